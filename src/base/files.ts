@@ -1,0 +1,117 @@
+import {
+  closeSync,
+  fstatSync,
+  openSync,
+  readSync,
+  realpathSync,
+  renameSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from 'node:fs';
+import { causeOf, InputError } from './errors.js';
+
+const MAX_FILE_BYTES = 64 * 1024 * 1024;
+
+/** Reads a file that people may have edited, whatever its encoding and line ends. */
+export function readText(file: string): string {
+  return decodeText(readBounded(file), file);
+}
+
+function readBounded(file: string): Buffer {
+  const parts: Buffer[] = [];
+  let total = 0;
+  try {
+    const fd = openSync(file, 'r');
+    try {
+      // A pipe or a device has no size, so the reading is bounded too.
+      if (fstatSync(fd).size > MAX_FILE_BYTES) total = Number.POSITIVE_INFINITY;
+      while (total <= MAX_FILE_BYTES) {
+        const part = Buffer.allocUnsafe(256 * 1024);
+        const count = readSync(fd, part);
+        if (count === 0) return Buffer.concat(parts);
+        parts.push(part.subarray(0, count));
+        total += count;
+      }
+    } finally {
+      closeSync(fd);
+    }
+  } catch (error) {
+    throw new InputError(`${file}: cannot be read: ${causeOf(error)}`);
+  }
+  throw new InputError(`${file}: is larger than the limit of 64 MiB`);
+}
+
+function decodeText(bytes: Buffer, file: string): string {
+  const text = normalizeText(decode(bytes, file));
+  if (text.includes('\0')) throw new InputError(`${file}:1: is not a text file in UTF-8 or UTF-16`);
+  return text;
+}
+
+export function normalizeText(text: string): string {
+  return text.replace(/^\uFEFF+/, '').replace(/\r+\n|\r/g, '\n');
+}
+
+function decode(bytes: Buffer, file: string): string {
+  const [first, second] = bytes;
+  // Without a mark, UTF-16 shows by the zero half of its first character.
+  if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0))
+    return new TextDecoder('utf-16le').decode(bytes);
+  if ((first === 0xfe && second === 0xff) || (first === 0 && second !== 0))
+    return new TextDecoder('utf-16be').decode(bytes);
+  try {
+    return new TextDecoder('utf-8', { fatal: true }).decode(bytes);
+  } catch {
+    return decodeCodePage(bytes, file);
+  }
+}
+
+/** Code pages agree on the micro sign and the no-break space, and comments do not matter. The rest would be a guess. */
+function decodeCodePage(bytes: Buffer, file: string): string {
+  const text = normalizeText(bytes.toString('latin1'));
+  if (text.includes('\0')) return text;
+  const line = text.split('\n').findIndex((row) => /[\x80-\x9f\xa1-\xb4\xb6-\xff]/.test(row.replace(/(^|\s)#.*/, '')));
+  if (line >= 0)
+    throw new InputError(`${file}:${line + 1}: has a character in an unknown encoding (save the file as UTF-8)`);
+  return text.replace(/[\x80-\x9f]/g, '?');
+}
+
+/** Replaces a file in one step, so that a failure leaves the old one as it was. */
+export function writeWhole(file: string, content: string): void {
+  let temporary: string | undefined;
+  try {
+    const existing = statSync(file, { throwIfNoEntry: false });
+    if (existing && !existing.isFile()) {
+      writeFileSync(file, content);
+      return;
+    }
+    const target = existing ? realpathSync(file) : file;
+    const name = `${target}.${process.pid}.tmp`;
+    const fd = openSync(name, 'wx', existing?.mode);
+    temporary = name;
+    try {
+      writeFileSync(fd, content);
+    } finally {
+      closeSync(fd);
+    }
+    renameSync(temporary, target);
+  } catch (error) {
+    if (temporary) rmSync(temporary, { force: true });
+    throw new InputError(`${file}: cannot be written: ${causeOf(error)}`);
+  }
+}
+
+/** Refuses an output that would overwrite one of the command's other files. */
+export function refuseOverwrite(output: string | undefined, others: readonly (string | undefined)[]): void {
+  const identity = (file: string): string | undefined => {
+    try {
+      const stats = statSync(file);
+      return stats.isFile() ? `${stats.dev}:${stats.ino}` : undefined;
+    } catch {
+      return file;
+    }
+  };
+  const own = output === undefined ? undefined : identity(output);
+  const clash = own && others.find((other) => other !== undefined && identity(other) === own);
+  if (clash) throw new InputError(`${output}: writing it would overwrite ${clash} (choose another name)`);
+}

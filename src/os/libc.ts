@@ -1,0 +1,82 @@
+// The one place that loads koffi. Where the runtime cannot work, importing succeeds and every call says why not.
+import { createRequire } from 'node:module';
+import { constants } from 'node:os';
+import { getSystemErrorMap } from 'node:util';
+import type Koffi from 'koffi';
+import { StmError, type StmErrorCode } from '../base/errors.js';
+
+const supported = process.platform === 'linux' && (process.arch === 'x64' || process.arch === 'arm64');
+const koffi = supported ? (createRequire(import.meta.url)('koffi') as typeof Koffi) : undefined;
+const library = koffi?.load(null);
+
+export const ERRNO = constants.errno;
+
+function unsupported(): never {
+  throw new StmError(
+    'STM_ERROR_NOT_SUPPORTED',
+    `this needs Linux on x64 or arm64, for its futexes and shared memory, and cannot run on ${process.platform} ${process.arch}` +
+      ' (stm compile, check and analyze work everywhere)',
+  );
+}
+
+export function requireLinux(): void {
+  if (!supported) unsupported();
+}
+
+/** A pointer argument: an address, or memory whose address is taken for the call. */
+export type Pointer = bigint | ArrayBufferView | null;
+
+export function bind<Arguments extends unknown[], Result = number>(
+  declaration: string,
+): (...args: Arguments) => Result {
+  return library?.func(declaration) ?? unsupported;
+}
+
+export function errno(): number {
+  return (koffi ?? unsupported()).errno();
+}
+
+export function describeErrno(code: number): string {
+  return getSystemErrorMap().get(-code)?.[1] ?? `error ${code}`;
+}
+
+/** Passes on the result of a call that returns -1 and sets errno when it fails. */
+export function checked(result: number, what: string, code: StmErrorCode = 'STM_ERROR_GENERIC'): number {
+  if (result < 0) throw new StmError(code, `${what}: ${describeErrno(errno())}`);
+  return result;
+}
+
+/** The address of a view. Passing an address is faster than passing the view. */
+export function addressOf(view: ArrayBufferView): bigint {
+  return koffi ? koffi.address(view.buffer) + BigInt(view.byteOffset) : 0n;
+}
+
+export function viewAt(address: bigint, bytes: number): ArrayBuffer {
+  return (koffi ?? unsupported()).view(address, bytes);
+}
+
+export const closeFd = bind<[number]>('int close(int)');
+
+export interface Watch {
+  close(): void;
+  ref(): void;
+  unref(): void;
+}
+
+// koffi closes a handle that is collected, so each is held here until it is closed.
+const watches = new Set<object>();
+
+/** Calls back from the event loop for as long as `fd` has something to read. */
+export function watchReadable(fd: number, onReadable: () => void): Watch {
+  // koffi calls back outside Node's callback scope, where promises would not settle; an immediate is inside it.
+  const deliver = (): void => {
+    if (watches.has(handle)) onReadable();
+  };
+  const handle = (koffi ?? unsupported()).node.poll(fd, { readable: true }, () => setImmediate(deliver));
+  watches.add(handle);
+  return {
+    close: () => watches.delete(handle) && handle.close(),
+    ref: () => watches.has(handle) && handle.ref(),
+    unref: () => watches.has(handle) && handle.unref(),
+  };
+}

@@ -1,0 +1,102 @@
+import { statfsSync } from 'node:fs';
+import { StmError } from '../base/errors.js';
+import { bind, checked, closeFd, describeErrno, ERRNO, errno, viewAt } from './libc.js';
+
+export const SHM_FOLDER = '/dev/shm';
+
+const O_RDWR = 2;
+const O_CLOEXEC = 0o2000000;
+const O_TMPFILE = 0o20000000 | (process.arch === 'arm64' ? 0o40000 : 0o200000);
+const PROT_READ = 1;
+const PROT_WRITE = 2;
+const MAP_SHARED = 1;
+const MAP_PRIVATE = 2;
+const MAP_FIXED = 0x10;
+const MAP_ANONYMOUS = 0x20;
+const MAP_NORESERVE = 0x4000;
+const MAP_POPULATE = 0x8000;
+const MCL_CURRENT_FUTURE_ONFAULT = 7;
+
+const open = bind<[string, number, number]>('int open(const char *, int, int)');
+const fallocate = bind<[number, number, number]>('int posix_fallocate(int, long, long)');
+const mmap = bind<[bigint, number, number, number, number, number], number | bigint>(
+  'intptr_t mmap(uintptr_t, size_t, int, int, int, long)',
+);
+const munmap = bind<[bigint, number]>('int munmap(uintptr_t, size_t)');
+const mlockall = bind<[number]>('int mlockall(int)');
+
+/** Makes shared memory that has no name, so that it goes with the last process that holds it, however that ends. */
+export function createSharedFile(bytes: number): number {
+  const fd = checked(
+    open(SHM_FOLDER, O_TMPFILE | O_RDWR | O_CLOEXEC, 0o600),
+    `cannot create shared memory in ${SHM_FOLDER}`,
+    'STM_ERROR_INSUFFICIENT_MEMORY',
+  );
+  try {
+    reserve(fd, bytes, SHM_FOLDER);
+  } catch (error) {
+    closeFd(fd);
+    throw error;
+  }
+  return fd;
+}
+
+/** Gives a file its pages now. Without this a full file system shows later, as a SIGBUS. */
+export function reserve(fd: number, bytes: number, place: string): void {
+  let result: number;
+  do result = fallocate(fd, 0, bytes);
+  while (result === ERRNO.EINTR);
+  if (result !== 0) {
+    throw new StmError(
+      'STM_ERROR_INSUFFICIENT_MEMORY',
+      `${place}: cannot reserve ${kibibytes(bytes)}: ${describeErrno(result)}`,
+    );
+  }
+}
+
+/** Refuses at once, with the whole size, what would otherwise fail at one of several files. */
+export function requireSharedMemory(bytes: number): void {
+  const { bavail, blocks, bsize } = statfsSync(SHM_FOLDER);
+  if (blocks === 0 || bavail * bsize >= bytes) return; // A tmpfs without a limit reports no blocks.
+  throw new StmError(
+    'STM_ERROR_INSUFFICIENT_MEMORY',
+    `${SHM_FOLDER} is too small: this run needs ${kibibytes(bytes)} and ${kibibytes(bavail * bsize)} are free` +
+      ` (enlarge it with mount -o remount,size=... ${SHM_FOLDER}, or Docker's --shm-size)`,
+  );
+}
+
+function kibibytes(bytes: number): string {
+  return `${Math.ceil(bytes / 1024)} KiB`;
+}
+
+const unmapWhenCollected = new FinalizationRegistry<[bigint, number]>(([address, bytes]) => munmap(address, bytes));
+
+/** A file mapped into this thread. The descriptor may be closed afterwards. */
+export class Mapping {
+  readonly buffer: ArrayBuffer;
+  private readonly address: bigint;
+
+  constructor(fd: number, bytes: number, { readOnly = false } = {}) {
+    const protection = readOnly ? PROT_READ : PROT_READ | PROT_WRITE;
+    this.address = BigInt(mmap(0n, bytes, protection, MAP_SHARED | MAP_POPULATE, fd, 0));
+    if (this.address === -1n)
+      checked(-1, `cannot map ${kibibytes(bytes)} of shared memory`, 'STM_ERROR_INSUFFICIENT_MEMORY');
+    this.buffer = viewAt(this.address, bytes);
+    unmapWhenCollected.register(this.buffer, [this.address, bytes]);
+  }
+
+  /** Lets go of the file. Views that are still around then see private zeroes, where unmapping would crash them. */
+  close(): void {
+    const flags = MAP_PRIVATE | MAP_FIXED | MAP_ANONYMOUS | MAP_NORESERVE;
+    mmap(this.address, this.buffer.byteLength, PROT_READ | PROT_WRITE, flags, -1, 0);
+  }
+}
+
+/** Locks pages as they are touched, since V8 reserves far more than it uses. Returns a warning if refused. */
+export function lockMemory(): string | undefined {
+  if (mlockall(MCL_CURRENT_FUTURE_ONFAULT) === 0) return undefined;
+  return (
+    `memory cannot be locked (${describeErrno(errno())}), so pages may be swapped out; ` +
+    'grant it with "memlock unlimited" in /etc/security/limits.conf, LimitMEMLOCK=infinity in systemd, or CAP_IPC_LOCK'
+  );
+}

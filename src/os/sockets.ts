@@ -1,0 +1,169 @@
+// Unix sockets in the abstract namespace: they have no file, so a killed process leaves nothing behind.
+// Node's own sockets can neither pass descriptors nor tell who the peer is.
+import { addressOf, bind, checked, closeFd, ERRNO, errno, type Pointer, type Watch, watchReadable } from './libc.js';
+
+const AF_UNIX = 1;
+const SOCK_STREAM = 1;
+const SOCK_DGRAM = 2;
+const SOCK_NONBLOCK_CLOEXEC = 0o4000 | 0o2000000;
+const SOL_SOCKET = 1;
+const SCM_RIGHTS = 1;
+const SO_PEERCRED = 17;
+const SO_PEERGROUPS = 59;
+const MSG_NOSIGNAL = 0x4000;
+const MSG_CMSG_CLOEXEC = 0x40000000;
+const POLLRDHUP = 0x2000;
+const MOST_DESCRIPTORS = 253;
+
+const socket = bind<[number, number, number]>('int socket(int, int, int)');
+const bindName = bind<[number, Pointer, number]>('int bind(int, void *, int)');
+const listen = bind<[number, number]>('int listen(int, int)');
+const accept4 = bind<[number, Pointer, Pointer, number]>('int accept4(int, void *, void *, int)');
+const connect = bind<[number, Pointer, number]>('int connect(int, void *, int)');
+const getsockopt = bind<[number, number, number, Pointer, Pointer]>('int getsockopt(int, int, int, void *, void *)');
+const sendmsg = bind<[number, Pointer, number]>('int sendmsg(int, void *, int)');
+const recvmsg = bind<[number, Pointer, number]>('int recvmsg(int, void *, int)');
+const sendto = bind<[number, Pointer, number, number, Pointer, number]>(
+  'int sendto(int, void *, size_t, int, void *, int)',
+);
+const recv = bind<[number, Pointer, number, number]>('int recv(int, void *, size_t, int)');
+const poll = bind<[Pointer, number, number]>('int poll(void *, unsigned long, int)');
+
+/** A `struct sockaddr_un` for an abstract name. */
+export function socketAddress(name: string): Buffer {
+  return Buffer.concat([Buffer.of(AF_UNIX, 0, 0), Buffer.from(name)]);
+}
+
+function open(type: number): number {
+  return checked(socket(AF_UNIX, type | SOCK_NONBLOCK_CLOEXEC, 0), 'cannot open a socket');
+}
+
+/** Opens a socket and binds or connects it. Undefined where that fails for one of the `expected` reasons. */
+function openNamed(type: number, attach: typeof connect, name: string, expected: number[]): number | undefined {
+  const fd = open(type);
+  const address = socketAddress(name);
+  if (attach(fd, address, address.length) === 0) return fd;
+  try {
+    if (!expected.includes(errno())) checked(-1, `cannot use socket @${name}`, 'STM_ERROR_CONNECTION');
+    return undefined;
+  } finally {
+    closeFd(fd);
+  }
+}
+
+/** Accepts connections under a name. Undefined if the name is taken. */
+export function listenAt(name: string, onConnection: (fd: number) => void): Watch | undefined {
+  const fd = openNamed(SOCK_STREAM, bindName, name, [ERRNO.EADDRINUSE]);
+  if (fd === undefined) return undefined;
+  checked(listen(fd, 512), `cannot listen on socket @${name}`);
+  return owning(fd, () => {
+    const peer = accept4(fd, null, null, SOCK_NONBLOCK_CLOEXEC);
+    if (peer >= 0) onConnection(peer);
+  });
+}
+
+/** Watches a descriptor, and closes it with the watch. */
+export function owning(fd: number, onReadable: () => void): Watch {
+  const watch = watchReadable(fd, onReadable);
+  let open = true;
+  return {
+    ...watch,
+    close() {
+      watch.close();
+      if (open) closeFd(fd);
+      open = false;
+    },
+  };
+}
+
+/** Undefined if nobody is listening. */
+export function connectTo(name: string): number | undefined {
+  return openNamed(SOCK_STREAM, connect, name, [ERRNO.ECONNREFUSED, ERRNO.EAGAIN]);
+}
+
+export interface Peer {
+  /** 0 where the peer is outside our PID namespace. */
+  pid: number;
+  uid: number;
+  groups: number[];
+}
+
+/** Who is at the other end, by the kernel's word. */
+export function peerOf(fd: number): Peer {
+  const credentials = new Uint32Array(3);
+  checked(getsockopt(fd, SOL_SOCKET, SO_PEERCRED, credentials, Int32Array.of(12)), 'cannot identify the peer');
+  const groups = new Uint32Array(4096);
+  const length = Int32Array.of(groups.byteLength);
+  const count = getsockopt(fd, SOL_SOCKET, SO_PEERGROUPS, groups, length) === 0 ? length[0] / 4 : 0;
+  return { pid: credentials[0], uid: credentials[1], groups: [credentials[2], ...groups.subarray(0, count)] };
+}
+
+export function hasHungUp(fd: number): boolean {
+  return poll(Int32Array.of(fd, POLLRDHUP), 1, 0) > 0;
+}
+
+// One block holds a `struct msghdr`, its `struct iovec`, the one byte of data and the `struct cmsghdr`.
+const MSG = { iov: 16, iovLength: 24, control: 32, controlLength: 40 };
+const IOV = { base: 56, length: 64 };
+const DATA = 72;
+const CMSG = { length: 80, level: 88, type: 92, descriptors: 96 };
+
+function messageBlock(descriptors: number): Buffer {
+  const controlBytes = descriptors === 0 ? 0 : 16 + 4 * descriptors;
+  const block = Buffer.alloc(CMSG.descriptors + 4 * descriptors + 8);
+  const address = addressOf(block);
+  block.writeBigUInt64LE(address + BigInt(IOV.base), MSG.iov);
+  block.writeUInt32LE(1, MSG.iovLength);
+  block.writeBigUInt64LE(address + BigInt(CMSG.length), MSG.control);
+  block.writeUInt32LE(controlBytes, MSG.controlLength);
+  block.writeBigUInt64LE(address + BigInt(DATA), IOV.base);
+  block.writeUInt32LE(1, IOV.length);
+  return block;
+}
+
+/** Sends one byte, a line feed, that carries descriptors. False if the peer has gone. */
+export function sendDescriptors(fd: number, descriptors: readonly number[]): boolean {
+  const block = messageBlock(descriptors.length);
+  block[DATA] = 10;
+  block.writeUInt32LE(16 + 4 * descriptors.length, CMSG.length);
+  block.writeInt32LE(SOL_SOCKET, CMSG.level);
+  block.writeInt32LE(SCM_RIGHTS, CMSG.type);
+  for (const [i, descriptor] of descriptors.entries()) block.writeInt32LE(descriptor, CMSG.descriptors + 4 * i);
+  return sendmsg(fd, block, MSG_NOSIGNAL) === 1;
+}
+
+/** Waits for the byte that `sendDescriptors` sends. Undefined if the peer goes first. */
+export function receiveDescriptors(fd: number): Promise<number[] | undefined> {
+  return new Promise((resolve) => {
+    const watch = watchReadable(fd, () => {
+      const block = messageBlock(MOST_DESCRIPTORS);
+      const result = recvmsg(fd, block, MSG_CMSG_CLOEXEC);
+      if (result < 0 && errno() === ERRNO.EAGAIN) return;
+      watch.close();
+      const count = block.readUInt32LE(MSG.controlLength) === 0 ? 0 : (block.readUInt32LE(CMSG.length) - 16) / 4;
+      const descriptors = Array.from({ length: Math.max(count, 0) }, (_, i) =>
+        block.readInt32LE(CMSG.descriptors + 4 * i),
+      );
+      resolve(result === 1 ? descriptors : undefined);
+    });
+  });
+}
+
+const oneByte = new Uint8Array(new ArrayBuffer(1));
+let pokingSocket = -1;
+
+/** Wakes the event loop that listens for pokes at `address`, if there is one. Never blocks. */
+export function poke(address: Buffer): void {
+  if (pokingSocket < 0) pokingSocket = open(SOCK_DGRAM);
+  sendto(pokingSocket, oneByte, 1, MSG_NOSIGNAL, address, address.length);
+}
+
+/** Undefined if the name is taken. */
+export function listenForPokes(name: string, onPoke: () => void): Watch | undefined {
+  const fd = openNamed(SOCK_DGRAM, bindName, name, [ERRNO.EADDRINUSE]);
+  if (fd === undefined) return undefined;
+  return owning(fd, () => {
+    recv(fd, oneByte, 1, 0);
+    onPoke();
+  });
+}

@@ -1,0 +1,63 @@
+import { z } from 'zod';
+import type { Problems } from '../base/errors.js';
+import { parseYaml } from '../base/yaml.js';
+
+// Keys differ between versions, so every key is optional and unknown ones are passed over.
+const number = z
+  .string()
+  .transform(Number)
+  .pipe(z.number({ error: 'must be a number' }));
+const flag = z.string().transform((text) => text.toLowerCase() === 'true');
+const text = z.string().nullish();
+const list = <T extends z.ZodType>(item: T) =>
+  z
+    .array(item)
+    .nullish()
+    .transform((items) => items ?? []);
+
+const runnable = z.object({
+  id_: text,
+  log_id: number.nullish(),
+  epoch_id: text,
+  frame_id: number.nullish(),
+  start: number.nullish(),
+  end: number.nullish(),
+  resources: list(z.string()),
+  submittee_id: text,
+  parents_log_ids: list(number),
+  monitoring_threshold: number.nullish(),
+});
+
+const shape = z.object({
+  id_: text,
+  clients: list(
+    z.object({
+      id_: text,
+      soc: text,
+      framesync_hyperepoch: text,
+      is_deadlock_resolver: flag.nullish(),
+      command: z.array(z.string()).min(1).nullish(),
+      runnables: list(runnable),
+    }),
+  ),
+  hyperepochs: list(
+    z.object({
+      id_: text,
+      schedule_length: number.nullish(),
+      monitor: number.nullish(),
+      resources: list(z.string()),
+      epochs: list(z.object({ id_: text, frames: number.nullish(), period: number.nullish() })),
+    }),
+  ),
+});
+
+export type Metadata = z.output<typeof shape>;
+export type RunnableMetadata = z.output<typeof runnable>;
+
+export function parseMetadata(source: { text: string; line: number } | undefined, problems: Problems): Metadata {
+  const document = parseYaml(source?.text ?? '', problems, source?.line);
+  const result = shape.safeParse(document.value ?? {});
+  if (result.success) return result.data;
+  const { path, message } = result.error.issues[0];
+  return problems.fail(document.lineOf(path), `METADATA${path.map((part) => `.${String(part)}`).join('')}: ${message}`);
+}

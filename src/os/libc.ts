@@ -80,3 +80,10 @@ export function watchReadable(fd: number, onReadable: () => void): Watch {
     unref: () => watches.has(handle) && handle.unref(),
   };
 }
+
+const F_DUPFD_CLOEXEC = 1030;
+const fcntl = bind<[number, number, number]>('int fcntl(int, int, long)');
+
+export function duplicateFd(fd: number): number {
+  return checked(fcntl(fd, F_DUPFD_CLOEXEC, 0), 'cannot duplicate a descriptor');
+}

@@ -1,0 +1,63 @@
+import { build, type Histogram } from 'hdr-histogram-js';
+
+/** In nanoseconds. Percentiles are good to three significant digits; the rest is exact. */
+export interface Distribution {
+  count: number;
+  min: number;
+  mean: number;
+  p50: number;
+  p99: number;
+  p999: number;
+  max: number;
+  deviation: number;
+}
+
+/** A packed histogram is slower, but takes memory only for the values that occur. */
+export function newHistogram(packed: boolean): Histogram {
+  return build({ bitBucketSize: packed ? 'packed' : 64, numberOfSignificantValueDigits: 3, autoResize: true });
+}
+
+/** Gathers durations in memory that does not grow with their number. */
+export class Samples {
+  count = 0;
+  total = 0;
+  private min = 0;
+  private max = 0;
+  private mean = 0;
+  private squares = 0;
+  private histogram?: Histogram;
+
+  constructor(private readonly packed = false) {}
+
+  add(ns: number): void {
+    const value = Math.min(Math.max(ns, 0), Number.MAX_SAFE_INTEGER);
+    this.histogram ??= newHistogram(this.packed);
+    this.histogram.recordValue(value);
+    if (this.count++ === 0 || value < this.min) this.min = value;
+    if (value > this.max) this.max = value;
+    this.total += value;
+    // Welford's method, which keeps its precision over long runs.
+    const step = value - this.mean;
+    this.mean += step / this.count;
+    this.squares += step * (value - this.mean);
+  }
+
+  percentile(percent: number): number {
+    return Math.min(Math.max(this.histogram?.getValueAtPercentile(percent) ?? 0, this.min), this.max);
+  }
+
+  toDistribution(): Distribution {
+    const { count, min, max } = this;
+    const [p50, p99, p999] = [50, 99, 99.9].map((percent) => this.percentile(percent));
+    return {
+      count,
+      min,
+      mean: Math.round(this.mean),
+      p50,
+      p99,
+      p999,
+      max,
+      deviation: Math.round(Math.sqrt(this.squares / (count || 1))),
+    };
+  }
+}

@@ -1,0 +1,32 @@
+import { StmError } from '../base/errors.js';
+import { ANY_MANAGER, type ManagerRequest, type Status } from '../runtime/control.js';
+import { join } from '../runtime/instance.js';
+import { Requester } from '../runtime/requester.js';
+import { print, toJson } from './output.js';
+
+export interface CtlFlags {
+  discriminator?: number;
+  scheduleManagerName?: string;
+  wait: number;
+}
+
+export async function ctl(request: ManagerRequest, flags: CtlFlags): Promise<void> {
+  // Asking for the status takes no seat, so it works beside a manager, and without one.
+  const hello = {
+    role: request.op === 'status' ? 'observer' : 'manager',
+    name: flags.scheduleManagerName ?? ANY_MANAGER,
+  } as const;
+  const requester = await join(
+    hello,
+    { discriminator: flags.discriminator, timeoutMs: flags.wait / 1e6 },
+    ({ connection }) => new Requester(connection),
+  );
+  try {
+    const status = await requester.request<Status | undefined>(request);
+    if (status) print(toJson(status, 2));
+  } catch (error) {
+    if (request.op !== 'exit' || !requester.endedCleanly) throw error;
+  } finally {
+    requester.close(new StmError('STM_ERROR_NOT_INITIALIZED', 'the call is over'));
+  }
+}

@@ -1,0 +1,67 @@
+import type { Logger } from 'pino';
+import { formatSummary } from '../analysis/summary-text.js';
+import { sum } from '../base/collections.js';
+import { toFailure } from '../base/errors.js';
+import { writeWhole } from '../base/files.js';
+import { plural } from '../base/words.js';
+import { Master } from '../master/master.js';
+import type { MasterOptions } from '../master/options.js';
+import { createLogger } from './logger.js';
+import type { MasterFlags } from './master-flags.js';
+import { clearProgress, print, showProgress, toJson } from './output.js';
+import { EXIT } from './program.js';
+import { onStopSignal } from './signals.js';
+
+const PROGRESS_MS = 250;
+
+/** Processes that run beside the master. */
+export interface Company {
+  start(master: Master, log: Logger): void;
+  /** Resolves when all have gone. */
+  end(): Promise<void>;
+  kill(): void;
+}
+
+/** Runs a master to its end, prints the result and sets the exit code. */
+export async function runMaster(
+  options: MasterOptions,
+  flags: Pick<MasterFlags, 'verbose' | 'summary'>,
+  company?: Company,
+): Promise<void> {
+  const log = createLogger(flags.verbose === true);
+  for (const warning of options.schedules.flatMap(({ warnings }) => warnings)) log.warn(warning);
+  const starting = Master.start(options, log);
+  const stop = (signal: string): void =>
+    void starting.then(
+      (master) => master.stop(signal, { bySignal: true }),
+      () => {},
+    );
+  onStopSignal(stop, () => company?.kill());
+  const master = await starting;
+  try {
+    company?.start(master, log);
+  } catch (error) {
+    master.fail(toFailure(error));
+  }
+  const progress = process.stderr.isTTY
+    ? setInterval(() => showProgress(progressOf(master, options)), PROGRESS_MS)
+    : undefined;
+  const summary = await master.done;
+  clearInterval(progress);
+  clearProgress();
+  await company?.end();
+  if (summary.outcome === 'failed') process.exitCode = EXIT.failed;
+  try {
+    if (flags.summary !== undefined) writeWhole(flags.summary, `${toJson(summary, 2)}\n`);
+  } finally {
+    print(formatSummary(summary));
+  }
+}
+
+function progressOf(master: Master, { frames: limit }: MasterOptions): string {
+  const { state, schedule, hyperepochs } = master.status();
+  const running = hyperepochs.filter((hyperepoch) => hyperepoch.schedule === schedule);
+  if (state !== 'running') return state;
+  const frames = running.map(({ name, frames: count }) => `${name} ${count}${limit === undefined ? '' : `/${limit}`}`);
+  return `frames: ${frames.join(', ')}; ${plural(sum(running.map(({ overruns }) => overruns)), 'overrun')}`;
+}

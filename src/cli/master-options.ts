@@ -1,0 +1,80 @@
+import { accessSync, constants, statSync } from 'node:fs';
+import { dirname } from 'node:path';
+import { groupBy, unique } from '../base/collections.js';
+import { causeOf, InputError } from '../base/errors.js';
+import { refuseOverwrite } from '../base/files.js';
+import { plural } from '../base/words.js';
+import type { MasterOptions } from '../master/options.js';
+import { groupId } from '../os/accounts.js';
+import { chooseDiscriminator } from '../runtime/instance.js';
+import { MAX_CLIENTS, type Schedule, userClients } from '../schedule/model.js';
+import { selectSoc } from '../schedule/soc.js';
+import { loadSchedule } from './load.js';
+import type { MasterFlags } from './master-flags.js';
+
+/** Checks the flags against each other and against the schedules. `given` are schedules that need no loading. */
+export async function toMasterOptions(flags: MasterFlags, given: Schedule[] = []): Promise<MasterOptions> {
+  const files = flags.schedule ?? [];
+  const count = files.length + given.length;
+  if (count === 0) throw new InputError('no schedule is given (name one with -s FILE; -h lists the flags)');
+  if ((flags.numInputSchedule ?? count) !== count)
+    throw new InputError(`-i says ${flags.numInputSchedule}, but -s names ${plural(count, 'schedule')}`);
+  if (!flags.skipOnOverrun && (flags.overrunPolicy ?? 'no-skip') !== 'no-skip')
+    throw new InputError(`-m means --overrun-policy no-skip, and cannot go with ${flags.overrunPolicy}`);
+  if (flags.timeoutUs === 0) throw new InputError('-t 0 would fail every frame (-1 turns the timeout off)');
+  if (flags.scheduleManagerName === '') throw new InputError('-N needs a name');
+  const schedules = selectSoc([...given, ...(await Promise.all(files.map(loadSchedule)))], flags.soc);
+  checkTogether(schedules, flags);
+  const inputs = schedules.map(({ file }) => file);
+  refuseOverwrite(flags.log, inputs);
+  refuseOverwrite(flags.summary, [...inputs, flags.log]);
+  if (flags.summary !== undefined) requireWritable(flags.summary);
+  return {
+    schedules,
+    discriminator: chooseDiscriminator(flags.discriminator),
+    group: flags.group === undefined ? undefined : groupId(flags.group),
+    managerName: flags.scheduleManagerName,
+    frames: flags.epochs,
+    durationNs: flags.duration,
+    overrunPolicy: flags.overrunPolicy ?? (flags.skipOnOverrun ? 'skip' : 'no-skip'),
+    onClientLoss: flags.onClientLoss,
+    timeoutNs: flags.timeoutUs < 0 ? undefined : flags.timeoutUs * 1000,
+    traceFile: flags.log,
+    traceWritesPerSecond: flags.logFreq,
+    blockingLogging: flags.blockingLogging === true,
+    logFolder: flags.masterForkedLogPath,
+    clock: flags.selectPtpClk,
+    core: flags.core,
+    pin: !flags.disableCpuAffinity,
+    threadPriority: flags.threadPriority,
+    lockMemory: flags.enableMemlock === true,
+    spinNs: flags.spinUs === undefined ? undefined : Math.round(flags.spinUs * 1000),
+    allowUnregistered: flags.allowUnregisteredRunnables === true,
+    strict: flags.strict === true,
+  };
+}
+
+function checkTogether(schedules: Schedule[], flags: MasterFlags): void {
+  for (const [id, [first, second]] of groupBy(schedules, (schedule) => schedule.id)) {
+    if (second)
+      throw new InputError(`${first.file} and ${second.file} both have schedule ID ${id}, but IDs must be unique`);
+  }
+  if (schedules.length > 1 && flags.scheduleManagerName === undefined)
+    throw new InputError('several schedules need a schedule manager to choose among them (name one with -N)');
+  const clients = unique(schedules.flatMap((schedule) => userClients(schedule).map(({ name }) => name)));
+  if (clients.length > MAX_CLIENTS)
+    throw new InputError(
+      `together the schedules have ${clients.length} clients, more than the limit of ${MAX_CLIENTS}`,
+    );
+}
+
+/** Finds out before the run, and not after it, that its result would have nowhere to go. */
+function requireWritable(file: string): void {
+  try {
+    const existing = statSync(file, { throwIfNoEntry: false });
+    if (existing?.isDirectory()) throw new Error('it is a folder');
+    accessSync(existing && !existing.isFile() ? file : dirname(file), constants.W_OK);
+  } catch (error) {
+    throw new InputError(`${file}: cannot be written: ${causeOf(error)}`);
+  }
+}

@@ -1,0 +1,63 @@
+#!/usr/bin/env node
+// Each command is loaded only when it is chosen, so that none pays for the others' libraries.
+import { type Command, Option } from 'commander';
+import type { ManagerRequest } from '../runtime/control.js';
+import { withMasterFlags } from './master-flags.js';
+import { createProgram, decimal, duration, integer, repeated, runProgram, withDiscriminator } from './program.js';
+
+const program = createProgram('stm', 'Checks, runs and examines schedules.');
+
+program
+  .command('check')
+  .description('print what schedules hold, or why they are bad')
+  .argument('<file...>')
+  .action(async (files) => (await import('./check-command.js')).check(files));
+
+withMasterFlags(
+  program
+    .command('run')
+    .description('start a master and its clients')
+    .argument('[file...]', 'the schedules')
+    .option('--client <name=script>', 'run a client from this script; one without gets a stand-in', repeated)
+    .option('--manager <script>', 'run this schedule manager; -N defaults to "default"')
+    .option('--load <share>', "how much of each runnable's planned time a stand-in spends", decimal(0, 1000), 0.5),
+).action(async (files, flags) => (await import('./run-command.js')).run(files, flags));
+
+const ctl = withDiscriminator(program.command('ctl'))
+  .description('be the schedule manager of a running master, for one call')
+  .option('-N, --schedule-manager-name <name>', "call only if this is the master's -N")
+  .addOption(new Option('--wait <time>', 'how long to wait for the master').argParser(duration).default(2e9, '2s'))
+  .enablePositionalOptions(false)
+  .configureHelp({ showGlobalOptions: true });
+
+function ctlCommand(
+  name: string,
+  description: string,
+  ids: string[],
+  toRequest: (ids: number[]) => ManagerRequest,
+): void {
+  const command: Command = ctl.command(name).description(description);
+  for (const id of ids) command.argument(`<${id}>`, "a schedule's ID", integer(0));
+  command.action(async () => (await import('./ctl-command.js')).ctl(toRequest(command.processedArgs), ctl.opts()));
+}
+
+ctlCommand('start', 'start a schedule, once all clients are ready', ['id'], ([schedule]) => ({
+  op: 'start',
+  schedule,
+}));
+ctlCommand('stop', 'stop a schedule when its frames have finished', ['id'], ([schedule]) => ({ op: 'stop', schedule }));
+ctlCommand('rollover', 'change schedules without losing a frame', ['from', 'to'], ([from, to]) => ({
+  op: 'rollover',
+  from,
+  to,
+}));
+ctlCommand('status', 'print what the master is doing, as JSON', [], () => ({ op: 'status' }));
+ctlCommand('exit', 'end the run', [], () => ({ op: 'exit' }));
+
+program
+  .command('trace')
+  .description("print a trace's events as JSON lines")
+  .argument('<file>')
+  .action(async (file) => (await import('./trace-command.js')).trace(file));
+
+await runProgram(program);

@@ -1,0 +1,109 @@
+// Frame path: ties steps to the user's functions. Calling them allocates nothing, unless they return promises.
+import { entry } from '../base/collections.js';
+import { badParameter, StmError } from '../base/errors.js';
+import { Instant } from '../os/clock.js';
+import type { Domain } from '../runtime/domain.js';
+import type { Step, StreamOperation } from '../runtime/lane.js';
+import { OP } from '../runtime/plan.js';
+import type { Job, RunnableInfo, Stream } from './api.js';
+import type { Registry } from './registry.js';
+
+export function isPromise(value: unknown): value is PromiseLike<unknown> {
+  return typeof value === 'object' && value !== null && typeof (value as PromiseLike<unknown>).then === 'function';
+}
+
+const now = new Instant();
+
+class Info implements RunnableInfo {
+  readonly scheduleId: number;
+  epochIterations = 0;
+  readonly hyperepoch: string;
+  readonly #release: Instant;
+
+  constructor({ plan, release }: Domain) {
+    this.scheduleId = plan.scheduleId;
+    this.hyperepoch = plan.name;
+    this.#release = release;
+  }
+
+  sinceReleaseNs(): number {
+    return now.readClock().since(this.#release);
+  }
+}
+
+/** The jobs of one submittee. */
+class Submission {
+  readonly jobs: (Job | undefined)[] = [];
+  count = 0;
+  isOpen = false;
+  readonly close = (): void => {
+    this.isOpen = false;
+  };
+
+  open(): void {
+    this.count = 0;
+    this.isOpen = true;
+  }
+
+  asStream(name: string, context: unknown): Stream {
+    const enqueue = (job: Job): void => {
+      if (!this.isOpen)
+        throw new StmError('STM_ERROR_INVALID_STATE', `a job can be put on ${name} only while its submitter runs`);
+      if (typeof job !== 'function') throw badParameter('a job must be a function');
+      this.jobs[this.count++] = job;
+    };
+    return { name, context, enqueue };
+  }
+
+  runFrom(first: number, info: RunnableInfo): unknown {
+    for (let i = first; i < this.count; i++) {
+      const job = this.jobs[i];
+      this.jobs[i] = undefined;
+      const result = job?.(info);
+      if (isPromise(result)) return i + 1 === this.count ? result : this.runAfter(result, i + 1, info);
+    }
+    return undefined;
+  }
+
+  private async runAfter(job: PromiseLike<unknown>, next: number, info: RunnableInfo): Promise<unknown> {
+    await job;
+    return this.runFrom(next, info);
+  }
+}
+
+/** A runnable that is not registered is left to do nothing. */
+export function bindSteps(domain: Domain, registry: Registry): void {
+  const submissions = new Map<StreamOperation, Submission>();
+  for (const lane of domain.lanes) {
+    const info = new Info(domain);
+    for (const step of lane.steps) {
+      if (step.op !== OP.call && step.op !== OP.jobs) continue;
+      const call = callOf(step, registry, () => entry(submissions, step.operation, () => new Submission()));
+      const { epochFrames = 1, epochFrame = 0 } = step.plan;
+      step.work = (frame) => {
+        info.epochIterations = frame * epochFrames + epochFrame;
+        return call(info);
+      };
+    }
+  }
+}
+
+function callOf(
+  { op, plan }: Step,
+  registry: Registry,
+  submissionOf: () => Submission,
+): (info: RunnableInfo) => unknown {
+  const { name = '', stream: streamName } = plan;
+  if (op === OP.call && streamName === undefined) return registry.runnables.get(name) ?? (() => {});
+  const submission = submissionOf();
+  if (streamName === undefined) return (info) => submission.runFrom(0, info);
+  const stream = submission.asStream(streamName, registry.contexts.get(streamName));
+  const submitter = registry.submitters.get(name);
+  return (info) => {
+    submission.open();
+    const result = submitter?.(stream, info);
+    if (isPromise(result)) return result.then(submission.close);
+    submission.close();
+    return undefined;
+  };
+}

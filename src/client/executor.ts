@@ -1,0 +1,255 @@
+// Frame path: the loop of one real-time thread of a client. It allocates only when it lets the event loop run.
+import { messageOf, StmError } from '../base/errors.js';
+import { SchedulerEnd } from '../nvs/scheduler-end.js';
+import { Alarm } from '../os/alarm.js';
+import { Instant, sleepUntil } from '../os/clock.js';
+import type { Watch } from '../os/libc.js';
+import { hasHungUp, listenForPokes } from '../os/sockets.js';
+import type { Board, Doorbell } from '../runtime/board.js';
+import type { Channel } from '../runtime/channel.js';
+import type { ClientSettings } from '../runtime/control.js';
+import type { ThreadPlan } from '../runtime/plan.js';
+import { EventWriter } from '../trace/events.js';
+import { Inbox } from './inbox.js';
+import { SpinMargin } from './margin.js';
+import { Part } from './part.js';
+import type { Registry } from './registry.js';
+
+/** With this much slack the thread waits in the event loop, and leaves it again this long before a release. */
+const PARK_SLACK_NS = 3_000_000;
+const UNPARK_LEAD_NS = 1_500_000;
+/** Coming back through the event loop takes about this much longer than coming out of a futex. */
+const LOOP_DELAY_NS = 100_000;
+/** With less slack than for parking, but this much, the event loop gets one turn after each frame. */
+const TURN_SLACK_NS = 300_000;
+/** The event loop gets a turn at least this often: in a wait, after a frame, and between runnables. */
+const TURN_WHILE_WAITING_NS = 10_000_000;
+const TURN_AFTER_FRAME_NS = 20_000_000;
+const TURN_WHILE_BUSY_NS = 250_000_000;
+const FULL_TRACE_NAP_NS = 200_000;
+
+export interface ExecutorSetup {
+  board: Board;
+  channel: Channel;
+  plan: ThreadPlan;
+  settings: ClientSettings;
+  registry: Registry;
+  /** The control socket, to see that the master has gone while the event loop is held up. */
+  controlFd: number;
+  onFailure(error: StmError): void;
+}
+
+export class Executor {
+  private readonly parts: Part[];
+  private readonly inbox: Inbox;
+  private readonly nvs: SchedulerEnd;
+  private readonly bell: Doorbell;
+  private readonly margin: SpinMargin;
+  private readonly alarm = new Alarm(() => this.resumeFromLoop());
+  private readonly pokes: Watch;
+  private readonly now = new Instant();
+  private readonly lastTurn = new Instant();
+  /** The next time to be exactly on time for, and the next at which to be out of the event loop. */
+  private readonly exact = new Instant();
+  private readonly soon = new Instant();
+  private readonly wake = new Instant();
+  private isMidFrame = false;
+  private promises = 0;
+  private frameEnded = false;
+  private owesTurn = false;
+  private turnIsQueued = false;
+  private measuresWake = false;
+  private stopped = false;
+
+  constructor(private readonly setup: ExecutorSetup) {
+    const { board, channel, plan, settings, registry } = setup;
+    this.bell = board.doorbells[plan.bell];
+    this.nvs = new SchedulerEnd(channel.requests, channel.responses);
+    const place = {
+      board,
+      bell: plan.bell,
+      registry,
+      events: new EventWriter(
+        channel.trace,
+        channel.droppedEvents,
+        settings.blockingLogging ? () => this.awaitTraceRoom() : undefined,
+      ),
+      nvs: this.nvs,
+      now: this.now,
+      wakesEarly: settings.spinNs !== 0,
+      isStopped: () => this.stopped,
+      resume: () => this.resume(),
+      fail: (error: StmError) => this.fail(error),
+    };
+    // Rate-monotonic: where two hyperepochs are ready in one thread, the faster goes first.
+    this.parts = plan.domains.toSorted((a, b) => a.periodNs - b.periodNs).map((domain) => new Part(domain, place));
+    this.inbox = new Inbox(this.nvs, this.parts);
+    this.margin = new SpinMargin(settings.spinNs, this.parts[0]?.domain.plan.periodNs ?? 0);
+    const pokes = listenForPokes(this.bell.socketName, () => this.resumeFromLoop());
+    if (!pokes) {
+      this.alarm.close();
+      throw new StmError(
+        'STM_ERROR_INVALID_STATE',
+        `the last process that was ${registry.client} is still running (end it first)`,
+      );
+    }
+    this.pokes = pokes;
+  }
+
+  start(): void {
+    this.takeTurn();
+  }
+
+  stop(): void {
+    if (this.stopped) return;
+    this.stopped = true;
+    this.nvs.close();
+    this.alarm.close();
+    this.pokes.close();
+  }
+
+  private fail(error: unknown): void {
+    if (this.stopped) return;
+    this.stop();
+    const { registry, onFailure } = this.setup;
+    const isRunnables = error instanceof StmError && error.code === 'STM_ERROR_GENERIC';
+    onFailure(
+      isRunnables
+        ? error
+        : new StmError('STM_ERROR_CONNECTION', `${registry.client} cannot read its channel: ${messageOf(error)}`, {
+            cause: error,
+          }),
+    );
+  }
+
+  private readonly afterTurn = (): void => {
+    this.turnIsQueued = false;
+    this.resumeFromLoop();
+  };
+
+  private takeTurn(): void {
+    this.turnIsQueued = true;
+    setImmediate(this.afterTurn);
+  }
+
+  private resumeFromLoop(): void {
+    this.lastTurn.readClock();
+    this.owesTurn = false;
+    this.resume();
+  }
+
+  private resume(): void {
+    if (this.stopped || this.turnIsQueued) return;
+    try {
+      this.now.readClock();
+      while (this.step());
+    } catch (error) {
+      this.fail(error);
+    }
+  }
+
+  /** Does one thing, or waits once. False when the thread goes back to the event loop. */
+  private step(): boolean {
+    if (this.stopped) return false;
+    if (this.bell.answer()) this.readNews();
+    if (!this.work()) return this.inbox.read() || this.wait();
+    const limitNs = this.frameEnded ? TURN_AFTER_FRAME_NS : TURN_WHILE_BUSY_NS;
+    this.frameEnded = false;
+    if (this.now.sinceNear(this.lastTurn) < limitNs) return true;
+    this.takeTurn();
+    return false;
+  }
+
+  private readNews(): void {
+    this.inbox.read();
+    for (let i = 0; i < this.parts.length; i++) if (this.parts[i].isActive) this.parts[i].domain.lookForCallOff();
+  }
+
+  private work(): boolean {
+    for (let i = 0; i < this.parts.length; i++) {
+      const part = this.parts[i];
+      // A thread that is busy with another hyperepoch must still fetch the announcement that it promised to.
+      if (part.expectsNext && !this.now.isBefore(part.expected)) {
+        part.setExpectsNext(false);
+        this.inbox.read();
+      }
+      if (!part.work()) continue;
+      if (!part.isActive) {
+        this.frameEnded = true;
+        this.owesTurn = true;
+        this.now.readClock();
+      }
+      return true;
+    }
+    return false;
+  }
+
+  private lookAhead(): void {
+    const { now, exact, soon } = this;
+    exact.setNever();
+    soon.setNever();
+    this.isMidFrame = false;
+    this.promises = 0;
+    for (let i = 0; i < this.parts.length; i++) {
+      const { isActive, domain, promises, expected, expectsNext } = this.parts[i];
+      if (isActive) {
+        exact.keepEarlier(domain.due);
+        this.promises += promises;
+        if (now.isBefore(domain.release)) soon.keepEarlier(domain.release);
+        else this.isMidFrame = true;
+      } else if (expectsNext) {
+        exact.keepEarlier(expected);
+      } else if (now.sinceNear(expected) < TURN_WHILE_WAITING_NS) {
+        soon.keepEarlier(expected);
+      }
+    }
+    soon.keepEarlier(exact);
+  }
+
+  private wait(): boolean {
+    const { now, exact, wake, margin } = this;
+    this.lookAhead();
+    if (this.measuresWake) margin.observe(now.readClock().sinceNear(wake));
+    this.measuresWake = false;
+    if (exact.sinceNear(now) <= margin.ns + (this.promises > 0 && margin.ns > 0 ? LOOP_DELAY_NS : 0)) {
+      now.readClock();
+      return true;
+    }
+    if (this.promises > 0) return this.park(wake.set(exact).add(margin.ns > 0 ? -margin.ns - LOOP_DELAY_NS : 0));
+    const slackNs = this.soon.sinceNear(now);
+    if (!this.isMidFrame && slackNs > PARK_SLACK_NS) return this.park(wake.set(this.soon).add(-UNPARK_LEAD_NS));
+    const isTurnDue =
+      (this.owesTurn && !this.isMidFrame && slackNs > TURN_SLACK_NS) ||
+      now.sinceNear(this.lastTurn) > TURN_WHILE_WAITING_NS;
+    if (isTurnDue && exact.sinceNear(now) > TURN_SLACK_NS && (slackNs < 0 || slackNs > TURN_SLACK_NS)) {
+      this.takeTurn();
+      return false;
+    }
+    this.sleep();
+    return true;
+  }
+
+  private sleep(): void {
+    const { now, exact, wake, margin } = this;
+    const isForRelease = exact.sinceNear(now) - margin.ns <= TURN_WHILE_WAITING_NS;
+    if (isForRelease) wake.set(exact).add(-margin.ns);
+    else wake.set(now).add(TURN_WHILE_WAITING_NS);
+    this.bell.sleep(wake);
+    now.readClock();
+    if (!isForRelease || now.isBefore(wake)) return;
+    // Still in time, the delay is taken at the next wait, so that it includes fetching the announcement.
+    if (now.isBefore(exact)) this.measuresWake = true;
+    else margin.observe(now.sinceNear(wake));
+  }
+
+  private park(until: Instant): boolean {
+    if (!this.bell.park()) return true;
+    if (!until.isNever()) this.alarm.set(until);
+    return false;
+  }
+
+  private awaitTraceRoom(): boolean {
+    sleepUntil(this.wake.readClock().add(FULL_TRACE_NAP_NS));
+    return !this.stopped && !hasHungUp(this.setup.controlFd);
+  }
+}

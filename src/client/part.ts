@@ -1,0 +1,192 @@
+// Frame path: one thread's part in the frames of one hyperepoch. Only promises and failures allocate.
+import { messageOf, StmError } from '../base/errors.js';
+import { SWITCH_STATUS } from '../nvs/layout.js';
+import type { SchedulerEnd } from '../nvs/scheduler-end.js';
+import { Instant } from '../os/clock.js';
+import type { Board } from '../runtime/board.js';
+import { Domain } from '../runtime/domain.js';
+import type { Lane } from '../runtime/lane.js';
+import { FRAME, PACER_BELL, STATUS } from '../runtime/layout.js';
+import type { DomainPlan } from '../runtime/plan.js';
+import { type EventWriter, KIND } from '../trace/events.js';
+import { bindSteps, isPromise } from './binding.js';
+import type { Registry } from './registry.js';
+
+/** What the parts of one thread share. */
+export interface Workplace {
+  board: Board;
+  bell: number;
+  registry: Registry;
+  events: EventWriter;
+  nvs: SchedulerEnd;
+  /** The thread's last reading of the clock. */
+  now: Instant;
+  /** Whether the thread wakes ahead of a release, and so can fetch the announcement itself. */
+  wakesEarly: boolean;
+  isStopped(): boolean;
+  resume(): void;
+  fail(error: StmError): void;
+}
+
+export class Part {
+  readonly domain: Domain;
+  isActive = false;
+  /** How many promises it waits for. */
+  promises = 0;
+  /** When the next frame will be released if this one does not overrun. */
+  readonly expected = new Instant().setNever();
+  /** The master need not ring for a frame at `expected`: the thread will look by then. */
+  expectsNext = false;
+  /** The sequence tag to answer when the frame is over, if any. */
+  private tag = 0;
+  private owesAnswer = false;
+  private startNumber = 0;
+  private isSwitching = false;
+  private opensFrame = false;
+  private readonly statusAt: number;
+  private readonly firstRun = new Instant();
+  private switchNs = 0;
+  private readonly scratch = new Instant();
+
+  constructor(
+    plan: DomainPlan,
+    private readonly place: Workplace,
+  ) {
+    this.domain = new Domain(plan, place.board, place.bell);
+    this.statusAt = plan.lanes[0].statusAt;
+    bindSteps(this.domain, place.registry);
+    this.setExpectsNext(false);
+  }
+
+  begin(token: number, frame: number, release: Instant): void {
+    this.domain.begin(token, frame, release);
+    this.isActive = true;
+    this.firstRun.setNever();
+    this.switchNs = 0;
+    this.setExpectsNext(false);
+  }
+
+  /** Notes what the master's announcement adds to a plain switch. */
+  announced(tag: number, startNumber: number): void {
+    this.tag = tag;
+    this.owesAnswer = true;
+    if (startNumber === this.startNumber) return;
+    this.startNumber = startNumber;
+    if (this.place.registry.listeners.length > 0) this.tellListeners();
+  }
+
+  /** Runs one runnable, or reports the end of the frame. False if there is nothing to do now. */
+  work(): boolean {
+    if (!this.isActive || this.isSwitching) return false;
+    const { domain } = this;
+    const lane = domain.advance(this.place.now);
+    if (lane) this.run(lane);
+    else if (!domain.due.isNever()) this.opensFrame = true;
+    if (this.promises > 0 || (domain.unfinishedLanes > 0 && !domain.calledOff)) return lane !== undefined;
+    this.finish();
+    return true;
+  }
+
+  setExpectsNext(on: boolean): void {
+    this.expectsNext = on;
+    Atomics.store(this.place.board.words, this.statusAt + STATUS.expectsNext, on ? 1 : 0);
+  }
+
+  private run(lane: Lane): void {
+    const step = lane.steps[lane.next];
+    this.place.board.words[lane.statusAt + STATUS.slot] = step.subject + 1;
+    let result: unknown;
+    try {
+      lane.startedAt.readClock();
+      result = step.work(this.domain.frame);
+    } catch (error) {
+      throw this.blame(step.plan.name, 'threw', error);
+    }
+    if (this.firstRun.isNever()) {
+      this.firstRun.set(lane.startedAt);
+      this.switchNs = Math.max(0, lane.startedAt.since(lane.readyAt));
+    }
+    if (isPromise(result)) this.awaitRunnable(lane, result);
+    else this.complete(lane);
+  }
+
+  private complete(lane: Lane): void {
+    const { board, events, now } = this.place;
+    const { subject } = lane.steps[lane.next++];
+    now.readClock();
+    board.words[lane.statusAt + STATUS.slot] = -subject - 1;
+    events.begin(KIND.run, subject, this.domain.frame, lane.startedAt, now, lane.cause).third(lane.readyAt).send();
+    lane.readyAt.set(now);
+    lane.cause = subject;
+    this.domain.advanceLane(lane, now);
+  }
+
+  private finish(): void {
+    const { domain, statusAt } = this;
+    const { board, events, nvs, now, wakesEarly } = this.place;
+    this.isActive = false;
+    if (!domain.calledOff) domain.writeLogs(events);
+    // Answering only now keeps it out of the time from release to first runnable.
+    if (this.owesAnswer)
+      nvs.answerSwitch(this.tag, this.firstRun.isNever() ? now : this.firstRun, SWITCH_STATUS.success, this.switchNs);
+    this.owesAnswer = false;
+    this.expected.set(domain.release).add(domain.plan.periodNs);
+    this.setExpectsNext(wakesEarly && this.opensFrame && !domain.calledOff);
+    domain.keepProgress(this.scratch.set(domain.release));
+    this.scratch.store(board.words, statusAt + STATUS.end);
+    this.firstRun.store(board.words, statusAt + STATUS.firstRun);
+    // In this order, so that the master cannot have counted the next frame's parts already.
+    const isLast = Atomics.sub(board.words, domain.plan.frameAt + FRAME.unfinishedParts, 1) <= 1;
+    Atomics.store(board.words, statusAt + STATUS.doneToken, domain.token);
+    if (isLast || domain.calledOff || Atomics.load(board.words, domain.plan.frameAt + FRAME.unfinishedParts) <= 0)
+      board.doorbells[PACER_BELL].ring();
+  }
+
+  private awaitRunnable(lane: Lane, result: PromiseLike<unknown>): void {
+    lane.busy = true;
+    this.place.now.readClock();
+    this.await(result, lane.steps[lane.next].plan.name, () => {
+      lane.busy = false;
+      this.complete(lane);
+    });
+  }
+
+  private tellListeners(): void {
+    const { scheduleId, name } = this.domain.plan;
+    let results: unknown[];
+    try {
+      results = this.place.registry.listeners.map((listener) => listener(scheduleId, name));
+    } catch (error) {
+      throw this.blame('onScheduleSwitch', 'threw', error);
+    }
+    this.place.now.readClock();
+    if (!results.some(isPromise)) return;
+    this.isSwitching = true;
+    this.domain.due.setNever();
+    this.await(Promise.all(results), 'onScheduleSwitch', () => {
+      this.isSwitching = false;
+    });
+  }
+
+  private await(promise: PromiseLike<unknown>, name: string | undefined, then: () => void): void {
+    this.promises++;
+    Promise.resolve(promise).then(
+      () => {
+        if (this.place.isStopped()) return;
+        this.promises--;
+        then();
+        this.place.resume();
+      },
+      (error) => this.place.fail(this.blame(name, 'rejected', error)),
+    );
+  }
+
+  private blame(name: string | undefined, verb: string, cause: unknown): StmError {
+    const where = `in frame ${this.domain.frame} of "${this.domain.plan.name}"`;
+    return new StmError(
+      'STM_ERROR_GENERIC',
+      `${this.place.registry.client}.${name} ${verb} ${where}: ${messageOf(cause)}`,
+      { cause },
+    );
+  }
+}

@@ -1,0 +1,104 @@
+// Those who ask things of the master: its one schedule manager, and any number of observers.
+import type { Logger } from 'pino';
+import { z } from 'zod';
+import { type Failure, StmError, toFailure } from '../base/errors.js';
+import { hasHungUp } from '../os/sockets.js';
+import type { Connection } from '../runtime/connection.js';
+import { ANY_MANAGER, type End, type ManagerRequest, type Reply, type Status } from '../runtime/control.js';
+import type { Newcomer } from './door.js';
+import type { Switchboard } from './switchboard.js';
+
+const id = z.int();
+const requestShape: z.ZodType<{ id: number; request: ManagerRequest }> = z.object({
+  id,
+  request: z.discriminatedUnion('op', [
+    z.object({ op: z.enum(['start', 'stop']), schedule: id }),
+    z.object({ op: z.literal('rollover'), from: id, to: id }),
+    z.object({ op: z.enum(['status', 'exit']) }),
+  ]),
+});
+
+export interface CallersSetup {
+  managerName?: string;
+  switchboard: Switchboard;
+  log: Logger;
+  status(): Status;
+  stop(reason: string): void;
+}
+
+export class Callers {
+  private manager?: Connection;
+  private readonly connections = new Set<Connection>();
+
+  constructor(private readonly setup: CallersSetup) {}
+
+  get hasManager(): boolean {
+    return this.manager !== undefined;
+  }
+
+  admit({ connection, hello }: Newcomer): void {
+    if (hello.role === 'manager') this.seat(connection, hello.name);
+    this.connections.add(connection);
+    connection.onClose = () => this.forget(connection);
+    connection.onMessage = (message) => void this.serve(connection, message);
+    connection.send({ type: 'welcome' });
+  }
+
+  dismiss(failure: Failure | undefined): void {
+    for (const connection of this.connections) {
+      connection.send({ type: 'end', failure } satisfies End);
+      connection.close();
+    }
+  }
+
+  private seat(connection: Connection, name: string): void {
+    const { managerName, log } = this.setup;
+    if (managerName === undefined)
+      throw new StmError('STM_ERROR_NOT_FOUND', 'this master takes no schedule manager (start it with -N NAME)');
+    if (name !== managerName && name !== ANY_MANAGER)
+      throw new StmError('STM_ERROR_NOT_FOUND', `the master expects the schedule manager ${managerName}, not ${name}`);
+    // The last one may have gone so recently that the event loop has not said so yet.
+    if (this.manager && !hasHungUp(this.manager.fd))
+      throw new StmError(
+        'STM_ERROR_INVALID_STATE',
+        `the schedule manager ${managerName} is already attached, and there can be only one`,
+      );
+    this.manager = connection;
+    log.debug('a schedule manager has attached');
+  }
+
+  private forget(connection: Connection): void {
+    this.connections.delete(connection);
+    if (connection !== this.manager) return;
+    this.manager = undefined;
+    this.setup.log.debug('the schedule manager has gone; the run goes on, and another may attach');
+  }
+
+  private async serve(connection: Connection, message: unknown): Promise<void> {
+    const parsed = requestShape.safeParse(message).data;
+    if (!parsed) {
+      this.forget(connection);
+      connection.close();
+      return;
+    }
+    const reply: Reply<unknown> = { type: 'reply', id: parsed.id };
+    try {
+      reply.result = await this.perform(parsed.request, connection === this.manager);
+    } catch (error) {
+      reply.failure = toFailure(error);
+    }
+    connection.send(reply);
+  }
+
+  private perform(request: ManagerRequest, isManager: boolean): unknown {
+    const { switchboard, status, stop } = this.setup;
+    if (request.op === 'status') return status();
+    if (!isManager)
+      throw new StmError('STM_ERROR_INVALID_STATE', `only the schedule manager may ask for ${request.op}`);
+    if (request.op === 'start') return switchboard.start(request.schedule);
+    if (request.op === 'stop') return switchboard.stop(request.schedule);
+    if (request.op === 'rollover') return switchboard.rollOver(request.from, request.to);
+    stop('the schedule manager asked to exit');
+    return new Promise(() => {}); // The end of the run is the answer.
+  }
+}

@@ -1,0 +1,94 @@
+// Frame path: the master's end of one NVS pair. Announcing and reading answers allocate nothing.
+import { messageOf } from '../base/errors.js';
+import { MESSAGE, SWITCH_REQUEST, SWITCH_RESPONSE, SWITCH_STATUS, TYPE } from '../nvs/layout.js';
+import { Message } from '../nvs/message.js';
+import { Reader, Sender } from '../nvs/ring.js';
+import type { Instant } from '../os/clock.js';
+import type { Doorbell } from '../runtime/board.js';
+import type { Channel } from '../runtime/channel.js';
+import { ANNOUNCEMENT } from '../runtime/layout.js';
+
+const TWO_TO_32 = 2 ** 32;
+
+/** What the master knows of one thread's part in one hyperepoch. */
+export class RemotePart {
+  /** It was announced the present frame. */
+  isInFrame = false;
+  tag = 0;
+  owesAnswer = false;
+  switchNs = 0;
+
+  constructor(
+    readonly link: Link,
+    readonly hyperepoch: number,
+    readonly statusAt: number,
+  ) {}
+}
+
+export interface Announcement {
+  release: Instant;
+  frame: number;
+  token: number;
+  startNumber: number;
+}
+
+export class Link {
+  readonly parts: RemotePart[] = [];
+  /** What the client did to its rings, once it has done something that it must not. */
+  rubbish?: string;
+  private ends?: { sender: Sender; reader: Reader };
+  private readonly message = new Message();
+  private lastTag = 0;
+
+  constructor(
+    readonly client: number,
+    readonly bell: Doorbell,
+    { requests, responses }: Channel,
+  ) {
+    try {
+      this.ends = { sender: new Sender(requests), reader: new Reader(responses) };
+    } catch (error) {
+      this.rubbish = messageOf(error);
+    }
+  }
+
+  announce(part: RemotePart, { release, frame, token, startNumber }: Announcement, now: Instant): void {
+    const { message } = this;
+    this.lastTag = (this.lastTag + 1) | 0;
+    part.tag = this.lastTag;
+    part.owesAnswer = true;
+    message.begin(TYPE.switchDomain, part.tag, now);
+    message.words[SWITCH_REQUEST.domainLow] = part.hyperepoch + 1;
+    release.store(message.words, ANNOUNCEMENT.release);
+    message.words[ANNOUNCEMENT.frameLow] = frame;
+    if (frame > 0x7fffffff) message.words[ANNOUNCEMENT.frameHigh] = frame / TWO_TO_32;
+    message.words[ANNOUNCEMENT.token] = token;
+    message.words[ANNOUNCEMENT.startNumber] = startNumber;
+    if (!this.ends?.sender.send(message)) this.rubbish ??= 'its request ring has no room';
+  }
+
+  readAnswers(): void {
+    try {
+      while (this.rubbish === undefined && this.ends?.reader.receive(this.message)) this.takeAnswer(this.message.words);
+    } catch (error) {
+      this.rubbish = messageOf(error);
+    }
+  }
+
+  private takeAnswer(words: Int32Array): void {
+    let part: RemotePart | undefined;
+    for (let i = 0; i < this.parts.length; i++) {
+      if (this.parts[i].owesAnswer && this.parts[i].tag === words[MESSAGE.tag]) part = this.parts[i];
+    }
+    if (!part || words[MESSAGE.type] !== TYPE.switchDomain) {
+      this.rubbish = `its response ring holds a message of type ${words[MESSAGE.type] >>> 0} that answers no request`;
+    } else if ((words[SWITCH_RESPONSE.status] & 0xff) !== SWITCH_STATUS.success) {
+      this.rubbish = `it answered SWITCH_DOMAIN with status ${words[SWITCH_RESPONSE.status] & 0xff}`;
+    } else {
+      const low = words[SWITCH_RESPONSE.switchNsLow];
+      const high = words[SWITCH_RESPONSE.switchNsHigh];
+      part.owesAnswer = false;
+      part.switchNs = high === 0 && low >= 0 ? low : (high & 0xffff) * TWO_TO_32 + (low >>> 0);
+    }
+  }
+}

@@ -1,0 +1,177 @@
+// Turns the instructions of one schedule into the interpreter's steps.
+import { entry, groupBy } from '../base/collections.js';
+import { must } from '../base/errors.js';
+import { FENCE } from '../runtime/layout.js';
+import { type LanePlan, OP, type StepPlan } from '../runtime/plan.js';
+import {
+  allInstructions,
+  awaitedFence,
+  type Client,
+  type FenceId,
+  type Instruction,
+  type Lane,
+  type Placed,
+  type Schedule,
+  signallersOf,
+} from '../schedule/model.js';
+import type { Catalog } from '../trace/catalog.js';
+
+/** A fence or a stream on the board. */
+interface Block {
+  at: number;
+  sites: number;
+  taken: number;
+}
+
+export class Lowering {
+  private readonly signallers: Map<FenceId, Placed>;
+  private readonly waiters: Map<FenceId | undefined, Placed[]>;
+  private readonly slots = new Map<Instruction, number>();
+  private readonly blocks = new Map<string, Block>();
+  private readonly urgent: Set<Instruction>;
+  private operations = 0;
+
+  constructor(
+    private readonly schedule: Schedule,
+    private readonly catalog: Catalog,
+    firstSlot: number,
+    private readonly allocate: (words?: number) => number,
+  ) {
+    this.signallers = signallersOf(schedule.clients);
+    this.waiters = groupBy(allInstructions(schedule.clients), ({ instruction }) => awaitedFence(instruction));
+    for (const [i, slot] of schedule.slots.entries())
+      if (slot.kind !== 'submittee') this.slots.set(slot.instruction, firstSlot + i);
+    this.urgent = this.findUrgent();
+  }
+
+  lanesOf(client: Client, hyperepochId: number, hyperepoch: number): LanePlan[] {
+    return client.lanes
+      .filter((lane) => lane.hyperepochId === hyperepochId)
+      .flatMap((lane) => this.lower(client, lane, hyperepoch));
+  }
+
+  /** The instructions of the master that some client waits behind. The rest can wait until the frame has ended. */
+  private findUrgent(): Set<Instruction> {
+    const urgent = new Set<Instruction>();
+    const { generated } = this.schedule;
+    const awaited = new Set(
+      [...this.waiters].flatMap(([fence, all]) =>
+        fence && all.some(({ client }) => !generated.has(client)) ? [fence] : [],
+      ),
+    );
+    for (const fence of awaited) {
+      const { client, lane, instruction } = must(this.signallers.get(fence));
+      if (!generated.has(client) || urgent.has(instruction)) continue;
+      for (let i = lane.instructions.indexOf(instruction); i >= 0 && !urgent.has(lane.instructions[i]); i--) {
+        urgent.add(lane.instructions[i]);
+        const earlier = awaitedFence(lane.instructions[i]);
+        if (earlier) awaited.add(earlier);
+      }
+    }
+    return urgent;
+  }
+
+  private lower(client: Client, lane: Lane, hyperepoch: number): LanePlan[] {
+    const isMaster = this.schedule.generated.has(client);
+    const steps: StepPlan[] = [];
+    const streams = new Map<string, { block: Block; site: number; steps: StepPlan[] }>();
+    for (const instruction of lane.instructions) {
+      const { guard } = instruction;
+      const when = guard && guard.modulus > 1 ? { remainder: guard.remainder, modulus: guard.modulus } : {};
+      if (!('stream' in instruction)) {
+        const step = this.laneStep(instruction, hyperepoch, !isMaster || this.urgent.has(instruction));
+        if (step) steps.push({ ...step, ...when });
+        continue;
+      }
+      const stream = entry(streams, instruction.stream, () => {
+        const block = this.block(
+          `stream ${client.name} ${lane.hyperepochId} ${instruction.stream}`,
+          client.lanes.length,
+        );
+        return { block, site: takeSite(block), steps: [] };
+      });
+      const { at, sites } = stream.block;
+      const shared = { ...when, operation: this.operations++ };
+      const slot = this.slots.get(instruction);
+      if (slot !== undefined) steps.push({ ...this.work(OP.call, slot), ...shared, stream: instruction.stream });
+      steps.push({ op: OP.issue, at, ...shared });
+      // In the catalog a submittee comes right after its submitter.
+      const body =
+        slot === undefined
+          ? [this.wait(instruction.fence, true)]
+          : [this.work(OP.jobs, slot + 1), this.signal(instruction.fence)];
+      for (const step of [{ op: OP.turn, at, site: stream.site }, ...body, { op: OP.pass, at, sites }])
+        stream.steps.push({ ...step, ...shared });
+    }
+    if (!isMaster) {
+      // The first waits are made ahead of the release. The master has no gate: it opens its fences ahead of time.
+      const firstOther = steps.findIndex(({ op }) => op !== OP.wait);
+      steps.splice(firstOther < 0 ? steps.length : firstOther, 0, { op: OP.gate });
+    }
+    return [{ steps }, ...streams.values()].map((own) => ({
+      core: lane.core,
+      statusAt: this.allocate(),
+      steps: own.steps,
+    }));
+  }
+
+  private laneStep(instruction: Instruction, hyperepoch: number, wakes: boolean): StepPlan | undefined {
+    switch (instruction.op) {
+      case 'wait':
+        return this.wait(instruction.fence, wakes);
+      case 'signal':
+        return this.signal(instruction.fence);
+      case 'call':
+        return this.work(OP.call, must(this.slots.get(instruction)));
+      case 'offset':
+        return { op: OP.until, offsetNs: instruction.offsetNs };
+      case 'log': {
+        const name = must(this.schedule.logNames.get(instruction.logId));
+        return {
+          op: OP.log,
+          subject: this.catalog.logs.push({ hyperepoch, name }) - 1,
+          isEnd: instruction.edge === 'end',
+        };
+      }
+      default:
+        return undefined; // WUP: the overrun policy paces the frames.
+    }
+  }
+
+  private work(op: number, subject: number): StepPlan {
+    const { name, client, hyperepoch, epoch, epochFrame, plannedStartNs } = this.catalog.slots[subject];
+    const epochFrames = epoch === undefined ? 1 : this.catalog.hyperepochs[hyperepoch].epochs[epoch].frames;
+    return {
+      op,
+      subject,
+      name: name.slice(this.catalog.clients[client].length + 1),
+      offsetNs: plannedStartNs,
+      epochFrames,
+      epochFrame,
+    };
+  }
+
+  private wait(fence: FenceId, wakes: boolean): StepPlan {
+    const block = this.fence(fence);
+    const { client, lane } = must(this.signallers.get(fence));
+    const peerCore = this.schedule.generated.has(client) ? undefined : lane.core;
+    return { op: OP.wait, at: block.at, site: wakes ? takeSite(block) : undefined, peerCore };
+  }
+
+  private signal(fence: FenceId): StepPlan {
+    const { at, sites } = this.fence(fence);
+    return { op: OP.signal, at, sites };
+  }
+
+  private fence(fence: FenceId): Block {
+    return this.block(`fence ${fence}`, this.waiters.get(fence)?.length ?? 0);
+  }
+
+  private block(key: string, sites: number): Block {
+    return entry(this.blocks, key, () => ({ at: this.allocate(FENCE.sites + sites), sites, taken: 0 }));
+  }
+}
+
+function takeSite(block: Block): number {
+  return block.at + FENCE.sites + block.taken++;
+}

@@ -1,0 +1,295 @@
+import { setTimeout as delay } from 'node:timers/promises';
+import type { Logger } from 'pino';
+import { Summarizer, type Summary } from '../analysis/summary.js';
+import { formatNs } from '../base/durations.js';
+import { type Failure, toFailure } from '../base/errors.js';
+import { listSome, plural } from '../base/words.js';
+import { lockMemory } from '../os/memory.js';
+import { allowedCores, foldCore, pinTo } from '../os/scheduling.js';
+import type { Readiness, Status } from '../runtime/control.js';
+import { describeInstance } from '../runtime/instance.js';
+import { coreShortfall, type Shortfall } from '../runtime/placement.js';
+import { type EventView, KIND } from '../trace/events.js';
+import type { TraceEnd } from '../trace/format.js';
+import { Callers } from './callers.js';
+import { activityOf, describeFault, describeLoss } from './diagnosis.js';
+import { clientPriority, type MasterOptions, masterPriority } from './options.js';
+import { type PacerEnd, PacerThread } from './pacer-thread.js';
+import { openPremises, type Premises } from './premises.js';
+import { Recorder } from './recorder.js';
+import { type Member, Roster } from './roster.js';
+import { Shortfalls } from './shortfalls.js';
+import { endIfStuck } from './stuck.js';
+import { Switchboard } from './switchboard.js';
+
+const LEAST_DRAINS_PER_SECOND = 30;
+const REMIND_MS = 5000;
+/** Ctrl-C reaches a whole process group, and a client may die of it before the master has heard. */
+const SIGNAL_RACE_MS = 15;
+
+/** One run, from letting clients in to the summary. */
+export class Master {
+  /** Resolves however the run ends. */
+  readonly done: Promise<Summary>;
+  /** All clients have been ready at one time. */
+  hasBegun = false;
+  private readonly summarizer: Summarizer;
+  private readonly recorder: Recorder;
+  private readonly roster: Roster;
+  private readonly switchboard: Switchboard;
+  private readonly callers: Callers;
+  private readonly timers: NodeJS.Timeout[];
+  private markReady: () => void = () => {};
+  private isEnding = false;
+  private wasSignalled = false;
+  private failure?: Failure;
+  private losses: Promise<unknown> = Promise.resolve();
+
+  /** Throws if the run cannot even begin. */
+  static async start(options: MasterOptions, log: Logger): Promise<Master> {
+    const premises = await openPremises(options, log);
+    const { plan, board, boardFd } = premises;
+    const { frames, durationNs, overrunPolicy, timeoutNs, blockingLogging, firstCounters } = options;
+    const core =
+      options.core ?? plan.hyperepochs.flatMap(({ master }) => master.lanes).find((lane) => lane.core >= 0)?.core;
+    const pacer = new PacerThread(
+      {
+        plan: { board: plan.board, hyperepochs: plan.hyperepochs, masterTraceBytes: plan.masterTraceBytes },
+        rules: { frames, durationNs, overrunPolicy, timeoutNs, blockingLogging, firstCounters },
+        boardFd,
+        cores: options.pin && core !== undefined ? [core] : undefined,
+        priority: masterPriority(options.threadPriority),
+      },
+      board,
+    );
+    const shortfalls = new Shortfalls(options, log);
+    try {
+      shortfalls.tolerate(placeProcess(options, premises, await pacer.placed));
+    } catch (error) {
+      pacer.send({ type: 'end', abort: false });
+      await pacer.ended.catch(() => {});
+      await premises.writer?.close(() => ({
+        outcome: 'failed',
+        error: toFailure(error),
+        droppedEvents: 0,
+        totals: [],
+      }));
+      premises.release();
+      throw error;
+    }
+    return new Master(options, log, premises, pacer, shortfalls);
+  }
+
+  private constructor(
+    private readonly options: MasterOptions,
+    private readonly log: Logger,
+    private readonly premises: Premises,
+    private readonly pacer: PacerThread,
+    private readonly shortfalls: Shortfalls,
+  ) {
+    const { header, door, writer, laneLogs } = premises;
+    const { schedules, managerName, blockingLogging, traceWritesPerSecond } = options;
+    this.summarizer = new Summarizer(header.catalog, ({ name, frame, tookNs, limitNs }) =>
+      log.warn(
+        `${name} took ${formatNs(tookNs)} in frame ${frame}, over its monitor limit of ${formatNs(limitNs)}; further breaches are only counted`,
+      ),
+    );
+    this.recorder = new Recorder(header, this.summarizer, pacer, writer, blockingLogging);
+    if (laneLogs) this.recorder.listeners.push(laneLogs.onEvent);
+    this.recorder.listeners.push((event) => this.logEvent(event));
+    // A client above a master without real-time priority could keep it from its timeout.
+    const priority = shortfalls.has('priority') ? undefined : clientPriority(options.threadPriority);
+    const settings = {
+      pin: options.pin,
+      priority,
+      lockMemory: options.lockMemory,
+      spinNs: options.spinNs,
+      blockingLogging,
+    };
+    this.roster = new Roster(
+      { ...premises, pacer, recorder: this.recorder, settings },
+      {
+        vet: (_, readiness) => this.vet(readiness),
+        onChange: (member) => this.onChange(member),
+        onLoss: (member, failure, wasReady) => this.onLoss(member, failure, wasReady),
+        onExitRequest: (member) => this.stop(`${member.plan.name} called exitScheduler()`),
+      },
+    );
+    const clientsReady = new Promise<void>((resolve) => {
+      this.markReady = resolve;
+    });
+    this.switchboard = new Switchboard(schedules, pacer, clientsReady, (message) => log.info(message));
+    this.callers = new Callers({
+      managerName,
+      switchboard: this.switchboard,
+      log,
+      status: () => this.status(),
+      stop: (reason) => this.stop(reason),
+    });
+    door.onRefusal = (message) => log.warn(message);
+    door.onNewcomer = (newcomer) => (newcomer.hello.role === 'client' ? this.roster : this.callers).admit(newcomer);
+    this.timers = [
+      setInterval(() => this.tick(), 1000 / Math.max(traceWritesPerSecond, LEAST_DRAINS_PER_SECOND)),
+      setInterval(() => writer?.flush(), 1000 / traceWritesPerSecond),
+      setInterval(() => this.sayWhoIsAwaited(), REMIND_MS),
+    ];
+    this.sayWhoIsAwaited();
+    this.beginIfReady();
+    if (managerName === undefined) void this.switchboard.start(schedules[0].id);
+    this.done = pacer.ended.then(
+      (end) => this.finish(end),
+      (error) => {
+        this.failure ??= toFailure(error);
+        return this.finish({ type: 'ended', completed: false, totals: [] });
+      },
+    );
+  }
+
+  get discriminator(): number {
+    return this.premises.door.discriminator;
+  }
+
+  /** Lets the frames in flight finish, and ends the run cleanly. */
+  stop(reason: string, { bySignal = false } = {}): void {
+    this.wasSignalled ||= bySignal;
+    if (this.isEnding) return;
+    this.isEnding = true;
+    this.log.info(`stopping: ${reason}`);
+    this.pacer.send({ type: 'end', abort: false });
+  }
+
+  fail(failure: Failure): void {
+    this.failure ??= failure;
+    this.isEnding = true;
+    this.pacer.send({ type: 'end', abort: true });
+  }
+
+  status(): Status {
+    const { running } = this.switchboard;
+    return {
+      state: this.isEnding ? 'ending' : running ? 'running' : this.hasBegun ? 'idle' : 'waiting',
+      schedule: running?.id ?? null,
+      schedules: this.options.schedules.map(({ id }) => id),
+      clients: this.roster.members.map(({ plan, state }) => ({ name: plan.name, ready: state === 'ready' })),
+      hyperepochs: this.premises.header.catalog.hyperepochs.map(({ schedule, name }, i) => {
+        const { frames, overruns, skipped } = this.summarizer.hyperepochs[i];
+        return { schedule, name, frames, overruns, skipped };
+      }),
+    };
+  }
+
+  private tick(): void {
+    this.recorder.drain();
+    this.pacer.beat();
+  }
+
+  private vet({ missing, shortfalls }: Readiness): void {
+    try {
+      this.shortfalls.tolerateMissing(missing);
+      this.shortfalls.tolerate(shortfalls);
+    } catch (error) {
+      // Once the run has begun, only the newcomer is turned away.
+      if (!this.hasBegun) this.fail(toFailure(error));
+      throw error;
+    }
+  }
+
+  private onChange({ plan, state, pid }: Member): void {
+    this.log[this.hasBegun && state === 'ready' ? 'info' : 'debug'](
+      `client ${plan.name} ${state === 'ready' ? 'is ready' : `has joined as process ${pid}`}`,
+    );
+    this.beginIfReady();
+  }
+
+  private beginIfReady(): void {
+    if (this.hasBegun || this.isEnding || this.roster.awaited.length > 0) return;
+    this.hasBegun = true;
+    this.markReady();
+    const { managerName } = this.options;
+    if (managerName !== undefined)
+      this.log.info(`all clients are ready; idle until the schedule manager ${managerName} starts a schedule`);
+  }
+
+  private onLoss(member: Member, said: Failure | undefined, wasReady: boolean): void {
+    const failure = said ?? describeLoss(member.plan, this.premises.board.words, this.premises.header.catalog);
+    if (this.failure) return;
+    if (!wasReady || !this.hasBegun || this.options.onClientLoss === 'wait') {
+      this.log.warn(`${failure.message}; waiting for ${member.plan.name} to be started again`);
+    } else if (said) {
+      this.fail(failure);
+    } else {
+      this.losses = delay(SIGNAL_RACE_MS).then(() =>
+        this.wasSignalled ? this.log.warn(failure.message) : this.fail(failure),
+      );
+    }
+  }
+
+  private sayWhoIsAwaited(): void {
+    const { managerName } = this.options;
+    const names = this.roster.awaited.map(({ plan, state }) =>
+      state === 'absent' ? plan.name : `${plan.name} (joined, but not in enterScheduler())`,
+    );
+    const awaited = names.length > 0 ? [`${plural(names.length, 'client')}: ${listSome(names, 20)}`] : [];
+    if (managerName !== undefined && !this.hasBegun && !this.callers.hasManager)
+      awaited.push(`the schedule manager ${managerName}`);
+    if (awaited.length > 0 && !this.isEnding)
+      this.log.info(`waiting ${describeInstance(this.discriminator)} for ${awaited.join(', and for ')}`);
+  }
+
+  private logEvent(event: EventView): void {
+    const { kind } = event;
+    if (kind !== KIND.start && !(kind === KIND.frame && event.flag && this.log.isLevelEnabled('debug'))) return;
+    const { name } = this.premises.header.catalog.hyperepochs[event.subject];
+    const at = `${this.premises.printTime(event.startNs)} (${this.options.clock})`;
+    if (kind === KIND.start) this.log.info(`"${name}" has its first release at ${at}`);
+    else
+      this.log.debug(
+        `frame ${event.frame} of "${name}", released at ${at}, overran: it took ${formatNs(event.durationNs)}`,
+      );
+  }
+
+  private async finish({ completed, totals, fault, board }: PacerEnd): Promise<Summary> {
+    const { door, writer, laneLogs, plan, header } = this.premises;
+    this.isEnding = true;
+    for (const timer of this.timers) clearInterval(timer);
+    if (fault && board)
+      this.failure ??= describeFault(fault, board, plan.clients, header.catalog, this.options.timeoutNs);
+    await this.losses;
+    this.recorder.drain({ isLast: true });
+    const { failure } = this;
+    if (failure) this.log.error({ code: failure.code }, `${failure.code}: ${failure.message}`);
+    const stuck =
+      fault?.kind === 'timeout' ? fault.clients.map((index) => this.endIfStuck(this.roster.members[index])) : [];
+    door.close();
+    this.roster.dismiss(failure);
+    this.callers.dismiss(failure);
+    const outcome = failure ? 'failed' : completed ? 'completed' : 'stopped';
+    const end = (): TraceEnd => ({ outcome, error: failure, droppedEvents: this.recorder.droppedEvents, totals });
+    await Promise.all([writer?.close(end), ...stuck]);
+    laneLogs?.close(totals, outcome);
+    this.premises.release();
+    if (end().droppedEvents > 0) this.log.warn(`${plural(end().droppedEvents, 'trace event')} could not be kept`);
+    return this.summarizer.toSummary(outcome, end());
+  }
+
+  private async endIfStuck(member: Member): Promise<void> {
+    const running = (): string[] =>
+      activityOf(member.plan.domains, this.premises.board.words, this.premises.header.catalog).running;
+    if (await endIfStuck(member, () => running().length > 0)) {
+      this.log.warn(
+        `killed client ${member.plan.name} (process ${member.pid}), which was still in ${listSome(running())} a second after the end`,
+      );
+    }
+  }
+}
+
+/** Applies what concerns the whole process, and returns all that was refused, the pacer's part included. */
+function placeProcess(options: MasterOptions, { plan }: Premises, pacers: Shortfall[]): Shortfall[] {
+  const allowed = allowedCores();
+  const named = [...plan.clients.flatMap(({ cores }) => cores), ...(options.core === undefined ? [] : [options.core])];
+  const cores = options.pin ? coreShortfall(named, allowed) : [];
+  if (options.pin && options.core !== undefined) pinTo([foldCore(options.core, allowed)]);
+  const refusal = options.lockMemory ? lockMemory() : undefined;
+  const memlock: Shortfall[] = refusal ? [{ kind: 'memlock', message: refusal }] : [];
+  return [...cores, ...pacers.filter(({ kind }) => kind !== 'cores' || cores.length === 0), ...memlock];
+}

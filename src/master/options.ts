@@ -1,0 +1,42 @@
+import { type Priority, SCHED_FIFO, SCHED_RR } from '../os/scheduling.js';
+import type { Schedule } from '../schedule/model.js';
+import type { OverrunPolicy } from './policy.js';
+
+export interface MasterOptions {
+  schedules: Schedule[];
+  /** `free` takes one that no other master has. */
+  discriminator: number | 'free';
+  group?: number;
+  managerName?: string;
+  frames?: number;
+  durationNs?: number;
+  overrunPolicy: OverrunPolicy;
+  onClientLoss: 'fail' | 'wait';
+  /** Absent: no limit. */
+  timeoutNs?: number;
+  traceFile?: string;
+  traceWritesPerSecond: number;
+  blockingLogging: boolean;
+  logFolder?: string;
+  clock: string;
+  core?: number;
+  pin: boolean;
+  /** STM's scale: 0 is the highest, 98 the lowest. */
+  threadPriority: number;
+  lockMemory: boolean;
+  spinNs?: number;
+  allowUnregistered: boolean;
+  strict: boolean;
+  /** Where tokens and frame numbers begin, so that their wrap-arounds can be reached without waiting for weeks. */
+  firstCounters?: { token: number; frame: number };
+}
+
+export function masterPriority(threadPriority: number): Priority {
+  return { policy: SCHED_FIFO, level: 99 - threadPriority };
+}
+
+/** Just below the master. At the lowest level there is no below, so clients take turns with it in time slices. */
+export function clientPriority(threadPriority: number): Priority {
+  const level = masterPriority(threadPriority).level - 1;
+  return level > 0 ? { policy: SCHED_FIFO, level } : { policy: SCHED_RR, level: 1 };
+}

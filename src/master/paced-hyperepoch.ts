@@ -1,0 +1,242 @@
+// Frame path: decides when each frame of one hyperepoch is released. A frame that ends in time allocates nothing.
+import { unique } from '../base/collections.js';
+import { Instant } from '../os/clock.js';
+import type { Board } from '../runtime/board.js';
+import { BOARD } from '../runtime/layout.js';
+import type { HyperepochPlan } from '../runtime/plan.js';
+import { type EventWriter, KIND, NONE } from '../trace/events.js';
+import type { Totals } from '../trace/format.js';
+import { Frame } from './frame.js';
+import type { RemotePart } from './link.js';
+import type { PacerFault, PacingRules } from './pacer-protocol.js';
+import { ABORT, nextReleaseAfter } from './policy.js';
+
+/** How far ahead a first frame is announced, so that every client is ready and waiting for it. */
+export const START_LEAD_NS = 5_000_000;
+/** A frame that is due sooner than this runs before a rollover, since its stand-in could not be on time. */
+const ROLLOVER_LEAD_NS = 2_000_000;
+
+/** What the hyperepochs of a run share. */
+export interface Pacing {
+  board: Board;
+  events: EventWriter;
+  rules: PacingRules;
+  now: Instant;
+  /** The end that `--duration` sets. */
+  endsAt: Instant;
+  attached: Set<number>;
+  fault(fault: PacerFault): void;
+}
+
+export class PacedHyperepoch {
+  /** `paused` is for want of a client; `complete` is after `-e` or `--duration`. */
+  state: 'idle' | 'inFrame' | 'paused' | 'complete' = 'idle';
+  readonly totals: Totals = { frames: 0, overruns: 0, skipped: 0 };
+  isStopping = false;
+  private readonly frame: Frame;
+  private readonly index: number;
+  private readonly periodNs: number;
+  private successor?: { hyperepoch: PacedHyperepoch; startNumber: number };
+  private framesSinceStart = 0;
+  private hasAllClients: boolean;
+  /** No fence wait has lasted since before this. */
+  private readonly waitingSince = new Instant();
+  private readonly scratch = new Instant();
+
+  constructor(
+    private readonly plan: HyperepochPlan,
+    private readonly pacing: Pacing,
+  ) {
+    this.frame = new Frame(plan, pacing.board, pacing.rules.firstCounters?.token ?? 0);
+    this.index = plan.master.hyperepoch;
+    this.periodNs = plan.master.periodNs;
+    this.hasAllClients = plan.clients.length === 0;
+  }
+
+  get isActive(): boolean {
+    return this.state === 'inFrame' || this.state === 'paused';
+  }
+
+  start(release: Instant, startNumber: number, predecessor = NONE): void {
+    const { frame, pacing } = this;
+    frame.release.set(release);
+    frame.frame = pacing.rules.firstCounters?.frame ?? 0;
+    frame.startNumber = startNumber;
+    this.framesSinceStart = 0;
+    this.isStopping = false;
+    this.successor = undefined;
+    pacing.events.begin(KIND.start, this.index, 0, release, release, predecessor).send();
+    this.goOn(false);
+  }
+
+  /** Stops at the next frame boundary, where `successor` takes over the release that would have come. */
+  stop(successor?: { hyperepoch: PacedHyperepoch; startNumber: number }): void {
+    if (this.state === 'idle') return;
+    this.isStopping = true;
+    this.successor = successor;
+    if (this.state !== 'inFrame') {
+      this.skipToFutureRelease();
+      this.goOn(false);
+    } else if (!successor || this.frame.release.sinceNear(this.pacing.now) > ROLLOVER_LEAD_NS) {
+      this.frame.withdraw();
+    }
+  }
+
+  /** For a run that has failed: leaves the frame in flight without waiting for anyone. */
+  abort(): void {
+    if (this.state === 'inFrame') {
+      if (this.frame.fate === 'whole' && !this.frame.advance(this.pacing.now)) this.frame.abandon();
+      this.stop();
+      this.finishFrame();
+    }
+    this.state = 'idle';
+  }
+
+  addParts(parts: RemotePart[]): void {
+    this.frame.parts = [...this.frame.parts, ...parts];
+    this.hasAllClients = this.plan.clients.every((client) => this.pacing.attached.has(client));
+  }
+
+  loseClient(client: number): void {
+    if (!this.plan.clients.includes(client)) return;
+    const { frame } = this;
+    this.hasAllClients = false;
+    if (this.state === 'inFrame' && frame.advance(this.pacing.now)) this.finishFrame();
+    if (this.state === 'inFrame') frame.abandon();
+    frame.parts = frame.parts.filter(({ link }) => link.client !== client);
+  }
+
+  /** The whole master stood still for this long, so nobody is to blame for that time. */
+  excuse(ns: number): void {
+    if (this.waitingSince.isBefore(this.pacing.now)) this.waitingSince.add(ns).keepEarlier(this.pacing.now);
+  }
+
+  /** Does what is due, and moves `wake` up to when that is next. */
+  poll(wake: Instant): void {
+    const { frame, pacing } = this;
+    if (this.state === 'paused' && (this.hasAllClients || !pacing.now.isBefore(pacing.endsAt))) this.resume();
+    if (this.state !== 'inFrame') return;
+    if (frame.advance(pacing.now)) this.finishFrame();
+    if (this.state !== 'inFrame') return;
+    wake.keepEarlier(frame.lanes.due);
+    if (frame.parts.length === 0) wake.keepEarlier(frame.release);
+    const { timeoutNs } = pacing.rules;
+    if (timeoutNs === undefined) return;
+    frame.lanes.keepProgress(this.waitingSince);
+    const deadline = this.scratch.set(this.waitingSince).add(timeoutNs);
+    if (pacing.now.isBefore(deadline)) wake.keepEarlier(deadline);
+    else this.timeOut();
+  }
+
+  private timeOut(): void {
+    const { frame } = this;
+    const clients = unique(frame.parts.filter((part) => !frame.isDone(part)).map(({ link }) => link.client));
+    this.pacing.fault({ kind: 'timeout', hyperepoch: this.index, frame: frame.frame, clients });
+  }
+
+  private finishFrame(): void {
+    const { frame, pacing } = this;
+    const now = pacing.now.readClock();
+    if (!frame.collect(now) && frame.fate === 'whole') frame.fate = 'abandoned';
+    let isExpected = false;
+    if (frame.fate === 'whole') {
+      isExpected = this.recordWholeFrame();
+    } else if (frame.fate === 'abandoned') {
+      pacing.events.begin(KIND.abandoned, this.index, frame.frame, frame.release, now, 0).send();
+      frame.release.add(this.periodNs);
+    }
+    if (frame.fate !== 'withdrawn') frame.frame++;
+    for (let i = 0; i < frame.parts.length; i++) {
+      frame.parts[i].isInFrame = false;
+      if (frame.parts[i].link.rubbish !== undefined) this.hasAllClients = false;
+    }
+    // A client may have come back before the others were done with the frame that it left.
+    if (frame.fate !== 'whole' && !this.isStopping) this.state = 'paused';
+    else this.goOn(isExpected);
+  }
+
+  /** Moves the release on by the overrun policy. False if that fails the run. */
+  private recordWholeFrame(): boolean {
+    const { frame, pacing, periodNs, totals } = this;
+    const { overrunPolicy } = pacing.rules;
+    const tookNs = frame.end.since(frame.release);
+    // Where the master itself was held up, going by the frame's end would make a burst.
+    const seenAfterNs = pacing.now.since(frame.release);
+    const stepNs = nextReleaseAfter(
+      overrunPolicy,
+      periodNs,
+      seenAfterNs >= 2 * periodNs && overrunPolicy !== 'abort' ? seenAfterNs : tookNs,
+    );
+    totals.frames++;
+    this.framesSinceStart++;
+    if (tookNs > periodNs) totals.overruns++;
+    const skipped = overrunPolicy === 'skip' && stepNs > periodNs ? this.countSkipped(stepNs / periodNs - 1) : 0;
+    frame.writeDetails(pacing.events);
+    pacing.events
+      .begin(KIND.frame, this.index, frame.frame, frame.release, frame.end, skipped)
+      .third(frame.firstRun)
+      .flag(tookNs > periodNs)
+      .send();
+    if (stepNs !== ABORT) {
+      frame.release.add(stepNs);
+      return true;
+    }
+    this.isStopping = true;
+    this.successor = undefined;
+    pacing.fault({ kind: 'overrun', hyperepoch: this.index, frame: frame.frame, tookNs });
+    return false;
+  }
+
+  /** Of the releases passed over, only those count that would otherwise have run. */
+  private countSkipped(passed: number): number {
+    if (this.framesSinceStart === this.pacing.rules.frames) return 0;
+    const beforeEnd = Math.ceil(this.pacing.endsAt.since(this.frame.release) / this.periodNs) - 1;
+    const skipped = Math.min(passed, beforeEnd, 0x7fffffff) | 0;
+    this.totals.skipped += skipped;
+    return skipped;
+  }
+
+  private resume(): void {
+    const { frame, pacing } = this;
+    const from = this.scratch.set(frame.release).add(-this.periodNs);
+    const passed = this.skipToFutureRelease();
+    const beforeEnd = Math.max(0, Math.ceil(pacing.endsAt.since(from) / this.periodNs) - 1);
+    const skipped = Math.min(passed, beforeEnd, 0x7fffffff);
+    this.totals.skipped += skipped;
+    pacing.events.begin(KIND.paused, this.index, frame.frame, from.add(this.periodNs), frame.release, skipped).send();
+    this.goOn(false);
+  }
+
+  private skipToFutureRelease(): number {
+    const { release } = this.frame;
+    const passed = Math.max(0, Math.ceil((this.pacing.now.since(release) + START_LEAD_NS) / this.periodNs));
+    release.add(passed * this.periodNs);
+    return passed;
+  }
+
+  /** At a frame boundary, with the next release in `frame.release`. */
+  private goOn(isExpected: boolean): void {
+    const { frame, pacing, successor } = this;
+    const { now, endsAt } = pacing;
+    if (this.isStopping || Atomics.load(pacing.board.words, BOARD.stopRequested) !== 0) {
+      this.state = 'idle';
+      this.isStopping = false;
+      this.successor = undefined;
+      pacing.events.begin(KIND.stop, this.index, frame.frame, now, now, 0).send();
+      successor?.hyperepoch.start(frame.release, successor.startNumber, this.index);
+    } else if (
+      this.framesSinceStart === pacing.rules.frames ||
+      !frame.release.isBefore(endsAt) ||
+      !now.isBefore(endsAt)
+    ) {
+      this.state = 'complete';
+    } else if (!this.hasAllClients) {
+      this.state = 'paused';
+    } else {
+      this.state = 'inFrame';
+      // Waiting for the release, or for an offset in the frame, is no fence wait.
+      this.waitingSince.set(frame.release).add(this.plan.latestOffsetNs).keepLater(now);
+      frame.announce(now, isExpected);
+    }
+  }
+}

@@ -1,0 +1,54 @@
+// What passes between the master's main thread and its time-triggered thread, the pacer.
+import type { Priority } from '../os/scheduling.js';
+import type { Shortfall } from '../runtime/placement.js';
+import type { Plan } from '../runtime/plan.js';
+import type { Totals } from '../trace/format.js';
+import type { MasterOptions } from './options.js';
+
+/** Word offsets in the memory that the two threads share. */
+export const SIGNALS = { commands: 0, heartbeat: 1, boosted: 2, droppedEvents: 3, ending: 4, words: 8 };
+
+export type PacingRules = Pick<
+  MasterOptions,
+  'frames' | 'durationNs' | 'overrunPolicy' | 'timeoutNs' | 'blockingLogging' | 'firstCounters'
+>;
+
+export interface PacerSetup {
+  plan: Omit<Plan, 'clients'>;
+  rules: PacingRules;
+  boardFd: number;
+  signals: Int32Array;
+  traceMemory: Uint8Array;
+  cores?: number[];
+  priority: Priority;
+  mainThread: number;
+}
+
+export interface Attachment {
+  client: number;
+  /** The pacer closes it. */
+  fd: number;
+  traceBytes: number;
+  threads: { bell: number; parts: { hyperepoch: number; statusAt: number }[] }[];
+}
+
+/** Hyperepochs are given by their index in the catalog. */
+export type PacerCommand =
+  | ({ type: 'attach' } & Attachment)
+  | { type: 'detach'; client: number }
+  | { type: 'start'; hyperepochs: number[] }
+  | { type: 'stop' }
+  | { type: 'rollover'; pairs: [from: number, to: number][] }
+  | { type: 'end'; abort: boolean };
+
+export type PacerFault =
+  | { kind: 'timeout'; hyperepoch: number; frame: number; clients: number[] }
+  | { kind: 'overrun'; hyperepoch: number; frame: number; tookNs: number };
+
+export type PacerReport =
+  | { type: 'placed'; shortfalls: Shortfall[] }
+  /** The last start, stop or rollover has taken effect. */
+  | { type: 'settled' }
+  | { type: 'rubbish'; client: number; what: string }
+  /** `board` is a copy from before the frames were called off, to tell who was holding things up. */
+  | { type: 'ended'; completed: boolean; totals: Totals[]; fault?: PacerFault; board?: Int32Array };

@@ -1,0 +1,222 @@
+// Frame path: the master's time-triggered thread. Between commands it allocates nothing.
+import { type MessagePort, receiveMessageOnPort } from 'node:worker_threads';
+import { RecordFifo } from '../fifo/records.js';
+import { Instant, sleepUntil } from '../os/clock.js';
+import { closeFd } from '../os/libc.js';
+import { Mapping } from '../os/memory.js';
+import { setPriority } from '../os/scheduling.js';
+import { Board } from '../runtime/board.js';
+import { Channel } from '../runtime/channel.js';
+import { BOARD, channelBytes, PACER_BELL } from '../runtime/layout.js';
+import { EventWriter } from '../trace/events.js';
+import { Link, RemotePart } from './link.js';
+import { PacedHyperepoch, type Pacing, START_LEAD_NS } from './paced-hyperepoch.js';
+import {
+  type Attachment,
+  type PacerCommand,
+  type PacerFault,
+  type PacerReport,
+  type PacerSetup,
+  SIGNALS,
+} from './pacer-protocol.js';
+
+/** How often it looks for rubbish in the rings, and at the main thread. */
+const TICK_NS = 25_000_000;
+const TICKS_UNTIL_STARVED = 4;
+/** Waking this late means that the process, and most likely all of the run, was frozen. */
+const FROZEN_NS = 100_000_000;
+const FULL_TRACE_NAP_NS = 500_000;
+
+export class Pacer {
+  private readonly pacing: Pacing;
+  private readonly boardMemory: Mapping;
+  private readonly hyperepochs: PacedHyperepoch[];
+  /** Those of the schedule that was started last. */
+  private current: PacedHyperepoch[] = [];
+  private links: Link[] = [];
+  private readonly memories = new Map<number, Mapping>();
+  private readonly now = new Instant();
+  private readonly wake = new Instant();
+  private readonly nextTick = new Instant();
+  private readonly nap = new Instant();
+  private commandsTaken = 0;
+  private starts = 0;
+  private isSettling = false;
+  private isEnding = false;
+  private aborts = false;
+  private fault?: { fault: PacerFault; board: Int32Array };
+  private heartbeat = 0;
+  private silentTicks = 0;
+
+  constructor(
+    private readonly setup: PacerSetup,
+    private readonly port: MessagePort,
+  ) {
+    const { plan, rules, signals, traceMemory } = setup;
+    this.boardMemory = new Mapping(setup.boardFd, 4 * plan.board.words);
+    const board = new Board(this.boardMemory.buffer, plan.board);
+    const trace = new RecordFifo(traceMemory, { prefixBytes: 4 });
+    this.pacing = {
+      board,
+      events: new EventWriter(
+        trace,
+        signals.subarray(SIGNALS.droppedEvents),
+        rules.blockingLogging ? () => this.awaitTraceRoom() : undefined,
+      ),
+      rules,
+      now: this.now,
+      endsAt: new Instant().setNever(),
+      attached: new Set(),
+      fault: (fault) => {
+        this.fault ??= { fault, board: board.words.slice() };
+        this.aborts = true;
+      },
+    };
+    this.hyperepochs = plan.hyperepochs.map((hyperepoch) => new PacedHyperepoch(hyperepoch, this.pacing));
+  }
+
+  run(): void {
+    this.wake.readClock();
+    while (this.step());
+    const completed = !this.isEnding && !this.aborts;
+    for (const hyperepoch of this.hyperepochs) hyperepoch.abort();
+    // A client may be stuck on the main thread's core, and nobody is left to watch over it.
+    if (this.aborts) this.boostMainThread();
+    this.report({ type: 'ended', completed, totals: this.hyperepochs.map(({ totals }) => totals), ...this.fault });
+    for (const memory of [this.boardMemory, ...this.memories.values()]) memory.close();
+  }
+
+  /** False when the run is over. */
+  private step(): boolean {
+    const { now, wake, hyperepochs } = this;
+    const { board } = this.pacing;
+    const bell = board.doorbells[PACER_BELL];
+    bell.answer();
+    if (now.readClock().sinceNear(wake) > FROZEN_NS)
+      for (const hyperepoch of hyperepochs) hyperepoch.excuse(now.since(wake));
+    while (this.commandsTaken !== Atomics.load(this.setup.signals, SIGNALS.commands)) {
+      this.commandsTaken++;
+      this.obey(receiveMessageOnPort(this.port)?.message);
+    }
+    if (!this.isEnding && Atomics.load(board.words, BOARD.stopRequested) !== 0)
+      this.obey({ type: 'end', abort: false });
+    if (!now.isBefore(this.nextTick)) this.tick();
+    wake.set(this.nextTick);
+    for (let i = 0; i < hyperepochs.length && !this.aborts; i++) hyperepochs[i].poll(wake);
+    if (this.aborts || this.isOver()) return false;
+    if (this.isSettling && !hyperepochs.some(isStopping)) this.settle();
+    wake.keepLater(now);
+    bell.sleep(wake);
+    return true;
+  }
+
+  private isOver(): boolean {
+    for (let i = 0; i < this.hyperepochs.length; i++) if (this.hyperepochs[i].isActive) return false;
+    if (this.isSettling) this.settle();
+    return (
+      this.isEnding ||
+      !this.now.isBefore(this.pacing.endsAt) ||
+      (this.current.length > 0 && this.current.every(isComplete))
+    );
+  }
+
+  private settle(): void {
+    this.isSettling = false;
+    this.report({ type: 'settled' });
+    this.wake.set(this.now); // A successor may have started after it was polled.
+  }
+
+  private obey(command: PacerCommand): void {
+    if (command.type === 'attach') this.attach(command);
+    else if (command.type === 'detach') this.detach(command.client);
+    else if (command.type === 'end') this.end(command.abort);
+    else if (!this.isEnding) this.change(command);
+  }
+
+  private change(command: Extract<PacerCommand, { type: 'start' | 'stop' | 'rollover' }>): void {
+    const { hyperepochs, pacing } = this;
+    const startNumber = ++this.starts;
+    this.isSettling = true;
+    if (command.type === 'start') {
+      const release = new Instant().set(this.now.readClock()).add(START_LEAD_NS);
+      if (pacing.endsAt.isNever() && pacing.rules.durationNs !== undefined)
+        pacing.endsAt.set(release).add(pacing.rules.durationNs);
+      this.current = command.hyperepochs.map((index) => hyperepochs[index]);
+      for (const hyperepoch of this.current) hyperepoch.start(release, startNumber);
+    } else if (command.type === 'rollover') {
+      this.current = command.pairs.map(([, to]) => hyperepochs[to]);
+      for (const [from, to] of command.pairs) hyperepochs[from].stop({ hyperepoch: hyperepochs[to], startNumber });
+    } else {
+      for (const hyperepoch of this.current) hyperepoch.stop();
+      this.current = [];
+    }
+  }
+
+  private end(abort: boolean): void {
+    this.isEnding = true;
+    this.aborts ||= abort;
+    for (const hyperepoch of this.hyperepochs) hyperepoch.stop();
+  }
+
+  private attach({ client, fd, traceBytes, threads }: Attachment): void {
+    const memory = new Mapping(fd, threads.length * channelBytes(traceBytes));
+    closeFd(fd);
+    this.memories.set(client, memory);
+    this.pacing.attached.add(client);
+    for (const [index, { bell, parts }] of threads.entries()) {
+      const link = new Link(client, this.pacing.board.doorbells[bell], new Channel(memory.buffer, index, traceBytes));
+      this.links.push(link);
+      for (const { hyperepoch, statusAt } of parts) {
+        const part = new RemotePart(link, hyperepoch, statusAt);
+        link.parts.push(part);
+        this.hyperepochs[hyperepoch].addParts([part]);
+      }
+    }
+  }
+
+  private detach(client: number): void {
+    if (!this.pacing.attached.delete(client)) return;
+    for (const hyperepoch of this.hyperepochs) hyperepoch.loseClient(client);
+    this.links = this.links.filter((link) => link.client !== client);
+    this.memories.get(client)?.close();
+    this.memories.delete(client);
+  }
+
+  private tick(): void {
+    this.nextTick.set(this.now).add(TICK_NS);
+    const { links } = this;
+    for (let i = 0; i < links.length; i++) {
+      links[i].readAnswers();
+      const { client, rubbish } = links[i];
+      if (rubbish === undefined || !this.pacing.attached.has(client)) continue;
+      this.report({ type: 'rubbish', client, what: rubbish });
+      this.detach(client);
+    }
+    const heartbeat = Atomics.load(this.setup.signals, SIGNALS.heartbeat);
+    this.silentTicks = heartbeat === this.heartbeat ? this.silentTicks + 1 : 0;
+    this.heartbeat = heartbeat;
+    if (this.silentTicks === TICKS_UNTIL_STARVED) this.boostMainThread();
+  }
+
+  /** The main thread hears of signals and lost clients, so real-time work must not starve it. It steps down itself. */
+  private boostMainThread(): void {
+    if (setPriority(this.setup.priority, this.setup.mainThread)) Atomics.store(this.setup.signals, SIGNALS.boosted, 1);
+  }
+
+  private awaitTraceRoom(): boolean {
+    sleepUntil(this.nap.readClock().add(FULL_TRACE_NAP_NS));
+    return Atomics.load(this.setup.signals, SIGNALS.ending) === 0;
+  }
+
+  private report(report: PacerReport): void {
+    this.port.postMessage(report);
+  }
+}
+
+function isStopping(hyperepoch: PacedHyperepoch): boolean {
+  return hyperepoch.isStopping;
+}
+
+function isComplete(hyperepoch: PacedHyperepoch): boolean {
+  return hyperepoch.state === 'complete';
+}

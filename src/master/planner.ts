@@ -1,0 +1,80 @@
+// Lays out the board and sizes the trace FIFOs for all schedules of a run.
+import { randomBytes } from 'node:crypto';
+import { largest, sum, unique } from '../base/collections.js';
+import { BOARD, LINE_WORDS, PACER_BELL } from '../runtime/layout.js';
+import { type ClientPlan, type DomainPlan, type HyperepochPlan, OP, type Plan } from '../runtime/plan.js';
+import type { Client, Schedule } from '../schedule/model.js';
+import type { Catalog } from '../trace/catalog.js';
+import { EVENT_BYTES } from '../trace/events.js';
+import { Lowering } from './lowering.js';
+
+const LEAST_TRACE_BYTES = 64 * 1024;
+const MOST_TRACE_BYTES = 16 * 1024 * 1024;
+
+export function planRun(schedules: readonly Schedule[], catalog: Catalog): Plan {
+  let doorbells = PACER_BELL + 1;
+  const clients = catalog.clients.map((name): ClientPlan => {
+    const own = schedules.flatMap((schedule) => schedule.clients.filter((client) => client.name === name));
+    const cores = unique(own.flatMap(({ lanes }) => lanes.map(({ core }) => core))).sort((a, b) => a - b);
+    const streams = unique(own.flatMap((client) => client.streams.map((stream) => stream.name)));
+    const firstBell = doorbells;
+    doorbells += Math.max(cores.length, 1);
+    return { name, cores, firstBell, traceBytes: 0, streams, domains: [] };
+  });
+  let words = BOARD.doorbells + doorbells * LINE_WORDS;
+  const allocate = (size = LINE_WORDS): number => {
+    const at = words;
+    words += Math.ceil(size / LINE_WORDS) * LINE_WORDS;
+    return at;
+  };
+
+  const hyperepochs: HyperepochPlan[] = [];
+  let firstSlot = 0;
+  for (const schedule of schedules) {
+    const lowering = new Lowering(schedule, catalog, firstSlot, allocate);
+    firstSlot += schedule.slots.length;
+    for (const { id, name, periodNs } of schedule.hyperepochs) {
+      const common = { hyperepoch: hyperepochs.length, scheduleId: schedule.id, name, periodNs, frameAt: allocate() };
+      const domainOf = (owners: Client[]): DomainPlan => ({
+        ...common,
+        lanes: owners.flatMap((owner) => lowering.lanesOf(owner, id, common.hyperepoch)),
+      });
+      const master = domainOf(schedule.clients.filter((client) => schedule.generated.has(client)));
+      const members: number[] = [];
+      const domains = [master];
+      for (const client of schedule.clients.filter((candidate) => !schedule.generated.has(candidate))) {
+        const domain = domainOf([client]);
+        if (domain.lanes.length === 0) continue;
+        const index = catalog.clients.indexOf(client.name);
+        members.push(index);
+        domains.push(domain);
+        clients[index].domains.push(domain);
+      }
+      const steps = domains.flatMap(({ lanes }) => lanes.flatMap((lane) => lane.steps));
+      hyperepochs.push({
+        master,
+        clients: members,
+        streams: unique(steps.flatMap(({ op, at }) => (op === OP.pass && at ? [at] : []))),
+        latestOffsetNs: largest(steps.map(({ op, offsetNs = 0 }) => (op === OP.until ? offsetNs : 0))),
+      });
+    }
+  }
+  for (const client of clients) client.traceBytes = traceBytesFor(client.domains.map((domain) => [domain, 0]));
+  return {
+    board: { runId: randomBytes(8).toString('hex'), words, doorbells },
+    hyperepochs,
+    clients,
+    masterTraceBytes: traceBytesFor(hyperepochs.map(({ master, clients: members }) => [master, 1 + members.length])),
+  };
+}
+
+/** Room for a second of events, or for two frames if that is more. */
+function traceBytesFor(domains: [domain: DomainPlan, furtherEvents: number][]): number {
+  const events = domains.map(([{ lanes, periodNs }, further]) => {
+    const eachFrame =
+      further + sum(lanes.map(({ steps }) => steps.filter(({ subject }) => subject !== undefined).length));
+    return eachFrame * Math.max(2, 1e9 / periodNs);
+  });
+  const bytes = Math.min(Math.max(sum(events) * (EVENT_BYTES + 4), LEAST_TRACE_BYTES), MOST_TRACE_BYTES);
+  return 2 ** Math.ceil(Math.log2(bytes));
+}

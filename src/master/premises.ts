@@ -1,0 +1,76 @@
+// All that a master must get before it lets anyone in. If a part is refused, the rest is given back.
+import type { Logger } from 'pino';
+import { sum } from '../base/collections.js';
+import { Instant, openClock } from '../os/clock.js';
+import { closeFd, requireLinux } from '../os/libc.js';
+import { createSharedFile, Mapping, requireSharedMemory } from '../os/memory.js';
+import { Board } from '../runtime/board.js';
+import { channelBytes } from '../runtime/layout.js';
+import type { Plan } from '../runtime/plan.js';
+import { buildCatalog } from '../trace/catalog.js';
+import { printedTime, type TraceHeader } from '../trace/format.js';
+import { TraceWriter } from '../trace/writer.js';
+import { ClientMemory } from './client-memory.js';
+import { Door } from './door.js';
+import { LaneLogs } from './lane-logs.js';
+import type { MasterOptions } from './options.js';
+import { planRun } from './planner.js';
+
+const PAGE_BYTES = 4096;
+
+export interface Premises {
+  header: TraceHeader;
+  plan: Plan;
+  door: Door;
+  board: Board;
+  boardFd: number;
+  memories: ClientMemory[];
+  writer?: TraceWriter;
+  laneLogs?: LaneLogs;
+  /** A time since the origin, on the clock that `-k` chose. */
+  printTime(ns: number): string;
+  release(): void;
+}
+
+export async function openPremises(options: MasterOptions, log: Logger): Promise<Premises> {
+  requireLinux();
+  const { schedules, traceFile, logFolder } = options;
+  const catalog = buildCatalog(schedules);
+  const plan = planRun(schedules, catalog);
+  const origin = new Instant().readClock();
+  const originNs = openClock(options.clock)(origin);
+  const printTime = (ns: number): string => printedTime(originNs, ns);
+  const header: TraceHeader = {
+    origin,
+    clock: { name: options.clock, originNs: String(originNs) },
+    overrunPolicy: options.overrunPolicy,
+    schedules: schedules.map(({ id, name, text }) => ({ id, name, text })),
+    catalog,
+  };
+  const held: { close(): void }[] = [];
+  const hold = <T extends { close(): void }>(thing: T): T => {
+    held.push(thing);
+    return thing;
+  };
+  const release = (): void => {
+    for (const thing of held.splice(0)) thing.close();
+  };
+  try {
+    // The socket comes first and the trace last, so that a master that is refused overwrites nothing.
+    const door = hold(new Door(options.discriminator, options.group));
+    const sizes = [4 * plan.board.words, ...plan.clients.map(({ traceBytes }) => channelBytes(traceBytes))];
+    requireSharedMemory(sum(sizes.map((bytes) => Math.ceil(bytes / PAGE_BYTES) * PAGE_BYTES)));
+    const boardFd = createSharedFile(sizes[0]);
+    hold({ close: () => closeFd(boardFd) });
+    const board = new Board(hold(new Mapping(boardFd, sizes[0])).buffer, plan.board);
+    const memories = plan.clients.map(({ traceBytes }) => hold(new ClientMemory(1, traceBytes)));
+    const laneLogs = logFolder === undefined ? undefined : new LaneLogs(logFolder, schedules, printTime);
+    const onLoss = (cause: string): void =>
+      log.warn(`${traceFile}: trace events are being lost, and the run goes on: ${cause}`);
+    const writer = traceFile === undefined ? undefined : await TraceWriter.create(traceFile, header, onLoss);
+    return { header, plan, door, board, boardFd, memories, writer, laneLogs, printTime, release };
+  } catch (error) {
+    release();
+    throw error;
+  }
+}

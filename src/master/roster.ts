@@ -1,0 +1,196 @@
+// The clients of a run: each one's way from hello to ready, and its loss.
+import { z } from 'zod';
+import { type Failure, must, StmError, toFailure } from '../base/errors.js';
+import { listSome, suggest } from '../base/words.js';
+import { duplicateFd } from '../os/libc.js';
+import type { Board } from '../runtime/board.js';
+import type { Connection } from '../runtime/connection.js';
+import type { ClientSettings, ClientWelcome, End, FromClient, Readiness } from '../runtime/control.js';
+import { STATUS } from '../runtime/layout.js';
+import { type ClientPlan, type Plan, splitIntoThreads, type ThreadPlan } from '../runtime/plan.js';
+import { ClientMemory } from './client-memory.js';
+import type { Newcomer } from './door.js';
+import type { PacerThread } from './pacer-thread.js';
+import type { Recorder } from './recorder.js';
+
+const MOST_MESSAGE_BYTES = 64 * 1024 * 1024;
+
+const messageShape: z.ZodType<FromClient> = z.discriminatedUnion('type', [
+  z.object({
+    type: z.literal('ready'),
+    missing: z.array(z.string()),
+    shortfalls: z.array(z.object({ kind: z.enum(['priority', 'cores', 'memlock']), message: z.string() })),
+  }),
+  z.object({ type: z.literal('fault'), message: z.string() }),
+  z.object({ type: z.literal('exitScheduler') }),
+  z.object({ type: z.literal('leave') }),
+]);
+
+export interface Member {
+  index: number;
+  plan: ClientPlan;
+  state: 'absent' | 'joined' | 'shakingHands' | 'ready';
+  memory?: ClientMemory;
+  threads: ThreadPlan[];
+  connection?: Connection;
+  pid: number;
+}
+
+export interface RosterEvents {
+  /** Throws to turn the client away. */
+  vet(member: Member, readiness: Readiness): void;
+  onChange(member: Member): void;
+  /** `failure` is absent where the client went without a word, and `wasReady` says whether it had begun to take part. */
+  onLoss(member: Member, failure: Failure | undefined, wasReady: boolean): void;
+  onExitRequest(member: Member): void;
+}
+
+export interface RosterSetup {
+  plan: Plan;
+  board: Board;
+  boardFd: number;
+  pacer: PacerThread;
+  recorder: Recorder;
+  settings: ClientSettings;
+  /** One for each client, reserved at the start. */
+  memories: ClientMemory[];
+}
+
+export class Roster {
+  readonly members: Member[];
+
+  constructor(
+    private readonly setup: RosterSetup,
+    private readonly events: RosterEvents,
+  ) {
+    this.members = setup.plan.clients.map((plan, index) => ({
+      index,
+      plan,
+      state: 'absent',
+      memory: setup.memories[index],
+      threads: [],
+      pid: 0,
+    }));
+    const dropForRubbish = (client: number, what: string): void => this.dropForRubbish(this.members[client], what);
+    setup.pacer.onRubbish = dropForRubbish;
+    setup.recorder.onRubbish = dropForRubbish;
+  }
+
+  get awaited(): Member[] {
+    return this.members.filter(({ state }) => state !== 'ready');
+  }
+
+  admit({ connection, hello, peer }: Newcomer): void {
+    const names = this.members.map(({ plan }) => plan.name);
+    const member = this.members[names.indexOf(hello.name)];
+    if (!member)
+      throw new StmError(
+        'STM_ERROR_NOT_FOUND',
+        `no schedule has a client ${hello.name}${suggest(hello.name, names)}; the clients are ${listSome(names)}`,
+      );
+    if (member.state !== 'absent')
+      throw new StmError(
+        'STM_ERROR_INVALID_STATE',
+        `client ${hello.name} has already joined, as process ${member.pid}`,
+      );
+    const { plan, board, boardFd, settings } = this.setup;
+    member.threads = splitIntoThreads(member.plan, hello.threads === true);
+    if (member.memory?.channels.length !== member.threads.length) {
+      const memory = new ClientMemory(member.threads.length, member.plan.traceBytes);
+      member.memory?.close();
+      member.memory = memory;
+    }
+    for (const { statusAt } of member.plan.domains.flatMap(({ lanes }) => lanes))
+      board.words[statusAt + STATUS.slot] = 0;
+    member.state = 'joined';
+    member.connection = connection;
+    member.pid = peer.pid;
+    connection.mostLineBytes = MOST_MESSAGE_BYTES;
+    connection.onMessage = (message) => this.receive(member, message);
+    connection.onClose = (rubbish) =>
+      rubbish ? this.dropForRubbish(member, `it sent ${rubbish} on its socket`) : this.drop(member);
+    const welcome: ClientWelcome = {
+      type: 'welcome',
+      client: member.index,
+      board: plan.board,
+      plan: member.plan,
+      settings,
+    };
+    connection.send(welcome, [boardFd, member.memory.fd]);
+    this.events.onChange(member);
+  }
+
+  /** Tells every client how the run ended. */
+  dismiss(failure: Failure | undefined): void {
+    for (const member of this.members) this.release(member, failure);
+  }
+
+  private receive(member: Member, raw: unknown): void {
+    const message = messageShape.safeParse(raw).data;
+    if (message?.type === 'ready' && member.state === 'joined') void this.makeReady(member, message);
+    else if (message?.type === 'fault') this.drop(member, { code: 'STM_ERROR_GENERIC', message: message.message });
+    else if (message?.type === 'exitScheduler') this.events.onExitRequest(member);
+    else if (message?.type === 'leave')
+      this.drop(member, {
+        code: 'STM_ERROR_CONNECTION',
+        message: `client ${member.plan.name} left with exit() (exitScheduler() ends a run cleanly)`,
+      });
+    else this.dropForRubbish(member, 'it sent a message that makes no sense on its socket');
+  }
+
+  private async makeReady(member: Member, readiness: Readiness): Promise<void> {
+    const { board, pacer, recorder } = this.setup;
+    const { index, threads, connection, plan } = member;
+    const memory = must(member.memory);
+    member.state = 'shakingHands';
+    try {
+      await memory.shakeHands(
+        plan.name,
+        threads.map(({ bell }) => board.doorbells[bell]),
+      );
+      if (member.connection !== connection) return;
+      this.events.vet(member, readiness);
+    } catch (error) {
+      if (member.connection === connection) this.drop(member, toFailure(error));
+      return;
+    }
+    member.state = 'ready';
+    recorder.addClient(index, memory.channels);
+    pacer.send({
+      type: 'attach',
+      client: index,
+      fd: duplicateFd(memory.fd),
+      traceBytes: plan.traceBytes,
+      threads: threads.map(({ bell, domains }) => ({
+        bell,
+        parts: domains.map(({ hyperepoch, lanes }) => ({ hyperepoch, statusAt: lanes[0].statusAt })),
+      })),
+    });
+    this.events.onChange(member);
+  }
+
+  private dropForRubbish(member: Member, what: string): void {
+    this.drop(member, {
+      code: 'STM_ERROR_CONNECTION',
+      message: `client ${member.plan.name} was dropped for writing rubbish: ${what}`,
+    });
+  }
+
+  private drop(member: Member, failure?: Failure): void {
+    if (member.state === 'absent') return;
+    const wasReady = member.state === 'ready';
+    this.setup.pacer.send({ type: 'detach', client: member.index });
+    this.setup.recorder.removeClient(member.index);
+    this.release(member, failure);
+    this.events.onLoss(member, failure, wasReady);
+  }
+
+  private release(member: Member, failure: Failure | undefined): void {
+    member.connection?.send({ type: 'end', failure } satisfies End);
+    member.connection?.close();
+    member.memory?.close();
+    member.connection = undefined;
+    member.memory = undefined;
+    member.state = 'absent';
+  }
+}

@@ -1,0 +1,71 @@
+// Frame path: nothing here allocates once it is constructed.
+import type { Instant } from '../os/clock.js';
+import { Futex } from '../os/futex.js';
+import { poke, socketAddress } from '../os/sockets.js';
+import { BOARD, LINE_WORDS } from './layout.js';
+
+const AWAKE = 0;
+const RUNG = 1;
+/** In the futex. */
+const ASLEEP = 2;
+/** In the event loop, which no futex can wake. */
+const PARKED = 3;
+
+/** Every real-time thread has one doorbell, the only thing that it ever sleeps on. Ringing costs a system call only if it does. */
+export class Doorbell {
+  readonly socketName: string;
+  private readonly at: number;
+  private readonly futex: Futex;
+  private readonly address: Buffer;
+
+  constructor(
+    private readonly board: Int32Array,
+    readonly index: number,
+    runId: string,
+  ) {
+    this.at = BOARD.doorbells + index * LINE_WORDS;
+    this.futex = new Futex(board, this.at);
+    this.socketName = `stm-runtime/bell/${runId}/${index}`;
+    this.address = socketAddress(this.socketName);
+  }
+
+  ring(): void {
+    const state = Atomics.exchange(this.board, this.at, RUNG);
+    if (state === PARKED) poke(this.address);
+    else if (state !== AWAKE && state !== RUNG) this.futex.wakeOne();
+  }
+
+  /** For the owner, before it looks for work: whether there may be news since the last call. */
+  answer(): boolean {
+    if (Atomics.load(this.board, this.at) === AWAKE) return false;
+    Atomics.store(this.board, this.at, AWAKE);
+    return true;
+  }
+
+  /** Sleeps until the bell or the deadline, unless it has rung since `answer`. */
+  sleep(deadline: Instant): void {
+    if (Atomics.compareExchange(this.board, this.at, AWAKE, ASLEEP) === AWAKE) this.futex.wait(ASLEEP, deadline);
+  }
+
+  /** Asks to be woken through the event loop. False if the bell has rung since `answer`. */
+  park(): boolean {
+    return Atomics.compareExchange(this.board, this.at, AWAKE, PARKED) === AWAKE;
+  }
+}
+
+export interface BoardShape {
+  runId: string;
+  words: number;
+  doorbells: number;
+}
+
+/** One thread's view of the board. */
+export class Board {
+  readonly words: Int32Array;
+  readonly doorbells: Doorbell[];
+
+  constructor(buffer: ArrayBufferLike, { runId, doorbells }: BoardShape) {
+    this.words = new Int32Array(buffer);
+    this.doorbells = Array.from({ length: doorbells }, (_, index) => new Doorbell(this.words, index, runId));
+  }
+}

@@ -1,0 +1,84 @@
+// What is said on the control socket, as lines of JSON. Nothing on the frame path uses it.
+import type { Failure } from '../base/errors.js';
+import type { Priority } from '../os/scheduling.js';
+import type { BoardShape } from './board.js';
+import type { Shortfall } from './placement.js';
+import type { ClientPlan } from './plan.js';
+
+/** Covers these messages and the layout of shared memory. */
+export const PROTOCOL = 1;
+
+/** `stm ctl` is the manager under this name, whatever `-N` says. */
+export const ANY_MANAGER = '*';
+
+export interface Hello {
+  type: 'hello';
+  protocol: number;
+  role: 'client' | 'manager' | 'observer';
+  name: string;
+  threads?: boolean;
+}
+
+export interface ClientSettings {
+  pin: boolean;
+  priority?: Priority;
+  lockMemory: boolean;
+  /** Absent: follow the measured wake-up delay. */
+  spinNs?: number;
+  blockingLogging: boolean;
+}
+
+/** Comes with two descriptors: the board, and the client's channels. */
+export interface ClientWelcome {
+  type: 'welcome';
+  client: number;
+  board: BoardShape;
+  plan: ClientPlan;
+  settings: ClientSettings;
+}
+
+export interface Readiness {
+  /** A message for each runnable that is in a schedule but was not registered. */
+  missing: string[];
+  shortfalls: Shortfall[];
+}
+
+export type FromClient =
+  ({ type: 'ready' } & Readiness) | { type: 'fault'; message: string } | { type: 'exitScheduler' } | { type: 'leave' };
+
+export type ManagerRequest =
+  | { op: 'start'; schedule: number }
+  | { op: 'stop'; schedule: number }
+  | { op: 'rollover'; from: number; to: number }
+  | { op: 'status' }
+  | { op: 'exit' };
+
+/** What a master is doing. Later releases may add keys. */
+export interface Status {
+  /** `waiting` is for clients, before any schedule can start. */
+  state: 'waiting' | 'idle' | 'running' | 'ending';
+  /** The ID of the running schedule. */
+  schedule: number | null;
+  /** The IDs of all loaded schedules. */
+  schedules: number[];
+  clients: { name: string; ready: boolean }[];
+  /** Counted over the whole run, and up to one trace interval old. */
+  hyperepochs: { schedule: number; name: string; frames: number; overruns: number; skipped: number }[];
+}
+
+export interface Reply<T> {
+  type: 'reply';
+  id: number;
+  failure?: Failure;
+  result?: T;
+}
+
+export interface Refused {
+  type: 'refused';
+  failure: Failure;
+}
+
+export interface End {
+  type: 'end';
+  failure?: Failure;
+}

@@ -1,0 +1,193 @@
+// Frame path: the lane interpreter, for the master and clients alike. It never blocks, and allocates nothing.
+import { Instant } from '../os/clock.js';
+import { type EventWriter, KIND, NONE } from '../trace/events.js';
+import type { Board } from './board.js';
+import { Lane, type Step, type StreamOperation } from './lane.js';
+import { FENCE, FRAME, GATE } from './layout.js';
+import { type DomainPlan, OP } from './plan.js';
+
+/** The lanes that one thread runs in one hyperepoch. */
+export class Domain {
+  readonly lanes: Lane[];
+  readonly release = new Instant();
+  /** The earliest time that a lane waits for, as of the last `advance`. */
+  readonly due = new Instant();
+  token = 0;
+  frame = 0;
+  /** The master took the frame back, so no further step is made. */
+  calledOff = false;
+  unfinishedLanes = 0;
+  private readonly words: Int32Array;
+  private readonly logs: Step[];
+  private readonly scratch = new Instant();
+  private entered = false;
+  private signalled = false;
+
+  constructor(
+    readonly plan: DomainPlan,
+    private readonly board: Board,
+    private readonly bell: number,
+  ) {
+    const operations = new Map<number, StreamOperation>();
+    this.lanes = plan.lanes.map((lane) => new Lane(lane, operations));
+    this.logs = this.lanes.flatMap(({ steps }) => steps.filter(({ op }) => op === OP.log));
+    this.words = board.words;
+  }
+
+  begin(token: number, frame: number, release: Instant): void {
+    this.token = token;
+    this.frame = frame;
+    this.release.set(release);
+    this.calledOff = false;
+    this.entered = false;
+    this.unfinishedLanes = this.lanes.length;
+    for (let i = 0; i < this.lanes.length; i++) {
+      const lane = this.lanes[i];
+      lane.next = 0;
+      lane.readyAt.set(release);
+      lane.cause = NONE;
+      this.leaveSite(lane);
+    }
+  }
+
+  /** Takes every lane as far as it goes without running anything. Returns the ready lane that was planned first. */
+  advance(now: Instant): Lane | undefined {
+    let chosen: Lane | undefined;
+    do {
+      this.signalled = false;
+      this.due.setNever();
+      chosen = undefined;
+      for (let i = 0; i < this.lanes.length; i++) {
+        const lane = this.lanes[i];
+        if (!this.advanceLane(lane, now)) continue;
+        if (!chosen || lane.steps[lane.next].offsetNs <= chosen.steps[chosen.next].offsetNs) chosen = lane;
+      }
+    } while (this.signalled);
+    return chosen;
+  }
+
+  /** True if the lane then stands at something to run. */
+  advanceLane(lane: Lane, now: Instant): boolean {
+    const steps = lane.steps;
+    if (lane.busy || lane.next > steps.length || this.calledOff) return false;
+    for (; lane.next < steps.length; lane.next++) {
+      const step = steps[lane.next];
+      if (step.modulus !== 1 && this.frame % step.modulus !== step.remainder) continue;
+      if (step.op === OP.call || step.op === OP.jobs) return true;
+      if (!this.take(lane, step, now)) return false;
+    }
+    lane.next++;
+    this.unfinishedLanes--;
+    return false;
+  }
+
+  lookForCallOff(): void {
+    if (Atomics.load(this.words, this.plan.frameAt + FRAME.gate) === ((this.token << 2) | GATE.calledOff))
+      this.calledOff = true;
+  }
+
+  /** Moves `latest` on to the time up to which the lanes have come. */
+  keepProgress(latest: Instant): void {
+    for (let i = 0; i < this.lanes.length; i++) latest.keepLater(this.lanes[i].readyAt);
+  }
+
+  writeLogs(events: EventWriter): void {
+    for (let i = 0; i < this.logs.length; i++) {
+      const { token, subject, time, plan } = this.logs[i];
+      if (token === this.token)
+        events
+          .begin(KIND.log, subject, this.frame, time, time, 0)
+          .flag(plan.isEnd === true)
+          .send();
+    }
+  }
+
+  /** False if the step has to wait. */
+  private take(lane: Lane, step: Step, now: Instant): boolean {
+    const operation = step.operation;
+    switch (step.op) {
+      case OP.wait:
+        return this.await(lane, step, this.token);
+      case OP.signal:
+        this.signal(lane, step, this.token);
+        return true;
+      case OP.gate:
+        return this.hasCome(this.release, now) && this.enter();
+      case OP.until:
+        if (!this.hasCome(this.scratch.set(this.release).add(step.offsetNs), now)) return false;
+        lane.follow(this.scratch, NONE);
+        return true;
+      case OP.issue:
+        operation.ticket = Atomics.add(this.words, step.at + FENCE.nextTicket, 1);
+        operation.token = this.token;
+        operation.cause = lane.cause;
+        operation.time.set(lane.readyAt);
+        this.signalled = true;
+        return true;
+      case OP.turn:
+        if (operation.token !== this.token) return false;
+        lane.follow(operation.time, operation.cause);
+        return this.await(lane, step, operation.ticket);
+      case OP.pass:
+        this.signal(lane, step, operation.ticket + 1);
+        return true;
+      default:
+        step.token = this.token;
+        step.time.set(lane.readyAt);
+        return true;
+    }
+  }
+
+  private hasCome(time: Instant, now: Instant): boolean {
+    if (!now.isBefore(time)) return true;
+    this.due.keepEarlier(time);
+    return false;
+  }
+
+  /** The first client to come here and a master that wants to stop race for one word, so all run the frame or none. */
+  private enter(): boolean {
+    if (this.entered) return true;
+    const gate = this.token << 2;
+    const found = Atomics.compareExchange(
+      this.words,
+      this.plan.frameAt + FRAME.gate,
+      gate | GATE.announced,
+      gate | GATE.running,
+    );
+    this.calledOff = found === (gate | GATE.calledOff);
+    this.entered = !this.calledOff;
+    return this.entered;
+  }
+
+  private await(lane: Lane, step: Step, value: number): boolean {
+    const words = this.words;
+    if (Atomics.load(words, step.at + FENCE.value) !== value) {
+      if (step.site === 0 || lane.site !== 0) return false;
+      lane.site = step.site;
+      Atomics.store(words, step.site, this.bell + 1);
+      // The signaller may have looked at the site just before.
+      if (Atomics.load(words, step.at + FENCE.value) !== value) return false;
+    }
+    this.leaveSite(lane);
+    lane.follow(this.scratch.load(words, step.at + FENCE.time), words[step.at + FENCE.cause]);
+    return true;
+  }
+
+  private leaveSite(lane: Lane): void {
+    if (lane.site !== 0) this.words[lane.site] = 0;
+    lane.site = 0;
+  }
+
+  private signal(lane: Lane, step: Step, value: number): void {
+    const { words } = this;
+    const { doorbells } = this.board;
+    lane.readyAt.store(words, step.at + FENCE.time);
+    words[step.at + FENCE.cause] = lane.cause;
+    Atomics.store(words, step.at + FENCE.value, value);
+    this.signalled = true;
+    for (let i = 0; i < step.sites; i++) {
+      const bell = Atomics.load(words, step.at + FENCE.sites + i) - 1;
+      if (bell >= 0 && bell < doorbells.length && bell !== this.bell) doorbells[bell].ring();
+    }
+  }
+}

@@ -1,0 +1,63 @@
+// Pins a real-time thread and gives it its priority, or says what was refused and how to grant it.
+import { unique } from '../base/collections.js';
+import {
+  allowedCores,
+  foldCore,
+  NORMAL_PRIORITY,
+  type Priority,
+  pinTo,
+  setPriority,
+  sharpenTimers,
+} from '../os/scheduling.js';
+import { ANY_CORE } from '../schedule/model.js';
+
+/** Something that the machine would not grant. The master reports each kind once. */
+export interface Shortfall {
+  kind: 'priority' | 'cores' | 'memlock';
+  message: string;
+}
+
+export function priorityShortfall(): Shortfall {
+  return {
+    kind: 'priority',
+    message:
+      'real-time priority was refused, so other programs can delay releases; grant it with "rtprio 99" in ' +
+      '/etc/security/limits.conf, LimitRTPRIO=99 in systemd, or CAP_SYS_NICE',
+  };
+}
+
+export function coreShortfall(cores: readonly number[], allowed: readonly number[]): Shortfall[] {
+  const missing = unique(cores)
+    .filter((core) => core !== ANY_CORE && !allowed.includes(core))
+    .sort((a, b) => a - b);
+  if (missing.length === 0) return [];
+  const folds = missing.map((core) => `${core} onto ${foldCore(core, allowed)}`).join(', ');
+  const message = `not every core is in the allowed set (${allowed.join(',')}), so cores are folded: ${folds}; grant them with taskset or a cpuset, or compile for fewer cores`;
+  return [{ kind: 'cores', message }];
+}
+
+export class Placement {
+  readonly shortfalls: Shortfall[] = [];
+  readonly isRealTime: boolean;
+  /** The cores that the thread may now run on. */
+  readonly cores: number[];
+  readonly allowed = allowedCores();
+
+  /** Places the calling thread. Without `cores` it is not pinned, and without `priority` it keeps its own. */
+  constructor(cores: readonly number[] | undefined, priority: Priority | undefined) {
+    const { allowed } = this;
+    const pinned = cores !== undefined && cores.length > 0 && !cores.includes(ANY_CORE);
+    this.cores = pinned ? unique(cores.map((core) => foldCore(core, allowed))) : allowed;
+    this.shortfalls.push(...coreShortfall(cores ?? [], allowed));
+    if (!pinTo(this.cores))
+      this.shortfalls.push({ kind: 'cores', message: `pinning to core ${this.cores.join(',')} was refused` });
+    sharpenTimers();
+    this.isRealTime = priority !== undefined && setPriority(priority);
+    if (priority && !this.isRealTime) this.shortfalls.push(priorityShortfall());
+  }
+
+  undo(): void {
+    if (this.isRealTime) setPriority(NORMAL_PRIORITY);
+    pinTo(this.allowed);
+  }
+}

@@ -1,0 +1,102 @@
+// Schedules as the interpreter takes them: plain data that crosses sockets and threads, with every name made an offset.
+import type { BoardShape } from './board.js';
+
+export const OP = {
+  /** Wait for the release, and enter the frame unless it was called off. */
+  gate: 0,
+  until: 1,
+  wait: 2,
+  signal: 3,
+  log: 4,
+  /** Call a CPU runnable or a submitter. */
+  call: 5,
+  /** Take a ticket for a stream operation. The stream's lane then does `turn`, the operation, and `pass`. */
+  issue: 6,
+  turn: 7,
+  jobs: 8,
+  pass: 9,
+};
+
+export interface StepPlan {
+  op: number;
+  remainder?: number;
+  modulus?: number;
+  /** The block of the fence or stream. */
+  at?: number;
+  /** Where a waiter leaves its doorbell. Absent where the master need not be woken. */
+  site?: number;
+  sites?: number;
+  /** The core of the fence's signaller. */
+  peerCore?: number;
+  /** The index of the slot, or of the log, in the catalog. */
+  subject?: number;
+  isEnd?: boolean;
+  /** `until`'s offset, or the planned start of a slot. */
+  offsetNs?: number;
+  name?: string;
+  stream?: string;
+  epochFrames?: number;
+  epochFrame?: number;
+  /** Ties together the steps of one stream operation. */
+  operation?: number;
+}
+
+export interface LanePlan {
+  core: number;
+  statusAt: number;
+  steps: StepPlan[];
+}
+
+/** The lanes of one client, or of the master, in one hyperepoch. Each lane is followed by those of its streams. */
+export interface DomainPlan {
+  /** The index in the catalog. The NVS domain ID is one more. */
+  hyperepoch: number;
+  scheduleId: number;
+  name: string;
+  periodNs: number;
+  frameAt: number;
+  lanes: LanePlan[];
+}
+
+export interface HyperepochPlan {
+  master: DomainPlan;
+  clients: number[];
+  /** The blocks of its streams. */
+  streams: number[];
+  latestOffsetNs: number;
+}
+
+export interface ClientPlan {
+  name: string;
+  cores: number[];
+  /** It has a doorbell for each of its cores, from this one on. */
+  firstBell: number;
+  traceBytes: number;
+  streams: string[];
+  domains: DomainPlan[];
+}
+
+export interface Plan {
+  board: BoardShape;
+  hyperepochs: HyperepochPlan[];
+  clients: ClientPlan[];
+  masterTraceBytes: number;
+}
+
+/** What one thread of a client runs. */
+export interface ThreadPlan {
+  cores: number[];
+  bell: number;
+  domains: DomainPlan[];
+}
+
+export function splitIntoThreads({ cores, firstBell, domains }: ClientPlan, threadForEachCore: boolean): ThreadPlan[] {
+  if (!threadForEachCore || cores.length === 0) return [{ cores, bell: firstBell, domains }];
+  return cores.map((core, i) => ({
+    cores: [core],
+    bell: firstBell + i,
+    domains: domains
+      .map((domain) => ({ ...domain, lanes: domain.lanes.filter((lane) => lane.core === core) }))
+      .filter(({ lanes }) => lanes.length > 0),
+  }));
+}

@@ -1,0 +1,94 @@
+// The tables that events point into. A trace stores them, so that it opens without parsing a schedule again.
+import { z } from 'zod';
+import { unique } from '../base/collections.js';
+import { fullName, type Schedule, userClients } from '../schedule/model.js';
+import { type EventView, KIND, NONE } from './events.js';
+
+const index = z.int().nonnegative();
+
+export const catalogShape = z.object({
+  clients: z.array(z.string()),
+  hyperepochs: z.array(
+    z.object({
+      schedule: index,
+      name: z.string(),
+      periodNs: z.number().positive(),
+      lengthNs: z.number().optional(),
+      monitorNs: z.number().optional(),
+      epochs: z.array(z.object({ name: z.string(), periodNs: z.number(), frames: index })),
+    }),
+  ),
+  slots: z.array(
+    z.object({
+      name: z.string(),
+      kind: z.enum(['cpu', 'submitter', 'submittee']),
+      client: index,
+      hyperepoch: index,
+      epoch: index.optional(),
+      epochFrame: index,
+      core: z.int(),
+      stream: z.string().optional(),
+      plannedStartNs: z.number().optional(),
+      budgetNs: z.number().optional(),
+      monitorNs: z.number().optional(),
+      parents: z.array(index),
+    }),
+  ),
+  logs: z.array(z.object({ hyperepoch: index, name: z.string() })),
+});
+
+export type Catalog = z.output<typeof catalogShape>;
+export type CatalogSlot = Catalog['slots'][number];
+
+/** Numbers hyperepochs and slots through all schedules, in their order. `logs` is left to whoever lays out the lanes. */
+export function buildCatalog(schedules: readonly Schedule[]): Catalog {
+  const clients = unique(schedules.flatMap((schedule) => userClients(schedule).map(({ name }) => name)));
+  const catalog: Catalog = { clients, hyperepochs: [], slots: [], logs: [] };
+  for (const schedule of schedules) {
+    const hyperepochs = new Map(schedule.hyperepochs.map(({ id }, i) => [id, catalog.hyperepochs.length + i]));
+    const slots = new Map(schedule.slots.map((slot, i) => [slot, catalog.slots.length + i]));
+    for (const { name, periodNs, lengthNs, monitorNs, epochs } of schedule.hyperepochs) {
+      catalog.hyperepochs.push({ schedule: schedule.id, name, periodNs, lengthNs, monitorNs, epochs });
+    }
+    for (const slot of schedule.slots) {
+      const { kind, epochFrame, stream, plannedStartNs, budgetNs, monitorNs } = slot;
+      const hyperepoch = hyperepochs.get(slot.lane.hyperepochId) ?? 0;
+      const epoch = catalog.hyperepochs[hyperepoch].epochs.findIndex(({ name }) => name === slot.epoch);
+      catalog.slots.push({
+        name: fullName(slot),
+        kind,
+        client: clients.indexOf(slot.client.name),
+        hyperepoch,
+        epoch: epoch < 0 ? undefined : epoch,
+        epochFrame,
+        core: slot.lane.core,
+        stream,
+        plannedStartNs,
+        budgetNs,
+        monitorNs,
+        parents: slot.parents.flatMap((parent) => slots.get(parent) ?? []),
+      });
+    }
+  }
+  return catalog;
+}
+
+export function isConsistent({ clients, hyperepochs, slots, logs }: Catalog): boolean {
+  const sound = ({ client, hyperepoch, epoch, parents }: CatalogSlot): boolean =>
+    client < clients.length &&
+    hyperepoch < hyperepochs.length &&
+    (epoch === undefined || epoch < hyperepochs[hyperepoch].epochs.length) &&
+    parents.every((parent) => parent < slots.length);
+  return slots.every(sound) && logs.every(({ hyperepoch }) => hyperepoch < hyperepochs.length);
+}
+
+/** Whether an event is of a known kind, runs forward in time, and points only at what the catalog has. */
+export function fitsCatalog(event: EventView, { clients, hyperepochs, slots, logs }: Catalog): boolean {
+  const { kind, subject, value } = event;
+  if (subject < 0 || event.durationNs < 0) return false;
+  if (kind === KIND.run) return subject < slots.length && value >= NONE && value < slots.length;
+  if (kind === KIND.log) return subject < logs.length;
+  if (kind === KIND.gc) return subject < clients.length;
+  if (kind === KIND.switch && !(value >= 0 && value < clients.length)) return false;
+  return kind >= KIND.run && kind <= KIND.dropped && subject < hyperepochs.length;
+}

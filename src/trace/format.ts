@@ -1,0 +1,60 @@
+// The trace file: a signature, a version, then checksummed chunks. docs/trace.md describes it.
+import { crc32 } from 'node:zlib';
+import { z } from 'zod';
+import { catalogShape } from './catalog.js';
+
+export const TRACE_FORMAT = 1;
+export const SIGNATURE = Buffer.from('STMTRACE');
+export const PREAMBLE_BYTES = SIGNATURE.length + 4;
+
+export const CHUNK_MARK = Buffer.from('CHNK');
+/** Byte offsets in a chunk. The checksum covers all that follows it. */
+export const CHUNK = { mark: 0, checksum: 4, type: 8, length: 12, payload: 16 };
+export const CHUNK_TYPE = { header: 1, events: 2, end: 3 };
+
+const count = z.int().nonnegative();
+
+export const headerShape = z.object({
+  /** CLOCK_MONOTONIC when the master started. */
+  origin: z.object({ sec: z.int(), nsec: z.int() }),
+  /** The clock for printed times, and its reading at the origin. */
+  clock: z.object({ name: z.string(), originNs: z.string().regex(/^\d+$/) }),
+  overrunPolicy: z.string(),
+  schedules: z.array(z.object({ id: count, name: z.string(), text: z.string() })),
+  catalog: catalogShape,
+});
+
+export const endShape = z.object({
+  outcome: z.enum(['completed', 'stopped', 'failed']),
+  error: z.object({ code: z.string(), message: z.string() }).optional(),
+  droppedEvents: count,
+  /** For each hyperepoch. These are counted apart from the events, so they hold when events were dropped. */
+  totals: z.array(z.object({ frames: count, overruns: count, skipped: count })),
+});
+
+export type TraceHeader = z.output<typeof headerShape>;
+export type TraceEnd = z.output<typeof endShape>;
+export type Totals = TraceEnd['totals'][number];
+
+export function encodeChunk(type: number, payload: Uint8Array): Buffer {
+  const chunk = Buffer.allocUnsafe(CHUNK.payload + payload.length);
+  CHUNK_MARK.copy(chunk);
+  chunk.writeUInt32LE(type, CHUNK.type);
+  chunk.writeUInt32LE(payload.length, CHUNK.length);
+  chunk.set(payload, CHUNK.payload);
+  chunk.writeUInt32LE(crc32(chunk.subarray(CHUNK.type)), CHUNK.checksum);
+  return chunk;
+}
+
+export function encodeStart(header: TraceHeader): Buffer {
+  const preamble = Buffer.alloc(PREAMBLE_BYTES);
+  SIGNATURE.copy(preamble);
+  preamble.writeUInt32LE(TRACE_FORMAT, SIGNATURE.length);
+  return Buffer.concat([preamble, encodeChunk(CHUNK_TYPE.header, Buffer.from(JSON.stringify(header)))]);
+}
+
+/** A time of the trace on its clock for printed times, as seconds with nine decimals. */
+export function printedTime(originNs: bigint, ns: number): string {
+  const digits = String(originNs + BigInt(Math.round(ns))).padStart(10, '0');
+  return `${digits.slice(0, -9)}.${digits.slice(-9)}`;
+}

@@ -1,0 +1,97 @@
+import { type FileHandle, open } from 'node:fs/promises';
+import { causeOf, InputError } from '../base/errors.js';
+import { EVENT_BYTES } from './events.js';
+import { CHUNK, CHUNK_TYPE, encodeChunk, encodeStart, type TraceEnd, type TraceHeader } from './format.js';
+
+const MOST_BACKLOG_BYTES = 8 * 1024 * 1024;
+
+/** Writes a trace off the calling thread, so that a slow or full disk holds nothing else up. */
+export class TraceWriter {
+  /** Events that the disk had no room or no time for. */
+  lostEvents = 0;
+  private queue: Buffer[] = [];
+  private backlogBytes = 0;
+  private writing?: Promise<void>;
+  private failed = false;
+
+  private constructor(
+    private readonly file: FileHandle,
+    /** Null for a pipe. */
+    private position: number | null,
+    private readonly onFirstLoss: (cause: string) => void,
+  ) {}
+
+  /** Writes the header at once, so that an unwritable path shows before the first frame. */
+  static async create(path: string, header: TraceHeader, onFirstLoss: (cause: string) => void): Promise<TraceWriter> {
+    let file: FileHandle | undefined;
+    try {
+      file = await open(path, 'w');
+      const writer = new TraceWriter(file, (await file.stat()).isFile() ? 0 : null, onFirstLoss);
+      await writer.write(encodeStart(header));
+      return writer;
+    } catch (error) {
+      await file?.close();
+      throw new InputError(`${path}: the trace cannot be written: ${causeOf(error)}`);
+    }
+  }
+
+  get isBehind(): boolean {
+    return this.backlogBytes > MOST_BACKLOG_BYTES;
+  }
+
+  add(events: Int32Array): void {
+    const chunk = encodeChunk(CHUNK_TYPE.events, new Uint8Array(events.buffer, events.byteOffset, events.byteLength));
+    this.queue.push(chunk);
+    this.backlogBytes += chunk.length;
+    if (this.backlogBytes > MOST_BACKLOG_BYTES / 2) void this.flush();
+  }
+
+  lose(events: number, cause: string): void {
+    if (!this.failed) this.onFirstLoss(cause);
+    this.failed = true;
+    this.lostEvents += events;
+  }
+
+  /** Writes what has been added, unless a write is still under way. Never rejects. */
+  flush(): Promise<void> {
+    this.writing ??= this.writeQueue().finally(() => {
+      this.writing = undefined;
+    });
+    return this.writing;
+  }
+
+  /** `end` is asked for last, because writing what is left may add to the losses. */
+  async close(end: () => TraceEnd): Promise<void> {
+    await this.flush();
+    await this.flush();
+    const lose = (error: unknown): void => this.lose(0, causeOf(error));
+    await this.write(encodeChunk(CHUNK_TYPE.end, Buffer.from(JSON.stringify(end())))).catch(lose);
+    await this.file.close().catch(lose);
+  }
+
+  private async writeQueue(): Promise<void> {
+    const chunks = this.queue;
+    this.queue = [];
+    if (chunks.length === 0) return;
+    const bytes = Buffer.concat(chunks);
+    await this.write(bytes).catch((error) =>
+      this.lose((bytes.length - chunks.length * CHUNK.payload) / EVENT_BYTES, causeOf(error)),
+    );
+    this.backlogBytes -= bytes.length;
+  }
+
+  private async write(bytes: Buffer): Promise<void> {
+    const start = this.position;
+    try {
+      for (let done = 0; done < bytes.length; ) {
+        done += (await this.file.write(bytes, done, bytes.length - done, start === null ? null : start + done))
+          .bytesWritten;
+      }
+    } catch (error) {
+      // Take back the part that fitted, so that the file stays whole and can go on when there is room again.
+      if (start !== null) await this.file.truncate(start).catch(() => {});
+      throw error;
+    }
+    if (start !== null) this.position = start + bytes.length;
+  }
+}

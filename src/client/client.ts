@@ -1,6 +1,7 @@
 import { fromFailure, messageOf, StmError } from '../base/errors.js';
 import { closeFd } from '../os/libc.js';
-import { lockMemory, Mapping } from '../os/memory.js';
+import { lockMemory } from '../os/memlock.js';
+import { Mapping } from '../os/memory.js';
 import { Board } from '../runtime/board.js';
 import type { Connection } from '../runtime/connection.js';
 import type { ClientWelcome, End, FromClient } from '../runtime/control.js';

@@ -216,12 +216,16 @@ export class Executor {
       return true;
     }
     if (this.promises > 0) return this.park(wake.set(exact).add(margin.ns > 0 ? -margin.ns - LOOP_DELAY_NS : 0));
-    const slackNs = this.soon.sinceNear(now);
+    const slackNs = this.soon.add(-margin.ns).sinceNear(now);
     if (!this.isMidFrame && slackNs > PARK_SLACK_NS) return this.park(wake.set(this.soon).add(-UNPARK_LEAD_NS));
     const isTurnDue =
       (this.owesTurn && !this.isMidFrame && slackNs > TURN_SLACK_NS) ||
       now.sinceNear(this.lastTurn) > TURN_WHILE_WAITING_NS;
-    if (isTurnDue && exact.sinceNear(now) > TURN_SLACK_NS && (slackNs < 0 || slackNs > TURN_SLACK_NS)) {
+    if (
+      isTurnDue &&
+      exact.sinceNear(now) - margin.ns > TURN_SLACK_NS &&
+      (slackNs < -margin.ns || slackNs > TURN_SLACK_NS)
+    ) {
       this.takeTurn();
       return false;
     }

@@ -4,7 +4,7 @@ import { Summarizer, type Summary } from '../analysis/summary.js';
 import { formatNs } from '../base/durations.js';
 import { type Failure, toFailure } from '../base/errors.js';
 import { listSome, plural } from '../base/words.js';
-import { lockMemory } from '../os/memory.js';
+import { lockMemory } from '../os/memlock.js';
 import { allowedCores, foldCore, pinTo } from '../os/scheduling.js';
 import type { Readiness, Status } from '../runtime/control.js';
 import { describeInstance } from '../runtime/instance.js';

@@ -1,6 +1,7 @@
 import { statfsSync } from 'node:fs';
 import { StmError } from '../base/errors.js';
-import { bind, checked, closeFd, describeErrno, ERRNO, errno, viewAt } from './libc.js';
+import { bind, checked, closeFd, describeErrno, ERRNO, viewAt } from './libc.js';
+import { lockIfLocking } from './memlock.js';
 
 export const SHM_FOLDER = '/dev/shm';
 
@@ -15,7 +16,6 @@ const MAP_FIXED = 0x10;
 const MAP_ANONYMOUS = 0x20;
 const MAP_NORESERVE = 0x4000;
 const MAP_POPULATE = 0x8000;
-const MCL_CURRENT_FUTURE_ONFAULT = 7;
 
 const open = bind<[string, number, number]>('int open(const char *, int, int)');
 const fallocate = bind<[number, number, number]>('int posix_fallocate(int, long, long)');
@@ -23,7 +23,6 @@ const mmap = bind<[bigint, number, number, number, number, number], number | big
   'intptr_t mmap(uintptr_t, size_t, int, int, int, long)',
 );
 const munmap = bind<[bigint, number]>('int munmap(uintptr_t, size_t)');
-const mlockall = bind<[number]>('int mlockall(int)');
 
 /** Makes shared memory that has no name, so that it goes with the last process that holds it, however that ends. */
 export function createSharedFile(bytes: number): number {
@@ -81,6 +80,7 @@ export class Mapping {
     this.address = BigInt(mmap(0n, bytes, protection, MAP_SHARED | MAP_POPULATE, fd, 0));
     if (this.address === -1n)
       checked(-1, `cannot map ${kibibytes(bytes)} of shared memory`, 'STM_ERROR_INSUFFICIENT_MEMORY');
+    lockIfLocking(this.address, bytes);
     this.buffer = viewAt(this.address, bytes);
     unmapWhenCollected.register(this.buffer, [this.address, bytes]);
   }
@@ -90,13 +90,4 @@ export class Mapping {
     const flags = MAP_PRIVATE | MAP_FIXED | MAP_ANONYMOUS | MAP_NORESERVE;
     mmap(this.address, this.buffer.byteLength, PROT_READ | PROT_WRITE, flags, -1, 0);
   }
-}
-
-/** Locks pages as they are touched, since V8 reserves far more than it uses. Returns a warning if refused. */
-export function lockMemory(): string | undefined {
-  if (mlockall(MCL_CURRENT_FUTURE_ONFAULT) === 0) return undefined;
-  return (
-    `memory cannot be locked (${describeErrno(errno())}), so pages may be swapped out; ` +
-    'grant it with "memlock unlimited" in /etc/security/limits.conf, LimitMEMLOCK=infinity in systemd, or CAP_IPC_LOCK'
-  );
 }

@@ -32,16 +32,14 @@ export function chains(hyperepochs, { id = 1, budgetMs = 1 } = {}) {
       link(last, lane);
       lane.push(`CALL [${h}: 0 % 1] ${runnable}(${++logId});`);
       const [start, end] = [i, i + 1].map((n) => Math.round(n * budgetMs * 1e6));
-      clients
-        .get(`${soc}:${client}`)
-        .runnables.push({
-          id_: `${client}.${runnable}`,
-          log_id: logId,
-          epoch_id: `${name}.e`,
-          start,
-          end,
-          parents_log_ids: i ? [logId - 1] : [],
-        });
+      clients.get(`${soc}:${client}`).runnables.push({
+        id_: `${client}.${runnable}`,
+        log_id: logId,
+        epoch_id: `${name}.e`,
+        start,
+        end,
+        parents_log_ids: i ? [logId - 1] : [],
+      });
       last = lane;
     }
     link(last, sync);

@@ -1,32 +1,19 @@
 import assert from 'node:assert/strict';
 import { existsSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import Ajv from 'ajv';
 import { load } from 'js-yaml';
-import { needs, scenario } from './helpers/processes.js';
+import { compileGraph } from 'stm-runtime/compiler';
+import { readGraphFile } from './helpers/graphs.js';
+import { needs, ROOT, scenario } from './helpers/processes.js';
 import { assertOrder, corpusFiles } from './helpers/schedules.js';
 
 const options = { skip: needs.corpus(), timeout: 240_000 };
-const only = (map) => Object.entries(map)[0];
-
-/** The runnables and dependencies of a graph, read without the product's help. */
-function readGraph(file) {
-  const { Clients } = Object.values(load(readFileSync(file, 'utf8'))).find((value) => value.Clients);
-  const runnables = Clients.map(only).flatMap(([client, { Epochs = [] }]) =>
-    Epochs.flatMap((epoch) => only(epoch)[1].Runnables.map(only)).map(([name, body]) => ({
-      name: `${client}.${name}`,
-      ...body,
-    })),
-  );
-  const dependencies = runnables.flatMap(({ name, Dependencies = [], Submits }) => [
-    ...Dependencies.map((before) => [before, name]),
-    ...(Submits ? [[name, Submits]] : []),
-  ]);
-  return { names: runnables.map(({ name }) => name), dependencies };
-}
 
 async function assertRuns(scene, file, graphFile) {
   const frames = 3;
   await scene.stm('run', file, '-e', frames, '--load', 0.05, '-l', 'trace', '--summary', 'summary').exits();
-  const { names, dependencies } = readGraph(graphFile);
+  const { names, dependencies } = readGraphFile(graphFile);
   const { runnables, droppedEvents } = scene.json('summary');
   assert.deepEqual(
     runnables.map(({ name, runs }) => [name, runs]).sort(),
@@ -79,3 +66,36 @@ scenario('cpu_gpu1 and cpu_gpu2 switch by stop and start, and cannot roll over',
   const runs = (name) => scene.json('summary').runnables.find((runnable) => runnable.name === name).runs;
   assert.ok(runs('clientGpuY.test1') > 0 && runs('clientGpuY.test2') === 30);
 });
+
+scenario('every graph compiles, fits the JSON Schema, and runs', options, async (scene) => {
+  const fits = new Ajv({ allowUnionTypes: true }).compile(
+    JSON.parse(readFileSync(join(ROOT, 'schedules/graph.schema.json'), 'utf8')),
+  );
+  for (const file of corpusFiles(/\.ya?ml$/)) {
+    assert.ok(fits(load(readFileSync(file, 'utf8'))), `${file}: ${JSON.stringify(fits.errors)}`);
+    await assertRuns(scene, file, file);
+  }
+});
+
+scenario(
+  "NVIDIA's schedules pass the verifier, and ours are no longer and have no more waits",
+  options,
+  async (scene) => {
+    const waits = (text) => text.split('METADATA')[0].match(/^(WOF|CUF|VPUF) /gm).length;
+    for (const graph of corpusFiles(/^\d.*\.ya?ml$/)) {
+      const file = graph.replace(/\.\w+$/, '.stm');
+      await scene.stm('check', file, '--graph', graph).exits(0, /proved against/);
+      const theirs = readFileSync(file, 'utf8');
+      const lengths = Object.fromEntries(
+        Array.from(theirs.matchAll(/^ {2}id_: (\w+)\n(?: {2}.*\n)*? {2}schedule_length: (\d+)/gm), ([, name, ns]) => [
+          name,
+          Number(ns),
+        ]),
+      );
+      const ours = compileGraph(readFileSync(graph, 'utf8'));
+      for (const { name, lengthNs } of ours.hyperepochs)
+        assert.ok(lengthNs <= lengths[name], `${graph}: ${name} is ${lengthNs}, against ${lengths[name]}`);
+      assert.ok(waits(ours.schedule) <= waits(theirs), graph);
+    }
+  },
+);

@@ -11,7 +11,7 @@ import {
 } from 'node:fs';
 import { causeOf, InputError } from './errors.js';
 
-const MAX_FILE_BYTES = 64 * 1024 * 1024;
+export const MAX_FILE_BYTES = 64 * 1024 * 1024;
 
 /** Reads a file that people may have edited, whatever its encoding and line ends. */
 export function readText(file: string): string {

@@ -1,7 +1,30 @@
+import { InputError } from '../base/errors.js';
 import { readText } from '../base/files.js';
+import type { Graph } from '../compiler/graph.js';
 import type { Schedule } from '../schedule/model.js';
 import { readSchedule } from '../schedule/read.js';
 
+/** A schedule whose first line is spoilt is still told by its sections, so that it gets a schedule's messages. */
+function isSchedule(text: string): boolean {
+  return /^\s*VERSION\s+[^\s:]/.test(text) || /^(SCHEDULE \d|HYPEREPOCH\s*\{|CLIENT\()/m.test(text);
+}
+
+/** Reads a schedule or a graph, telling by content. */
+export async function loadEither(file: string): Promise<Schedule | Graph> {
+  const text = readText(file);
+  return isSchedule(text)
+    ? readSchedule(text, file)
+    : (await import('../compiler/read-graph.js')).readGraph(text, file);
+}
+
+export async function loadGraph(file: string): Promise<Graph> {
+  const loaded = await loadEither(file);
+  if ('slots' in loaded) throw new InputError(`${file}:1: is a compiled schedule, but a graph is needed here`);
+  return loaded;
+}
+
+/** A graph is compiled on the way. */
 export async function loadSchedule(file: string): Promise<Schedule> {
-  return readSchedule(readText(file), file);
+  const loaded = await loadEither(file);
+  return 'slots' in loaded ? loaded : (await import('../compiler/compile.js')).compile(loaded).schedule;
 }

@@ -11,7 +11,24 @@ program
   .command('check')
   .description('print what schedules hold, or why they are bad')
   .argument('<file...>')
-  .action(async (files) => (await import('./check-command.js')).check(files));
+  .option('--graph <file>', 'prove that they keep this graph for any timing')
+  .action(async (files, flags) => (await import('./check-command.js')).check(files, flags));
+
+program
+  .command('compile')
+  .description('compile a graph into a schedule')
+  .requiredOption('-i, --input <file>', 'the graph')
+  .option('-o, --output <file>', "the schedule (default: the graph's name with .stm)")
+  .option('-t, --time <seconds>', 'further search for each hyperepoch', decimal(0, 86_400), 0)
+  .option('-k, --kpis [file]', 'write the figures as YAML, to stdout without a file')
+  .addOption(
+    new Option('--heuristic <name>', 'serial has one runnable active at a time')
+      .choices(['default', 'serial'])
+      .default('default'),
+  )
+  .option('--strict', 'fail if a hyperepoch is longer than its period')
+  .option('-v, --verbose', 'print whole critical paths, and every missed deadline')
+  .action(async (flags) => (await import('./compile-command.js')).compile(flags));
 
 withMasterFlags(
   program

@@ -95,11 +95,7 @@ export class Lowering {
       const slot = this.slots.get(instruction);
       if (slot !== undefined) steps.push({ ...this.work(OP.call, slot), ...shared, stream: instruction.stream });
       steps.push({ op: OP.issue, at, ...shared });
-      // In the catalog a submittee comes right after its submitter.
-      const body =
-        slot === undefined
-          ? [this.wait(instruction.fence, true)]
-          : [this.work(OP.jobs, slot + 1), this.signal(instruction.fence)];
+      const body = this.streamSteps(instruction);
       for (const step of [{ op: OP.turn, at, site: stream.site }, ...body, { op: OP.pass, at, sites }])
         stream.steps.push({ ...step, ...shared });
     }
@@ -113,6 +109,13 @@ export class Lowering {
       statusAt: this.allocate(),
       steps: own.steps,
     }));
+  }
+
+  private streamSteps(instruction: Extract<Instruction, { stream: string }>): StepPlan[] {
+    if (instruction.op === 'streamOffset') return [{ op: OP.until, offsetNs: instruction.offsetNs }];
+    if (instruction.op === 'streamWait') return [this.wait(instruction.fence, true)];
+    // In the catalog a submittee comes right after its submitter.
+    return [this.work(OP.jobs, must(this.slots.get(instruction)) + 1), this.signal(instruction.fence)];
   }
 
   private laneStep(instruction: Instruction, hyperepoch: number, wakes: boolean): StepPlan | undefined {

@@ -23,6 +23,7 @@ export type Instruction = { line: number; guard?: Guard } & (
   | { op: 'log'; edge: 'start' | 'end'; logId: number }
   | { op: 'period'; periodNs: number; logId: number }
   | { op: 'offset'; offsetNs: number }
+  | { op: 'streamOffset'; offsetNs: number; stream: string }
 );
 
 export interface Lane {

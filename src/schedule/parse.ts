@@ -205,8 +205,12 @@ class Parser {
           periodNs: input.integer('a period in nanoseconds', 1),
           logId: this.logId(),
         };
-      case 'WUO':
-        return { line, guard, op: 'offset', offsetNs: input.integer('an offset in nanoseconds') };
+      case 'WUO': {
+        const offsetNs = input.integer('an offset in nanoseconds');
+        return input.accept(',')
+          ? { line, guard, op: 'streamOffset', offsetNs, stream: input.word("a stream's name") }
+          : { line, guard, op: 'offset', offsetNs };
+      }
     }
     const [, engine, suffix] =
       /^([A-Z]{2,})(F|SUB)$/.exec(mnemonic) ??

@@ -1,0 +1,38 @@
+import { dump } from 'js-yaml';
+import { InputError } from '../base/errors.js';
+import { refuseOverwrite, writeWhole } from '../base/files.js';
+import { plural } from '../base/words.js';
+import { compile as compileGraph } from '../compiler/compile.js';
+import { formatReport } from '../compiler/report.js';
+import { loadGraph } from './load.js';
+import { print, printError } from './output.js';
+
+export interface CompileFlags {
+  input: string;
+  output?: string;
+  time: number;
+  kpis?: string | true;
+  heuristic: 'default' | 'serial';
+  strict?: boolean;
+  verbose?: boolean;
+}
+
+export async function compile(flags: CompileFlags): Promise<void> {
+  const { input, output = `${input.replace(/\.[^./]*$/, '')}.stm`, kpis } = flags;
+  const kpiFile = typeof kpis === 'string' ? kpis : undefined;
+  refuseOverwrite(output, [input]);
+  refuseOverwrite(kpiFile, [input, output]);
+  const graph = await loadGraph(input);
+  const { schedule, reports } = compileGraph(graph, { searchSeconds: flags.time, heuristic: flags.heuristic });
+  const yaml = dump({ graph: graph.name, schedule: graph.id, hyperepochs: reports }, { lineWidth: -1 });
+  print(
+    kpis === true ? yaml.trimEnd() : reports.map((report) => formatReport(report, flags.verbose === true)).join('\n\n'),
+  );
+  if (flags.strict && schedule.warnings.length > 0)
+    throw new InputError(`${schedule.warnings.join('\n')}\n--strict makes that an error, so ${output} was not written`);
+  for (const warning of schedule.warnings) printError(`warning: ${warning}`);
+  if (kpiFile) writeWhole(kpiFile, yaml);
+  writeWhole(output, schedule.text);
+  if (kpis !== true)
+    print(`\nwrote ${output}: schedule ${graph.id}, ${plural(schedule.slots.length, 'runnable')}, verified`);
+}

@@ -1,0 +1,99 @@
+import { dump } from 'js-yaml';
+import { groupBy } from '../base/collections.js';
+import { type Emitter, engineOf, type Turn } from './emit.js';
+import type { Graph, GraphHyperepoch } from './graph.js';
+
+/** METADATA, with the keys and tags that NVIDIA's files have for the same things. */
+export function emitMetadata(graph: Graph, emitter: Emitter, lengths: ReadonlyMap<GraphHyperepoch, number>): string {
+  const turns = [...emitter.turns.values()].flat();
+  const byClient = groupBy(turns, ({ runnable }) => runnable.client);
+  const byRunnable = groupBy(turns, ({ runnable, placement }) => `${runnable.turns[0].id} ${placement.task.frame}`);
+  const describeTurn = ({ runnable, placement, logId }: Turn): string[] => {
+    const { task, startNs, resources, track } = placement;
+    const parents = runnable.dependencies.flatMap(
+      (other) => byRunnable.get(`${other.turns[0].id} ${task.frame}`) ?? [],
+    );
+    const type = task.submitter
+      ? `${engineOf(track.resource).kind}Submittee`
+      : task.submittee
+        ? `${engineOf(resources[1]).kind}Submitter`
+        : 'CPU';
+    return item('Runnable', {
+      id_: runnable.id,
+      log_id: logId,
+      epoch_id: task.epoch.id,
+      frame_id: task.frame,
+      start: startNs,
+      end: startNs + runnable.wcetNs,
+      resources: resources.map(({ id }) => id),
+      runnable_type: type,
+      submittee_id: runnable.submittee?.id,
+      parents_log_ids: [...new Set(parents.map((parent) => parent.logId))],
+      monitoring_threshold: runnable.monitorNs,
+    });
+  };
+  const clients = [...emitter.clients].flatMap(([client, { name, soc, logId }]) =>
+    item(
+      'Client',
+      { id_: name, soc, log_id: logId, command: client.command },
+      'runnables',
+      (byClient.get(client) ?? []).flatMap(describeTurn),
+    ),
+  );
+  const framesyncs = emitter.framesyncs.flatMap(({ client, hyperepoch, logId, core }) => {
+    const at = lengths.get(hyperepoch);
+    const runnable = {
+      id_: `${client.name}.framesync_runnable`,
+      log_id: logId,
+      epoch_id: hyperepoch.epochs[0].id,
+      frame_id: -1,
+      start: at,
+      end: at,
+    };
+    const about = { id_: client.name, soc: client.soc, log_id: client.logId, framesync_hyperepoch: hyperepoch.name };
+    return item(
+      'Client',
+      about,
+      'runnables',
+      item('Runnable', {
+        ...runnable,
+        resources: [`${client.soc}.CPU${core}`],
+        runnable_type: 'CPU',
+        parents_log_ids: [],
+      }),
+    );
+  });
+  const hyperepochs = graph.hyperepochs.flatMap((hyperepoch) => {
+    const { name, monitorNs, resources } = hyperepoch;
+    const about = {
+      id_: name,
+      log_id: emitter.nextLogId(),
+      schedule_length: lengths.get(hyperepoch),
+      monitor: monitorNs,
+      resources: [...resources].map(({ id }) => id),
+    };
+    const epochs = hyperepoch.epochs.flatMap(({ id, frames, periodNs }) =>
+      item('Epoch', { id_: id, log_id: emitter.nextLogId(), frames, period: periodNs ?? 0 }),
+    );
+    return item('Hyperepoch', about, 'epochs', epochs);
+  });
+  const head = ['!CompiledSchedule', `id_: ${scalar(graph.name)}`, `schedule_identifier: ${graph.id}`];
+  return `${[head, 'clients:', clients, framesyncs, 'hyperepochs:', hyperepochs].flat().join('\n')}\n`;
+}
+
+type Value = string | number | (string | number)[];
+
+function item(tag: string, fields: Record<string, Value | undefined>, listKey?: string, list: string[] = []): string[] {
+  const lines = Object.entries(fields).flatMap(([key, value]) =>
+    value === undefined ? [] : `${key}: ${scalar(value)}`,
+  );
+  if (listKey) lines.push(list.length > 0 ? `${listKey}:` : `${listKey}: []`);
+  return [`- !Compiled${tag}`, ...lines.concat(list).map((line) => `  ${line}`)];
+}
+
+function scalar(value: Value): string {
+  if (Array.isArray(value)) return `[${value.map(scalar).join(', ')}]`;
+  // Dotted names are nearly all that is written, and need no library to be told apart from other things.
+  if (typeof value === 'number' || /^[A-Za-z_]\w*\.[\w.]+$/.test(value)) return String(value);
+  return dump(value, { forceQuotes: /[^\w.-]/.test(value), quoteStyle: 'double', lineWidth: -1 }).trim();
+}

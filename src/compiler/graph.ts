@@ -1,0 +1,117 @@
+import type { Cursor } from '../base/cursor.js';
+
+/** What goes with each type of accelerator. */
+export const ENGINES = [
+  { type: 'GPU', streamType: 'CUDA_STREAM', kind: 'CUDA', mnemonic: 'CU' },
+  { type: 'DLA', streamType: 'DLA_HANDLE', kind: 'DLA', mnemonic: 'DLA' },
+  { type: 'VPU', streamType: 'PVA_STREAM', kind: 'VPU', mnemonic: 'VPU' },
+] as const;
+
+export const DEFAULT_SOC = 'default';
+export const DEFAULT_PRIORITY = 10;
+
+export interface Resource {
+  /** `soc.name`, or `client.soc.name`. */
+  id: string;
+  name: string;
+  type: string;
+  kind: 'cpu' | 'engine' | 'stream' | 'mutex';
+  soc: string;
+  client?: string;
+  core?: number;
+  /** The engine that a stream feeds. */
+  engine?: Resource;
+  mostStreams?: number;
+  at: Cursor;
+}
+
+export interface GraphClient {
+  name: string;
+  soc: string;
+  resources: Resource[];
+  /** For an unmodified program, whose runnables are time windows. */
+  command?: string[];
+}
+
+export interface Runnable {
+  /** `client.name`. */
+  id: string;
+  name: string;
+  client: GraphClient;
+  epoch: GraphEpoch;
+  wcetNs: number;
+  startTimeNs: number;
+  deadlineNs?: number;
+  monitorNs?: number;
+  priority: number;
+  /** It needs one of each list. The first is its CPU or its engine; a submitter's second is its stream. */
+  requests: Resource[][];
+  /** A submittee's include its submitter. */
+  dependencies: Runnable[];
+  submittee?: Runnable;
+  submitter?: Runnable;
+  /** The runnables that take turns in its slot, itself among them. */
+  turns: Runnable[];
+  at: Cursor;
+}
+
+export interface GraphEpoch {
+  /** `hyperepoch.name`. */
+  id: string;
+  hyperepoch: GraphHyperepoch;
+  /** Absent where its frames run back to back. */
+  periodNs?: number;
+  frames: number;
+  runnables: Runnable[];
+}
+
+export interface GraphHyperepoch {
+  name: string;
+  periodNs: number;
+  monitorNs?: number;
+  resources: Set<Resource>;
+  epochs: GraphEpoch[];
+  /** Where its framesync work is placed, if the graph says. */
+  framesyncCpu?: Resource;
+  at: Cursor;
+}
+
+export interface Graph {
+  file: string;
+  name: string;
+  id: number;
+  hyperepochs: GraphHyperepoch[];
+  clients: GraphClient[];
+}
+
+export function runnablesOf(graph: Graph): Runnable[] {
+  return graph.hyperepochs.flatMap(({ epochs }) => epochs.flatMap(({ runnables }) => runnables));
+}
+
+/** The keys of a graph file. schedules/graph.schema.json has the same ones. */
+export const KEYS = {
+  graph: ['Identifier', 'Resources', 'SOC', 'Hyperepochs', 'Clients'],
+  soc: ['Resources'],
+  hyperepoch: ['Period', 'Resources', 'Epochs', 'Identifier', 'Monitor'],
+  epoch: ['Period', 'Frames', 'AliasGroups'],
+  aliasGroup: ['Steps'],
+  client: ['SOC', 'Resources', 'Epochs', 'Command'],
+  clientEpoch: ['Runnables', 'AliasGroups'],
+  runnable: [
+    'WCET',
+    'Resources',
+    'Dependencies',
+    'Submits',
+    'StartTime',
+    'Deadline',
+    'Priority',
+    'EndMonitorThreshold',
+  ],
+} as const;
+
+/** Reports a name that a schedule file could not hold. Only a runnable's name may have dots. */
+export function checkName(at: Cursor, what: string): void {
+  const forbidden = (what === 'runnable' ? /[\s\p{Cc}(),;]/u : /[\s\p{Cc}(),;{}[\]:%.]/u).exec(at.name);
+  if (forbidden) at.report(`the name of ${what} "${at.name}" may not hold ${JSON.stringify(forbidden[0])}`);
+  else if (at.name === '') at.report(`a ${what} needs a name`);
+}

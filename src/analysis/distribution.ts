@@ -20,9 +20,8 @@ export function newHistogram(packed: boolean): Histogram {
 /** Gathers durations in memory that does not grow with their number. */
 export class Samples {
   count = 0;
-  total = 0;
+  max = 0;
   private min = 0;
-  private max = 0;
   private mean = 0;
   private squares = 0;
   private histogram?: Histogram;
@@ -35,7 +34,6 @@ export class Samples {
     this.histogram.recordValue(value);
     if (this.count++ === 0 || value < this.min) this.min = value;
     if (value > this.max) this.max = value;
-    this.total += value;
     // Welford's method, which keeps its precision over long runs.
     const step = value - this.mean;
     this.mean += step / this.count;

@@ -15,7 +15,9 @@ export function optionalNs(ns: number | undefined): string {
 }
 
 /** Names things with their schedule only where there are several. */
-export function labeller(summary: Pick<Summary, 'hyperepochs'>): (item: { schedule: number; name: string }) => string {
+export function labeller(summary: {
+  hyperepochs: readonly { schedule: number }[];
+}): (item: { schedule: number; name: string }) => string {
   const several = unique(summary.hyperepochs.map(({ schedule }) => schedule)).length > 1;
   return ({ schedule, name }) => (several ? `${schedule}/${name}` : name);
 }
@@ -33,7 +35,7 @@ export function formatOutcome(summary: Summary): string {
   return `${summary.outcome}: ${notes.join(', ')}`;
 }
 
-export function formatHyperepochs(summary: Pick<Summary, 'hyperepochs'>): string {
+function formatHyperepochs(summary: Pick<Summary, 'hyperepochs'>): string {
   const label = labeller(summary);
   const keys = ['min', 'p50', 'p99', 'p999', 'max'] as const;
   const counts = summary.hyperepochs.map((h) => [

@@ -113,26 +113,30 @@ export class Summarizer {
       outcome,
       error: end?.error,
       droppedEvents: end?.droppedEvents ?? this.droppedEvents,
-      hyperepochs: this.hyperepochs.map((tally, i) => {
-        const { schedule, name, periodNs } = this.catalog.hyperepochs[i];
-        const { frames, overruns, skipped } = (outcome !== 'truncated' && end?.totals[i]) || tally;
-        const { abandoned, monitorBreaches } = tally;
-        return {
-          schedule,
-          name,
-          periodNs,
-          frames,
-          overruns,
-          skipped,
-          abandoned,
-          monitorBreaches,
-          releaseLatencyNs: tally.releaseLatency.toDistribution(),
-          durationNs: tally.duration.toDistribution(),
-          domainSwitchNs: tally.domainSwitch.toDistribution(),
-        };
-      }),
+      hyperepochs: this.summarizeHyperepochs(outcome === 'truncated' ? undefined : end?.totals),
       runnables: this.runnables.map(summarizeRunnable),
     };
+  }
+
+  summarizeHyperepochs(totals?: readonly Totals[]): HyperepochSummary[] {
+    return this.hyperepochs.map((tally, i) => {
+      const { schedule, name, periodNs } = this.catalog.hyperepochs[i];
+      const { frames, overruns, skipped } = totals?.[i] ?? tally;
+      const { abandoned, monitorBreaches } = tally;
+      return {
+        schedule,
+        name,
+        periodNs,
+        frames,
+        overruns,
+        skipped,
+        abandoned,
+        monitorBreaches,
+        releaseLatencyNs: tally.releaseLatency.toDistribution(),
+        durationNs: tally.duration.toDistribution(),
+        domainSwitchNs: tally.domainSwitch.toDistribution(),
+      };
+    });
   }
 
   private addRun(event: EventView): void {

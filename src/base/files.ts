@@ -77,26 +77,30 @@ function decodeCodePage(bytes: Buffer, file: string): string {
 }
 
 /** Replaces a file in one step, so that a failure leaves the old one as it was. */
-export function writeWhole(file: string, content: string): void {
+export function writeWhole(file: string, content: string | Iterable<string>): void {
   let temporary: string | undefined;
+  const writeTo = (fd: number): void => {
+    try {
+      for (const piece of typeof content === 'string' ? [content] : content) writeFileSync(fd, piece);
+    } finally {
+      closeSync(fd);
+    }
+  };
   try {
     const existing = statSync(file, { throwIfNoEntry: false });
     if (existing && !existing.isFile()) {
-      writeFileSync(file, content);
+      writeTo(openSync(file, 'w'));
       return;
     }
     const target = existing ? realpathSync(file) : file;
     const name = `${target}.${process.pid}.tmp`;
     const fd = openSync(name, 'wx', existing?.mode);
     temporary = name;
-    try {
-      writeFileSync(fd, content);
-    } finally {
-      closeSync(fd);
-    }
+    writeTo(fd);
     renameSync(temporary, target);
   } catch (error) {
     if (temporary) rmSync(temporary, { force: true });
+    if (!(error as NodeJS.ErrnoException).syscall) throw error;
     throw new InputError(`${file}: cannot be written: ${causeOf(error)}`);
   }
 }

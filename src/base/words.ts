@@ -56,3 +56,11 @@ export function table(rows: readonly (readonly string[])[], textColumns = 1): st
     i < textColumns ? cell.padEnd(widths[i]) : cell.padStart(widths[i]);
   return cells.map((row) => row.map(align).join('  ').trimEnd()).join('\n');
 }
+
+/** JSON that is safe on a terminal too, where JSON.stringify lets some control characters through. */
+export function toJson(value: unknown, indent?: number): string {
+  return JSON.stringify(value, null, indent).replace(
+    /[\x7f-\x9f\p{Bidi_Control}]/gu,
+    (c) => `\\u${c.charCodeAt(0).toString(16).padStart(4, '0')}`,
+  );
+}

@@ -1,7 +1,8 @@
 import { dump } from 'js-yaml';
 import { InputError } from '../base/errors.js';
-import { refuseOverwrite, writeWhole } from '../base/files.js';
+import { readText, refuseOverwrite, writeWhole } from '../base/files.js';
 import { plural } from '../base/words.js';
+import { applyBudgets } from '../compiler/budgets.js';
 import { compile as compileGraph } from '../compiler/compile.js';
 import { formatReport } from '../compiler/report.js';
 import { loadGraph } from './load.js';
@@ -13,16 +14,19 @@ export interface CompileFlags {
   time: number;
   kpis?: string | true;
   heuristic: 'default' | 'serial';
+  wcet?: string;
   strict?: boolean;
   verbose?: boolean;
 }
 
 export async function compile(flags: CompileFlags): Promise<void> {
-  const { input, output = `${input.replace(/\.[^./]*$/, '')}.stm`, kpis } = flags;
+  const { input, output = `${input.replace(/\.[^./]*$/, '')}.stm`, kpis, wcet } = flags;
   const kpiFile = typeof kpis === 'string' ? kpis : undefined;
-  refuseOverwrite(output, [input]);
-  refuseOverwrite(kpiFile, [input, output]);
+  refuseOverwrite(output, [input, wcet]);
+  refuseOverwrite(kpiFile, [input, output, wcet]);
   const graph = await loadGraph(input);
+  const unused = wcet === undefined ? [] : applyBudgets(graph, readText(wcet), wcet);
+  for (const warning of unused) printError(`warning: ${warning}`);
   const { schedule, reports } = compileGraph(graph, { searchSeconds: flags.time, heuristic: flags.heuristic });
   const yaml = dump({ graph: graph.name, schedule: graph.id, hyperepochs: reports }, { lineWidth: -1 });
   print(

@@ -1,8 +1,9 @@
 import { StmError } from '../base/errors.js';
+import { toJson } from '../base/words.js';
 import { ANY_MANAGER, type ManagerRequest, type Status } from '../runtime/control.js';
 import { join } from '../runtime/instance.js';
 import { Requester } from '../runtime/requester.js';
-import { print, toJson } from './output.js';
+import { print } from './output.js';
 
 export interface CtlFlags {
   discriminator?: number;

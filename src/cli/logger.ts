@@ -1,5 +1,6 @@
 import { type Logger, pino } from 'pino';
-import { printError, toJson } from './output.js';
+import { toJson } from '../base/words.js';
+import { printError } from './output.js';
 
 const PREFIXES: Record<number, string> = { 40: 'warning: ', 50: 'error: ' };
 

@@ -3,12 +3,12 @@ import { formatSummary } from '../analysis/summary-text.js';
 import { sum } from '../base/collections.js';
 import { toFailure } from '../base/errors.js';
 import { writeWhole } from '../base/files.js';
-import { plural } from '../base/words.js';
+import { plural, toJson } from '../base/words.js';
 import { Master } from '../master/master.js';
 import type { MasterOptions } from '../master/options.js';
 import { createLogger } from './logger.js';
 import type { MasterFlags } from './master-flags.js';
-import { clearProgress, print, showProgress, toJson } from './output.js';
+import { clearProgress, print, showProgress } from './output.js';
 import { EXIT } from './program.js';
 import { onStopSignal } from './signals.js';
 

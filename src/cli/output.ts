@@ -12,24 +12,24 @@ export function printError(text: string): void {
   process.stderr.write(`${printable(text)}\n`);
 }
 
-/** JSON that is safe on a terminal too, where JSON.stringify lets some control characters through. */
-export function toJson(value: unknown, indent?: number): string {
-  return JSON.stringify(value, null, indent).replace(
-    /[\x7f-\x9f\p{Bidi_Control}]/gu,
-    (c) => `\\u${c.charCodeAt(0).toString(16).padStart(4, '0')}`,
-  );
+/** Joins small pieces, so that they take few writes. */
+export function* inBlocks(pieces: Iterable<string>): Generator<string> {
+  let block = '';
+  for (const piece of pieces) {
+    block += piece;
+    if (block.length < 64 * 1024) continue;
+    yield block;
+    block = '';
+  }
+  yield block;
 }
 
 /** Writes much to stdout, no faster than it is read. */
-export async function stream(pieces: Iterable<string>): Promise<void> {
-  let pending = '';
-  for (const piece of pieces) {
-    pending += piece;
-    if (pending.length < 64 * 1024) continue;
-    if (!process.stdout.write(pending)) await once(process.stdout, 'drain');
-    pending = '';
+export async function stream(blocks: Iterable<string>): Promise<void> {
+  for (const block of blocks) {
+    if (process.stdout.isTTY) clearProgress();
+    if (!process.stdout.write(block)) await once(process.stdout, 'drain');
   }
-  process.stdout.write(pending);
 }
 
 const CLEAR_LINE = '\r\x1b[K';

@@ -2,7 +2,7 @@
 // Each command is loaded only when it is chosen, so that none pays for the others' libraries.
 import { type Command, Option } from 'commander';
 import type { ManagerRequest } from '../runtime/control.js';
-import { withMasterFlags } from './master-flags.js';
+import { splitFiles, withMasterFlags } from './master-flags.js';
 import { createProgram, decimal, duration, integer, repeated, runProgram, withDiscriminator } from './program.js';
 
 const program = createProgram('stm', 'Checks, runs and examines schedules.');
@@ -26,6 +26,7 @@ program
       .choices(['default', 'serial'])
       .default('default'),
   )
+  .option('--wcet <file>', 'use the budgets that stm analyze --wcet measured')
   .option('--strict', 'fail if a hyperepoch is longer than its period')
   .option('-v, --verbose', 'print whole critical paths, and every missed deadline')
   .action(async (flags) => (await import('./compile-command.js')).compile(flags));
@@ -76,5 +77,33 @@ program
   .description("print a trace's events as JSON lines")
   .argument('<file>')
   .action(async (file) => (await import('./trace-command.js')).trace(file));
+
+program
+  .command('analyze')
+  .description('show where the time of a run went')
+  .requiredOption('-l, --log <trace>', 'the trace')
+  .addOption(
+    new Option('-f, --format <format>', 'what to write')
+      .choices(['text', 'json', 'csv', 'html', 'perfetto', 'hlog'])
+      .default('text'),
+  )
+  .option('-o, --output <file>', 'write to a file instead of stdout')
+  .option('-s, --schedule <files>', 'warn unless these are what ran; the trace holds its own', splitFiles)
+  .option('--wcet <file>', 'also write measured budgets, for stm compile --wcet')
+  .option('--margin <factor>', 'a budget is the longest run times this (default: 1.2)', decimal(1, 1000))
+  .action(async (flags) => (await import('./analyze-command.js')).analyze(flags));
+
+program
+  .command('viz')
+  .description('draw a graph as SVG, or a schedule as an HTML timeline')
+  .argument('<file>')
+  .requiredOption('-o, --output <file>', 'a graph is compiled and shown as a timeline if this ends in .html')
+  .action(async (file, flags) => (await import('./viz-command.js')).viz(file, flags));
+
+withDiscriminator(program.command('top'))
+  .description('show a running master live')
+  .addOption(new Option('--interval <time>', 'between screens').argParser(duration).default(1e9, '1s'))
+  .option('-n, --count <n>', 'end after this many screens', integer(1))
+  .action(async (flags) => (await import('./top-command.js')).top(flags));
 
 await runProgram(program);

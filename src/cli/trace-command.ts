@@ -1,7 +1,8 @@
+import { toJson } from '../base/words.js';
 import { describeEvent } from '../trace/describe.js';
 import { printedTime } from '../trace/format.js';
 import { TraceReader } from '../trace/reader.js';
-import { printError, stream, toJson } from './output.js';
+import { inBlocks, printError, stream } from './output.js';
 
 export async function trace(file: string): Promise<void> {
   const reader = new TraceReader(file);
@@ -11,6 +12,6 @@ export async function trace(file: string): Promise<void> {
     for (const event of reader.events())
       yield `${toJson({ ...describeEvent(event, catalog), time: printedTime(originNs, event.startNs) })}\n`;
   }
-  await stream(lines());
+  await stream(inBlocks(lines()));
   for (const warning of reader.warnings) printError(`warning: ${warning}`);
 }

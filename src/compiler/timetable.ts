@@ -134,7 +134,7 @@ export class Timetable {
     for (let i = candidates.from[request]; i < candidates.from[request + 1]; i++) {
       const resource = candidates.values[i];
       if (request > first && this.isSpokenFor(task, request, resource)) continue;
-      let at = freeAt[resource] > start ? freeAt[resource] : start;
+      let at = Math.max(freeAt[resource], start);
       if (engines[resource] !== NONE && freeAt[engines[resource]] > at) at = freeAt[engines[resource]];
       if (at > bestAt) continue;
       const holder = holders[resource];

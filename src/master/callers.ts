@@ -1,12 +1,26 @@
 // Those who ask things of the master: its one schedule manager, and any number of observers.
 import type { Logger } from 'pino';
 import { z } from 'zod';
+import type { Summarizer } from '../analysis/summary.js';
 import { type Failure, StmError, toFailure } from '../base/errors.js';
+import { closeFd } from '../os/libc.js';
 import { hasHungUp } from '../os/sockets.js';
 import type { Connection } from '../runtime/connection.js';
-import { ANY_MANAGER, type End, type ManagerRequest, type Reply, type Status } from '../runtime/control.js';
+import {
+  ANY_MANAGER,
+  type End,
+  type ManagerRequest,
+  type Reply,
+  RING_WATCHER,
+  type Status,
+} from '../runtime/control.js';
 import type { Newcomer } from './door.js';
+import { liveFigures, shareRings } from './live.js';
+import type { Member } from './roster.js';
 import type { Switchboard } from './switchboard.js';
+
+/** A caller that asks and never reads would otherwise fill the master's memory. */
+const MOST_UNREAD_BYTES = 4 * 1024 * 1024;
 
 const id = z.int();
 const requestShape: z.ZodType<{ id: number; request: ManagerRequest }> = z.object({
@@ -14,7 +28,7 @@ const requestShape: z.ZodType<{ id: number; request: ManagerRequest }> = z.objec
   request: z.discriminatedUnion('op', [
     z.object({ op: z.enum(['start', 'stop']), schedule: id }),
     z.object({ op: z.literal('rollover'), from: id, to: id }),
-    z.object({ op: z.enum(['status', 'exit']) }),
+    z.object({ op: z.enum(['status', 'figures', 'exit']) }),
   ]),
 });
 
@@ -22,6 +36,8 @@ export interface CallersSetup {
   managerName?: string;
   switchboard: Switchboard;
   log: Logger;
+  summarizer: Summarizer;
+  members: readonly Member[];
   status(): Status;
   stop(reason: string): void;
 }
@@ -41,7 +57,10 @@ export class Callers {
     this.connections.add(connection);
     connection.onClose = () => this.forget(connection);
     connection.onMessage = (message) => void this.serve(connection, message);
-    connection.send({ type: 'welcome' });
+    const watches = hello.role === 'observer' && hello.name === RING_WATCHER;
+    const { welcome, descriptors } = shareRings(watches ? this.setup.members : []);
+    connection.send(welcome, descriptors);
+    for (const descriptor of descriptors) closeFd(descriptor);
   }
 
   dismiss(failure: Failure | undefined): void {
@@ -76,7 +95,7 @@ export class Callers {
 
   private async serve(connection: Connection, message: unknown): Promise<void> {
     const parsed = requestShape.safeParse(message).data;
-    if (!parsed) {
+    if (!parsed || connection.unsentBytes > MOST_UNREAD_BYTES) {
       this.forget(connection);
       connection.close();
       return;
@@ -91,8 +110,9 @@ export class Callers {
   }
 
   private perform(request: ManagerRequest, isManager: boolean): unknown {
-    const { switchboard, status, stop } = this.setup;
+    const { switchboard, summarizer, members, status, stop } = this.setup;
     if (request.op === 'status') return status();
+    if (request.op === 'figures') return { status: status(), ...liveFigures(summarizer, members) };
     if (!isManager)
       throw new StmError('STM_ERROR_INVALID_STATE', `only the schedule manager may ask for ${request.op}`);
     if (request.op === 'start') return switchboard.start(request.schedule);

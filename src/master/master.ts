@@ -122,6 +122,8 @@ export class Master {
     this.callers = new Callers({
       managerName,
       switchboard: this.switchboard,
+      summarizer: this.summarizer,
+      members: this.roster.members,
       log,
       status: () => this.status(),
       stop: (reason) => this.stop(reason),

@@ -30,6 +30,10 @@ export class Connection {
     this.socket.write(`${JSON.stringify(message)}\n`);
   }
 
+  get unsentBytes(): number {
+    return this.socket.writableLength;
+  }
+
   /** Whether an open connection keeps the process alive. */
   hold(on: boolean): void {
     if (on) this.socket.ref();

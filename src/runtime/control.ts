@@ -1,4 +1,5 @@
 // What is said on the control socket, as lines of JSON. Nothing on the frame path uses it.
+import type { HyperepochSummary, RunnableSummary } from '../analysis/summary.js';
 import type { Failure } from '../base/errors.js';
 import type { Priority } from '../os/scheduling.js';
 import type { BoardShape } from './board.js';
@@ -51,6 +52,7 @@ export type ManagerRequest =
   | { op: 'stop'; schedule: number }
   | { op: 'rollover'; from: number; to: number }
   | { op: 'status' }
+  | { op: 'figures' }
   | { op: 'exit' };
 
 /** What a master is doing. Later releases may add keys. */
@@ -64,6 +66,24 @@ export interface Status {
   clients: { name: string; ready: boolean }[];
   /** Counted over the whole run, and up to one trace interval old. */
   hyperepochs: { schedule: number; name: string; frames: number; overruns: number; skipped: number }[];
+}
+
+/** An observer of this name is given the clients' rings. */
+export const RING_WATCHER = 'rings';
+
+/** Comes with a read-only descriptor for each of `clients`. */
+export interface ObserverWelcome {
+  type: 'welcome';
+  clients: { name: string; channels: number; traceBytes: number }[];
+  roll: string;
+}
+
+export interface LiveFigures {
+  status: Status;
+  hyperepochs: HyperepochSummary[];
+  slowest: RunnableSummary[];
+  /** Changes when a client comes or goes. */
+  roll: string;
 }
 
 export interface Reply<T> {

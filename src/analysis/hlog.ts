@@ -1,0 +1,42 @@
+// HdrHistogram's interval log: for each second, a tagged histogram of each hyperepoch's three times, in nanoseconds.
+import { type Histogram, HistogramLogWriter } from 'hdr-histogram-js';
+import { entry } from '../base/collections.js';
+import { EVENT, type EventView, KIND } from '../trace/events.js';
+import type { TraceHeader } from '../trace/format.js';
+import { newHistogram } from './distribution.js';
+
+export function* formatHlog(events: Iterable<EventView>, { catalog, clock }: TraceHeader): Generator<string> {
+  const lines: string[] = [];
+  const writer = new HistogramLogWriter((text) => lines.push(text));
+  writer.outputLogFormatVersion();
+  writer.outputComment(`[Seconds count from the master's start, ${clock.originNs} ns on its clock for printed times]`);
+  writer.outputLegend();
+  const histograms = new Map<string, Histogram>();
+  const prefixes = catalog.hyperepochs.map(({ schedule, name }) => `${schedule}/${name.replace(/[^\w.-]/g, '_')}`);
+  let second = 0;
+  const flush = (): void => {
+    for (const histogram of histograms.values()) {
+      if (histogram.totalCount > 0) writer.outputIntervalHistogram(histogram, second, second + 1);
+      histogram.reset();
+    }
+  };
+  const record = (hyperepoch: number, what: string, ns: number): void => {
+    const tag = `${prefixes[hyperepoch]}/${what}`;
+    const histogram = entry(histograms, tag, () => newHistogram(false));
+    histogram.tag = tag;
+    histogram.recordValue(Math.min(Math.max(ns, 0), Number.MAX_SAFE_INTEGER));
+  };
+  for (const event of events) {
+    const { kind, subject, durationNs } = event;
+    if (kind !== KIND.frame && kind !== KIND.switch) continue;
+    if (event.endNs >= (second + 1) * 1e9) {
+      flush();
+      second = Math.floor(event.endNs / 1e9);
+      yield lines.splice(0).join('');
+    }
+    if (kind === KIND.frame) record(subject, 'release-latency', event.sinceStart(EVENT.third));
+    record(subject, kind === KIND.frame ? 'frame-duration' : 'domain-switch', durationNs);
+  }
+  flush();
+  yield lines.join('');
+}

@@ -1,0 +1,31 @@
+import { formatPlanPage } from '../analysis/html.js';
+import { InputError } from '../base/errors.js';
+import { refuseOverwrite, writeWhole } from '../base/files.js';
+import { compile } from '../compiler/compile.js';
+import { drawGraph } from '../compiler/draw.js';
+import type { Schedule } from '../schedule/model.js';
+import { buildCatalog } from '../trace/catalog.js';
+import { loadEither } from './load.js';
+
+export async function viz(file: string, { output }: { output: string }): Promise<void> {
+  refuseOverwrite(output, [file]);
+  const loaded = await loadEither(file);
+  if ('slots' in loaded) {
+    if (/\.svg$/i.test(output))
+      throw new InputError(
+        `${file}: a schedule is drawn as a page, so name the output .html (a graph is drawn as SVG)`,
+      );
+    writeWhole(output, planPage(loaded));
+  } else {
+    writeWhole(output, /\.html?$/i.test(output) ? planPage(compile(loaded).schedule) : await drawGraph(loaded));
+  }
+}
+
+function planPage(schedule: Schedule): string {
+  if (schedule.slots.every(({ budgetNs }) => budgetNs === undefined)) {
+    throw new InputError(
+      `${schedule.file}: has no planned times in its METADATA to draw (run it with -l, and see stm analyze -f html)`,
+    );
+  }
+  return formatPlanPage(schedule.name, buildCatalog([schedule]));
+}

@@ -1,6 +1,6 @@
 import { sum, unique } from '../base/collections.js';
 import { formatNs } from '../base/durations.js';
-import { plural, table } from '../base/words.js';
+import { listSome, plural, table } from '../base/words.js';
 import type { Distribution } from './distribution.js';
 import type { Summary } from './summary.js';
 
@@ -30,6 +30,9 @@ export function formatOutcome(summary: Summary): string {
   ];
   const abandoned = sum(summary.hyperepochs.map((hyperepoch) => hyperepoch.abandoned));
   const breaches = sum([...summary.hyperepochs, ...summary.runnables].map(({ monitorBreaches }) => monitorBreaches));
+  const lossy = summary.connections?.filter(({ dropped }) => dropped > 0) ?? [];
+  if (lossy.length > 0)
+    notes.push(listSome(lossy.map(({ name, dropped }) => `${plural(dropped, 'value')} dropped on ${name}`)));
   if (abandoned > 0) notes.push(plural(abandoned, 'abandoned frame'));
   if (breaches > 0) notes.push(`monitor limits breached ${plural(breaches, 'time')}`);
   return `${summary.outcome}: ${notes.join(', ')}`;

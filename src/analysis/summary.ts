@@ -37,6 +37,7 @@ export interface Summary {
   droppedEvents: number;
   hyperepochs: HyperepochSummary[];
   runnables: RunnableSummary[];
+  connections?: TraceEnd['connections'];
 }
 
 class HyperepochTally {
@@ -115,6 +116,7 @@ export class Summarizer {
       droppedEvents: end?.droppedEvents ?? this.droppedEvents,
       hyperepochs: this.summarizeHyperepochs(outcome === 'truncated' ? undefined : end?.totals),
       runnables: this.runnables.map(summarizeRunnable),
+      connections: end?.connections,
     };
   }
 

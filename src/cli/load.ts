@@ -3,14 +3,16 @@ import { readText } from '../base/files.js';
 import type { Graph } from '../compiler/graph.js';
 import type { Schedule } from '../schedule/model.js';
 import { readSchedule } from '../schedule/read.js';
+import { isModule, loadApplicationGraph } from './application.js';
 
 /** A schedule whose first line is spoilt is still told by its sections, so that it gets a schedule's messages. */
 function isSchedule(text: string): boolean {
   return /^\s*VERSION\s+[^\s:]/.test(text) || /^(SCHEDULE \d|HYPEREPOCH\s*\{|CLIENT\()/m.test(text);
 }
 
-/** Reads a schedule or a graph, telling by content. */
+/** Reads a schedule or a graph, telling by content. An application is told by its name, since reading it runs it. */
 export async function loadEither(file: string): Promise<Schedule | Graph> {
+  if (isModule(file)) return loadApplicationGraph(file);
   const text = readText(file);
   return isSchedule(text)
     ? readSchedule(text, file)

@@ -11,6 +11,7 @@ import { openLogFile } from '../master/lane-logs.js';
 import type { Master } from '../master/master.js';
 import type { MasterOptions } from '../master/options.js';
 import { type Schedule, userClients } from '../schedule/model.js';
+import { isModule } from './application.js';
 import { type Company, runMaster } from './master-command.js';
 import { type MasterFlags, splitFiles } from './master-flags.js';
 import { toMasterOptions } from './master-options.js';
@@ -61,6 +62,10 @@ function startsOf(schedules: Schedule[], flags: RunFlags): Start[] {
   const starts = names.map((name): Start => {
     const script = scripts.get(name);
     if (script) return { name, args: [script] };
+    const application = schedules.find(
+      ({ file, clients }) => isModule(file) && clients.some((client) => client.name === name),
+    );
+    if (application) return { name, args: [helper('application-process.js'), resolve(application.file), name] };
     return {
       name,
       args: [helper('stand-in-process.js'), name],

@@ -1,3 +1,4 @@
+import { fstatSync } from 'node:fs';
 import { fromFailure, messageOf, StmError } from '../base/errors.js';
 import { closeFd } from '../os/libc.js';
 import { lockMemory } from '../os/memlock.js';
@@ -22,7 +23,12 @@ export interface ClientOptions extends JoinOptions {}
  * another protocol; `STM_ERROR_BAD_PARAMETER` for a wrong argument.
  */
 export function clientInit(name: string, options: ClientOptions = {}): Promise<Client> {
-  return join<ClientWelcome, Client>({ role: 'client', name }, options, (joined) => new JoinedClient(joined));
+  return joinAsClient(name, options);
+}
+
+/** @internal */
+export function joinAsClient(name: string, options: ClientOptions): Promise<JoinedClient> {
+  return join<ClientWelcome, JoinedClient>({ role: 'client', name }, options, (joined) => new JoinedClient(joined));
 }
 
 class JoinedClient extends Registry implements Client {
@@ -75,6 +81,12 @@ class JoinedClient extends Registry implements Client {
     this.closedBy = new StmError('STM_ERROR_NOT_INITIALIZED', `${this.client} has called exit()`);
     this.send({ type: 'leave' });
     this.end();
+  }
+
+  /** The memory of the application's connections, if the master has one of that layout. */
+  mapData(hash: string): ArrayBuffer | undefined {
+    const fd = this.descriptors[2];
+    return this.welcome.dataHash === hash && !this.ending ? new Mapping(fd, fstatSync(fd).size).buffer : undefined;
   }
 
   private async enter(): Promise<void> {

@@ -78,6 +78,7 @@ export function emitMetadata(graph: Graph, emitter: Emitter, lengths: ReadonlyMa
     return item('Hyperepoch', about, 'epochs', epochs);
   });
   const head = ['!CompiledSchedule', `id_: ${scalar(graph.name)}`, `schedule_identifier: ${graph.id}`];
+  if (graph.data) head.push(dump({ application_data: graph.data }, { lineWidth: -1 }).trimEnd());
   return `${[head, 'clients:', clients, framesyncs, 'hyperepochs:', hyperepochs].flat().join('\n')}\n`;
 }
 

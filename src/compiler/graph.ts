@@ -1,4 +1,5 @@
 import type { Cursor } from '../base/cursor.js';
+import type { DataPlan } from '../schedule/model.js';
 
 /** What goes with each type of accelerator. */
 export const ENGINES = [
@@ -82,6 +83,8 @@ export interface Graph {
   id: number;
   hyperepochs: GraphHyperepoch[];
   clients: GraphClient[];
+  /** Where it comes from an application. */
+  data?: DataPlan;
 }
 
 export function runnablesOf(graph: Graph): Runnable[] {

@@ -266,7 +266,14 @@ export class Master {
     this.roster.dismiss(failure);
     this.callers.dismiss(failure);
     const outcome = failure ? 'failed' : completed ? 'completed' : 'stopped';
-    const end = (): TraceEnd => ({ outcome, error: failure, droppedEvents: this.recorder.droppedEvents, totals });
+    const connections = this.premises.data?.losses();
+    const end = (): TraceEnd => ({
+      outcome,
+      error: failure,
+      droppedEvents: this.recorder.droppedEvents,
+      totals,
+      connections,
+    });
     await Promise.all([writer?.close(end), ...stuck]);
     laneLogs?.close(totals, outcome);
     this.premises.release();

@@ -11,6 +11,7 @@ import { buildCatalog } from '../trace/catalog.js';
 import { printedTime, type TraceHeader } from '../trace/format.js';
 import { TraceWriter } from '../trace/writer.js';
 import { ClientMemory } from './client-memory.js';
+import { DataMemory, dataPlanOf } from './data-memory.js';
 import { Door } from './door.js';
 import { LaneLogs } from './lane-logs.js';
 import type { MasterOptions } from './options.js';
@@ -25,6 +26,7 @@ export interface Premises {
   board: Board;
   boardFd: number;
   memories: ClientMemory[];
+  data?: DataMemory;
   writer?: TraceWriter;
   laneLogs?: LaneLogs;
   /** A time since the origin, on the clock that `-k` chose. */
@@ -37,6 +39,7 @@ export async function openPremises(options: MasterOptions, log: Logger): Promise
   const { schedules, traceFile, logFolder } = options;
   const catalog = buildCatalog(schedules);
   const plan = planRun(schedules, catalog);
+  const dataPlan = dataPlanOf(schedules);
   const origin = new Instant().readClock();
   const originNs = openClock(options.clock)(origin);
   const printTime = (ns: number): string => printedTime(originNs, ns);
@@ -58,17 +61,22 @@ export async function openPremises(options: MasterOptions, log: Logger): Promise
   try {
     // The socket comes first and the trace last, so that a master that is refused overwrites nothing.
     const door = hold(new Door(options.discriminator, options.group));
-    const sizes = [4 * plan.board.words, ...plan.clients.map(({ traceBytes }) => channelBytes(traceBytes))];
+    const sizes = [
+      4 * plan.board.words,
+      ...plan.clients.map(({ traceBytes }) => channelBytes(traceBytes)),
+      dataPlan?.bytes ?? 0,
+    ];
     requireSharedMemory(sum(sizes.map((bytes) => Math.ceil(bytes / PAGE_BYTES) * PAGE_BYTES)));
     const boardFd = createSharedFile(sizes[0]);
     hold({ close: () => closeFd(boardFd) });
     const board = new Board(hold(new Mapping(boardFd, sizes[0])).buffer, plan.board);
     const memories = plan.clients.map(({ traceBytes }) => hold(new ClientMemory(1, traceBytes)));
+    const data = dataPlan && hold(new DataMemory(dataPlan));
     const laneLogs = logFolder === undefined ? undefined : new LaneLogs(logFolder, schedules, printTime);
     const onLoss = (cause: string): void =>
       log.warn(`${traceFile}: trace events are being lost, and the run goes on: ${cause}`);
     const writer = traceFile === undefined ? undefined : await TraceWriter.create(traceFile, header, onLoss);
-    return { header, plan, door, board, boardFd, memories, writer, laneLogs, printTime, release };
+    return { header, plan, door, board, boardFd, memories, data, writer, laneLogs, printTime, release };
   } catch (error) {
     release();
     throw error;

@@ -9,6 +9,7 @@ import type { ClientSettings, ClientWelcome, End, FromClient, Readiness } from '
 import { STATUS } from '../runtime/layout.js';
 import { type ClientPlan, type Plan, splitIntoThreads, type ThreadPlan } from '../runtime/plan.js';
 import { ClientMemory } from './client-memory.js';
+import type { DataMemory } from './data-memory.js';
 import type { Newcomer } from './door.js';
 import type { PacerThread } from './pacer-thread.js';
 import type { Recorder } from './recorder.js';
@@ -54,6 +55,7 @@ export interface RosterSetup {
   settings: ClientSettings;
   /** One for each client, reserved at the start. */
   memories: ClientMemory[];
+  data?: DataMemory;
 }
 
 export class Roster {
@@ -93,7 +95,7 @@ export class Roster {
         'STM_ERROR_INVALID_STATE',
         `client ${hello.name} has already joined, as process ${member.pid}`,
       );
-    const { plan, board, boardFd, settings } = this.setup;
+    const { plan, board, boardFd, settings, data } = this.setup;
     member.threads = splitIntoThreads(member.plan, hello.threads === true);
     if (member.memory?.channels.length !== member.threads.length) {
       const memory = new ClientMemory(member.threads.length, member.plan.traceBytes);
@@ -115,8 +117,9 @@ export class Roster {
       board: plan.board,
       plan: member.plan,
       settings,
+      dataHash: data?.plan.hash,
     };
-    connection.send(welcome, [boardFd, member.memory.fd]);
+    connection.send(welcome, [boardFd, member.memory.fd, ...(data ? [data.fd] : [])]);
     this.events.onChange(member);
   }
 

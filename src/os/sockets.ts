@@ -51,14 +51,26 @@ function openNamed(type: number, attach: typeof connect, name: string, expected:
   }
 }
 
+/** A listening socket, or undefined if the name is taken. */
+export function listenOn(name: string): number | undefined {
+  const fd = openNamed(SOCK_STREAM, bindName, name, [ERRNO.EADDRINUSE]);
+  if (fd !== undefined) checked(listen(fd, 512), `cannot listen on socket @${name}`);
+  return fd;
+}
+
+/** Undefined if nobody is calling. */
+export function acceptFrom(listener: number): number | undefined {
+  const fd = accept4(listener, null, null, SOCK_NONBLOCK_CLOEXEC);
+  return fd < 0 ? undefined : fd;
+}
+
 /** Accepts connections under a name. Undefined if the name is taken. */
 export function listenAt(name: string, onConnection: (fd: number) => void): Watch | undefined {
-  const fd = openNamed(SOCK_STREAM, bindName, name, [ERRNO.EADDRINUSE]);
+  const fd = listenOn(name);
   if (fd === undefined) return undefined;
-  checked(listen(fd, 512), `cannot listen on socket @${name}`);
   return owning(fd, () => {
-    const peer = accept4(fd, null, null, SOCK_NONBLOCK_CLOEXEC);
-    if (peer >= 0) onConnection(peer);
+    const peer = acceptFrom(fd);
+    if (peer !== undefined) onConnection(peer);
   });
 }
 
@@ -132,21 +144,37 @@ export function sendDescriptors(fd: number, descriptors: readonly number[]): boo
   return sendmsg(fd, block, MSG_NOSIGNAL) === 1;
 }
 
-/** Waits for the byte that `sendDescriptors` sends. Undefined if the peer goes first. */
+/** Takes the byte that `sendDescriptors` sends, if it has come. */
+export function tryReceiveDescriptors(fd: number): number[] | 'later' | 'gone' {
+  const block = messageBlock(MOST_DESCRIPTORS);
+  const result = recvmsg(fd, block, MSG_CMSG_CLOEXEC);
+  if (result !== 1) return result < 0 && errno() === ERRNO.EAGAIN ? 'later' : 'gone';
+  const count = block.readUInt32LE(MSG.controlLength) === 0 ? 0 : (block.readUInt32LE(CMSG.length) - 16) / 4;
+  return Array.from({ length: Math.max(count, 0) }, (_, i) => block.readInt32LE(CMSG.descriptors + 4 * i));
+}
+
+/** Waits for that byte. Undefined if the peer goes first. */
 export function receiveDescriptors(fd: number): Promise<number[] | undefined> {
   return new Promise((resolve) => {
     const watch = watchReadable(fd, () => {
-      const block = messageBlock(MOST_DESCRIPTORS);
-      const result = recvmsg(fd, block, MSG_CMSG_CLOEXEC);
-      if (result < 0 && errno() === ERRNO.EAGAIN) return;
+      const result = tryReceiveDescriptors(fd);
+      if (result === 'later') return;
       watch.close();
-      const count = block.readUInt32LE(MSG.controlLength) === 0 ? 0 : (block.readUInt32LE(CMSG.length) - 16) / 4;
-      const descriptors = Array.from({ length: Math.max(count, 0) }, (_, i) =>
-        block.readInt32LE(CMSG.descriptors + 4 * i),
-      );
-      resolve(result === 1 ? descriptors : undefined);
+      resolve(result === 'gone' ? undefined : result);
     });
   });
+}
+
+const discarded = new Uint8Array(new ArrayBuffer(256));
+
+/** Throws away what has come in. False if the peer has gone. */
+export function drain(fd: number): boolean {
+  const result = recv(fd, discarded, discarded.length, 0);
+  return result > 0 ? !hasHungUp(fd) : result < 0 && errno() === ERRNO.EAGAIN;
+}
+
+export function sendByte(fd: number): void {
+  sendto(fd, oneByte, 1, MSG_NOSIGNAL, null, 0);
 }
 
 const oneByte = new Uint8Array(new ArrayBuffer(1));

@@ -29,13 +29,14 @@ export interface ClientSettings {
   blockingLogging: boolean;
 }
 
-/** Comes with two descriptors: the board, and the client's channels. */
+/** Comes with descriptors: the board, the client's channels, and the memory of an application if there is one. */
 export interface ClientWelcome {
   type: 'welcome';
   client: number;
   board: BoardShape;
   plan: ClientPlan;
   settings: ClientSettings;
+  dataHash?: string;
 }
 
 export interface Readiness {

@@ -30,6 +30,13 @@ const runnable = z.object({
 
 const shape = z.object({
   id_: text,
+  application_data: z
+    .object({
+      bytes: number.pipe(z.int().positive()),
+      hash: z.string(),
+      connections: list(z.object({ name: z.string(), kind: z.enum(['queue', 'mailbox']) })),
+    })
+    .nullish(),
   clients: list(
     z.object({
       id_: text,

@@ -100,6 +100,14 @@ export interface Slot {
   parents: Slot[];
 }
 
+/** The shared memory of an application's connections. It begins with a count of losses for each of them. */
+export interface DataPlan {
+  bytes: number;
+  /** Of the layout, so that a client can tell that it has the same. */
+  hash: string;
+  connections: { name: string; kind: 'queue' | 'mailbox' }[];
+}
+
 export interface Schedule extends Omit<Program, 'hyperepochs'> {
   file: string;
   text: string;
@@ -109,6 +117,7 @@ export interface Schedule extends Omit<Program, 'hyperepochs'> {
   generated: Set<Client>;
   /** The command of each client that is an unmodified program. */
   commands: Map<Client, string[]>;
+  data?: DataPlan;
   slots: Slot[];
   /** What a LOG instruction's ID stands for. */
   logNames: Map<number, string>;

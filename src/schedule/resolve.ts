@@ -34,6 +34,7 @@ export function resolveSchedule(file: string, text: string, program: Program, me
     hyperepochs,
     generated,
     commands,
+    data: metadata.application_data ?? undefined,
     slots: resolveSlots(program, known),
     logNames: resolveLogNames(program, known),
     warnings: hyperepochs

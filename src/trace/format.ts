@@ -28,6 +28,8 @@ export const endShape = z.object({
   outcome: z.enum(['completed', 'stopped', 'failed']),
   error: z.object({ code: z.string(), message: z.string() }).optional(),
   droppedEvents: count,
+  /** What each connection of an application lost: from a full queue, or unread in a mailbox. */
+  connections: z.array(z.object({ name: z.string(), dropped: count, overwritten: count })).optional(),
   /** For each hyperepoch. These are counted apart from the events, so they hold when events were dropped. */
   totals: z.array(z.object({ frames: count, overruns: count, skipped: count })),
 });

@@ -1,0 +1,139 @@
+import { badParameter, InputError, StmError } from '../base/errors.js';
+import { joinAsClient } from '../client/client.js';
+import type { JoinOptions } from '../runtime/instance.js';
+import type { DataPlan } from '../schedule/model.js';
+import { problemsOf } from './checks.js';
+import type { DataType } from './data-type.js';
+import type {
+  ApplicationOptions,
+  ConnectionOptions,
+  Declarations,
+  Instance,
+  InstanceOptions,
+  Port,
+  PortHandle,
+} from './declarations.js';
+import { instantiate } from './instance.js';
+import { type Each, mapPorts, type NodeType, type Parameters, type Passes, type Ports } from './node.js';
+import { prepareParameters } from './parameters.js';
+import { toGraph } from './to-graph.js';
+import { Wiring } from './wiring.js';
+
+/** How the commands ask for a plan. A shared symbol, since they may be another copy of this package than the module's. */
+export const PLAN: unique symbol = Symbol.for('stm-runtime.application.plan');
+
+export interface ApplicationPlan {
+  graph: string;
+  data: DataPlan;
+}
+
+export interface InstanceHandle<I extends Ports, O extends Ports> {
+  readonly inputs: { readonly [Key in keyof I]: Each<I[Key], PortHandle<'input', I[Key]['type']>> };
+  readonly outputs: { readonly [Key in keyof O]: Each<O[Key], PortHandle<'output', O[Key]['type']>> };
+}
+
+/** Instances of nodes and their connections. A module whose default export is one can be given to `stm run` and `stm compile`. */
+export class Application {
+  private readonly declarations: Declarations;
+  private readonly ports = new Map<unknown, Port>();
+
+  /** @throws `STM_ERROR_BAD_PARAMETER` unless there are hyperepochs, each with its resources. */
+  constructor(name: string, options: ApplicationOptions) {
+    const hyperepochs = Object.values(options?.hyperepochs ?? {});
+    if (
+      hyperepochs.length === 0 ||
+      !hyperepochs.every(
+        (each) => Array.isArray(each?.resources) && each.resources.every((resource) => typeof resource === 'string'),
+      )
+    ) {
+      throw badParameter(`application ${name} needs hyperepochs, each with a period and resources such as ['CPU0']`);
+    }
+    this.declarations = { ...options, name, instances: [], ports: [], connections: [] };
+  }
+
+  /** Declares an instance. It is made only in its client's process. Throws `STM_ERROR_BAD_PARAMETER` for what is no node type. */
+  add<I extends Ports, O extends Ports, P extends Parameters, S extends Passes>(
+    name: string,
+    type: NodeType<I, O, P, S>,
+    options: InstanceOptions<keyof S>,
+  ): InstanceHandle<I, O> {
+    if (typeof type?.create !== 'function')
+      throw badParameter(`instance ${name} needs a node type that defineNode() made`);
+    const instance = { ...options, name, type } as Instance;
+    const handles = (side: Port['side'], ports: Ports | undefined): unknown =>
+      mapPorts(ports, (port, { type: dataType, required = false }) => {
+        const handle = { side, id: `${name}.${port}` };
+        this.ports.set(handle, { ...handle, instance, type: dataType, required });
+        return handle;
+      });
+    this.declarations.instances.push(instance);
+    return { inputs: handles('input', type.inputs), outputs: handles('output', type.outputs) } as InstanceHandle<I, O>;
+  }
+
+  /** An output may feed many inputs. Throws `STM_ERROR_BAD_PARAMETER` unless it is given an output and an input of this application. */
+  connect<T extends DataType>(
+    output: PortHandle<'output', T>,
+    input: PortHandle<'input', NoInfer<T>>,
+    options: ConnectionOptions = {},
+  ): void {
+    const [from, to] = [this.ports.get(output), this.ports.get(input)];
+    if (from?.side !== 'output' || to?.side !== 'input') {
+      throw badParameter(
+        `connect() takes an output and then an input, but was given ${[from, to].map((port) => (port ? `${port.side} ${port.id}` : 'an unknown port')).join(' and ')}`,
+      );
+    }
+    this.declarations.connections.push({ ...options, from, to });
+  }
+
+  /**
+   * Runs the instances of one client under a master that has this application's schedule. `stm run` does this for each.
+   * @throws `STM_ERROR_BAD_PARAMETER` with a line for each problem of the application; `STM_ERROR_INVALID_STATE` if
+   * the master's schedule is of other connections; and what `clientInit` and `enterScheduler` throw.
+   */
+  async runClient(name: string, options: JoinOptions = {}): Promise<void> {
+    const wiring = new Wiring(this.checked());
+    const { instances, providers } = this.declarations;
+    const client = await joinAsClient(name, options);
+    try {
+      const memory = client.mapData(wiring.plan.hash);
+      if (!memory)
+        throw new StmError(
+          'STM_ERROR_INVALID_STATE',
+          `the master's schedule was not compiled from application ${this.declarations.name} as it is now (compile it again)`,
+        );
+      for (const instance of instances.filter((each) => each.client === name)) {
+        const parameters = prepareParameters(
+          instance.name,
+          instance.type.parameters ?? {},
+          { parameters: instance.parameters, providers },
+          [],
+        )();
+        for (const { name: pass, on, run } of instantiate(
+          instance.type,
+          instance.name,
+          parameters,
+          wiring.endsOf(instance, memory),
+        ).passes) {
+          if (on === 'CPU') client.registerCpuRunnable(`${instance.name}.${pass}`, run);
+          else client.registerSubmitter(`${instance.name}.${pass}`, (stream) => stream.enqueue(run));
+        }
+      }
+      await client.enterScheduler();
+    } finally {
+      client.exit();
+    }
+  }
+
+  /** @internal */
+  [PLAN](): ApplicationPlan {
+    const declarations = this.checked();
+    return { graph: toGraph(declarations), data: new Wiring(declarations).plan };
+  }
+
+  private checked(): Declarations {
+    const declarations = { ...this.declarations, ports: [...this.ports.values()] };
+    const problems = problemsOf(declarations);
+    if (problems.length > 0) throw new InputError(problems.join('\n'));
+    return declarations;
+  }
+}

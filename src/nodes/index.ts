@@ -1,0 +1,18 @@
+/**
+ * Typed nodes, and applications that connect them across processes without a copy.
+ *
+ *     const Count = dataType('Count', { value: 'i32' });
+ *     const Counter = defineNode({ name: 'Counter', outputs: { out: { type: Count } }, passes: { COUNT: {} },
+ *       create: ({ outputs }) => ({ COUNT(info) { outputs.out.data.value = info.epochIterations; } }) });
+ *     const app = new Application('Demo', { hyperepochs: { main: { period: '10ms', resources: ['CPU0'] } } });
+ *     app.add('counter', Counter, { client: 'source', epoch: 'main', budgets: { COUNT: '100us' } });
+ *     export default app;   // stm run app.js
+ *
+ * @module
+ */
+export { Application, type InstanceHandle } from './application.js';
+export { type Data, type DataType, dataType } from './data-type.js';
+export type { ApplicationOptions, ConnectionOptions, InstanceOptions, PortHandle } from './declarations.js';
+export { type LoneNode, NodeFactory } from './factory.js';
+export { defineNode, type Input, type NodeType, type Output } from './node.js';
+export { type Parameter, type ProvidedType, type Provider, parameter } from './parameters.js';

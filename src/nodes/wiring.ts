@@ -1,0 +1,107 @@
+// Lays an application's connections out in the one piece of shared memory that the master makes for it.
+import { createHash } from 'node:crypto';
+import { groupBy, sum } from '../base/collections.js';
+import type { DataPlan } from '../schedule/model.js';
+import { type Data, type DataType, Layout, signatureOf } from './data-type.js';
+import {
+  type Connection,
+  type Declarations,
+  epochIds,
+  type Instance,
+  isInOneEpoch,
+  type Port,
+} from './declarations.js';
+import type { Ends, InputEnd, OutputEnd } from './instance.js';
+import { blank, LoneOutput, loneInput } from './lone-ports.js';
+import {
+  CONNECTION,
+  type ConnectionPlace,
+  OUTPUT,
+  type OutputPlace,
+  SharedInput,
+  SharedOutput,
+  STAMP,
+} from './ports.js';
+
+const DEFAULT_DEPTH = 4;
+/** The slot being written, the latest, and the one before it. */
+const OWN_SLOTS = 3;
+
+export class Wiring {
+  readonly plan: DataPlan;
+  private readonly outputs = new Map<string, OutputPlace>();
+  private readonly inputs = new Map<string, { from: OutputPlace; place: ConnectionPlace }>();
+  /** The control blocks all come before the data. */
+  private readonly controlWords: number;
+
+  constructor(declarations: Declarations) {
+    const { connections } = declarations;
+    const epochs = epochIds(declarations);
+    let words = 0;
+    const allocate = (count: number): number => {
+      const at = words;
+      words += Math.ceil(count / 16) * 16;
+      return at;
+    };
+    const place = (connection: Connection): ConnectionPlace => {
+      const { kind = 'queue', indirect } = connection;
+      const gives = isInOneEpoch(connection, epochs)
+        ? indirect
+          ? 'lastFrame'
+          : 'sameFrame'
+        : kind === 'queue'
+          ? 'oldest'
+          : 'latest';
+      const depth = gives === 'oldest' ? (connection.depth ?? DEFAULT_DEPTH) : 0;
+      return {
+        at: allocate(CONNECTION.entries + depth),
+        lossesAt: connections.indexOf(connection),
+        gives,
+        repeats: kind === 'mailbox',
+        depth,
+      };
+    };
+    allocate(connections.length);
+    const placed = [...groupBy(connections, ({ from }) => from)].map(([port, own]): [Port, OutputPlace] => {
+      const places = own.map(place);
+      const slots = OWN_SLOTS + sum(places.map(({ depth }) => depth + 1));
+      const output = { at: allocate(OUTPUT.stamps + (slots + 1) * STAMP.words), slots, dataAt: 0, connections: places };
+      this.outputs.set(port.id, output);
+      for (const [i, { to }] of own.entries()) this.inputs.set(to.id, { from: output, place: places[i] });
+      return [port, output];
+    });
+    this.controlWords = words;
+    for (const [{ type }, output] of placed) output.dataAt = 4 * allocate((output.slots * Layout.of(type).bytes) / 4);
+    const description = JSON.stringify([
+      placed.map(([{ id, type }, output]) => [id, signatureOf(type), output]),
+      [...this.inputs.keys()],
+    ]);
+    this.plan = {
+      bytes: Math.max(4 * words, 64),
+      hash: createHash('sha256').update(description).digest('hex').slice(0, 16),
+      connections: connections.map(({ from, to, kind = 'queue' }) => ({ name: `${from.id} -> ${to.id}`, kind })),
+    };
+  }
+
+  endsOf({ name: instance }: Instance, memory: ArrayBuffer): Ends<InputEnd, OutputEnd> {
+    const words = new Int32Array(memory, 0, this.controlWords);
+    const valuesOf = (type: DataType, { slots, dataAt }: OutputPlace): Data<DataType>[] => {
+      const layout = Layout.of(type);
+      return [
+        blank({ type }),
+        ...Array.from({ length: slots }, (_, i) => layout.valueAt(memory, dataAt + i * layout.bytes) as Data<DataType>),
+      ];
+    };
+    return {
+      input: (name, port) => {
+        const wired = this.inputs.get(`${instance}.${name}`);
+        if (!wired) return loneInput(port);
+        return new SharedInput(words, wired.from.at, wired.place, valuesOf(port.type, wired.from));
+      },
+      output: (name, port) => {
+        const output = this.outputs.get(`${instance}.${name}`);
+        return output ? new SharedOutput(words, output, valuesOf(port.type, output)) : new LoneOutput(blank(port));
+      },
+    };
+  }
+}

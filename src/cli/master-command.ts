@@ -30,6 +30,8 @@ export async function runMaster(
 ): Promise<void> {
   const log = createLogger(flags.verbose === true);
   for (const warning of options.schedules.flatMap(({ warnings }) => warnings)) log.warn(warning);
+  for (const [{ name }] of company ? [] : options.schedules.flatMap(({ commands }) => [...commands]))
+    log.warn(`client ${name} is a Command, which only stm run starts`);
   const starting = Master.start(options, log);
   const stop = (signal: string): void =>
     void starting.then(

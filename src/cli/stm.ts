@@ -2,6 +2,7 @@
 // Each command is loaded only when it is chosen, so that none pays for the others' libraries.
 import { type Command, Option } from 'commander';
 import type { ManagerRequest } from '../runtime/control.js';
+import { withLaunchFlags } from './launch-flags.js';
 import { splitFiles, withMasterFlags } from './master-flags.js';
 import { createProgram, decimal, duration, integer, repeated, runProgram, withDiscriminator } from './program.js';
 
@@ -105,5 +106,22 @@ withDiscriminator(program.command('top'))
   .addOption(new Option('--interval <time>', 'between screens').argParser(duration).default(1e9, '1s'))
   .option('-n, --count <n>', 'end after this many screens', integer(1))
   .action(async (flags) => (await import('./top-command.js')).top(flags));
+
+withLaunchFlags(program.command('launch'))
+  .description('start programs with their credentials, affinity, priority and abilities in force')
+  .action(async (command, flags) => (await import('./launch-command.js')).launch(command, flags));
+
+program
+  .command('domains')
+  .description('be an NVS 1.0.0 scheduler whose domains are programs')
+  .requiredOption('--dir <folder>', 'where the rings "request" and "response" are made')
+  .requiredOption('--domain <id=command>', "a domain, as 1='PROGRAM ARGS'", repeated)
+  .addOption(
+    new Option('--freezer <method>', 'how programs are suspended')
+      .choices(['auto', 'cgroup', 'signals'])
+      .default('auto'),
+  )
+  .option('--poll-us <n>', 'how often the request ring is looked at', integer(10, 20_000), 100)
+  .action(async (flags) => (await import('./domains-command.js')).domains(flags));
 
 await runProgram(program);

@@ -1,7 +1,8 @@
 // A runnable that never returns would outlive the run, and keep its core at real-time priority for good.
-import { readdirSync } from 'node:fs';
+
 import { setTimeout as delay } from 'node:timers/promises';
 import { closeFd, duplicateFd } from '../os/libc.js';
+import { threadsOf } from '../os/process-groups.js';
 import { NORMAL_PRIORITY, setPriority } from '../os/scheduling.js';
 import { hasHungUp } from '../os/sockets.js';
 import type { Member } from './roster.js';
@@ -18,7 +19,7 @@ export async function endIfStuck({ connection, pid }: Member, isStuck: () => boo
   // While the socket is open the process is alive, so its ID cannot have passed to another.
   const fd = duplicateFd(connection.fd);
   try {
-    for (const thread of readdirSync(`/proc/${pid}/task`)) setPriority(NORMAL_PRIORITY, Number(thread));
+    for (const thread of threadsOf(pid)) setPriority(NORMAL_PRIORITY, thread);
     for (let waited = 0; waited < GRACE_MS; waited += POLL_MS) {
       await delay(POLL_MS);
       if (hasHungUp(fd) || !isStuck()) return false;

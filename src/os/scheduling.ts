@@ -1,3 +1,4 @@
+import { getPriority } from 'node:os';
 import { bind, checked, type Pointer } from './libc.js';
 
 export const SCHED_OTHER = 0;
@@ -14,6 +15,11 @@ const setAffinity = bind<[number, number, Pointer]>('int sched_setaffinity(int, 
 // By number, because musl's wrapper always fails.
 const SYS_SCHED_SETSCHEDULER = process.arch === 'arm64' ? 119 : 144;
 const syscall = bind<[number, number, number, Pointer]>('int syscall(long, int, int, void *)');
+const SYS_SCHED_SETATTR = process.arch === 'arm64' ? 274 : 314;
+const SCHED_FLAG_RESET_ON_FORK = 1;
+const SHORT_SLICE_NS = 100_000n;
+const setAttributes = bind<[number, number, Pointer, number]>('int syscall(long, int, void *, int)');
+const getScheduler = bind<[number]>('int sched_getscheduler(int)');
 const prctl = bind<[number, number]>('int prctl(int, unsigned long)');
 
 export const yieldCore = bind<[]>('int sched_yield()');
@@ -51,6 +57,21 @@ export function foldCore(core: number, allowed: readonly number[]): number {
 /** Sets the policy of a thread, the calling one by default. False if the kernel refuses. */
 export function setPriority({ policy, level }: Priority, thread = 0): boolean {
   return syscall(SYS_SCHED_SETSCHEDULER, thread, policy | SCHED_RESET_ON_FORK, Int32Array.of(level)) === 0;
+}
+
+/** From Linux 6.12, a thread without real-time priority preempts others when it wakes if it asks for a short slice. */
+export function askForShortSlices(): void {
+  if ((getScheduler(0) & ~SCHED_RESET_ON_FORK) !== SCHED_OTHER) return;
+  const attributes = new BigUint64Array(6); // struct sched_attr
+  new Int32Array(attributes.buffer).set([
+    attributes.byteLength,
+    SCHED_OTHER,
+    SCHED_FLAG_RESET_ON_FORK,
+    0,
+    getPriority(),
+  ]);
+  attributes[3] = SHORT_SLICE_NS;
+  setAttributes(SYS_SCHED_SETATTR, 0, attributes, 0);
 }
 
 /** Without real-time priority the kernel may end a sleep 50 us late, to save power, unless it is told not to. */

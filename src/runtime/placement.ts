@@ -2,6 +2,7 @@
 import { unique } from '../base/collections.js';
 import {
   allowedCores,
+  askForShortSlices,
   foldCore,
   NORMAL_PRIORITY,
   type Priority,
@@ -53,6 +54,7 @@ export class Placement {
       this.shortfalls.push({ kind: 'cores', message: `pinning to core ${this.cores.join(',')} was refused` });
     sharpenTimers();
     this.isRealTime = priority !== undefined && setPriority(priority);
+    if (!this.isRealTime) askForShortSlices();
     if (priority && !this.isRealTime) this.shortfalls.push(priorityShortfall());
   }
 

@@ -2,13 +2,15 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { fileURLToPath } from 'node:url';
 
+/** Something that this process made: a process group, a cgroup, or a file with the identity that it had then. */
+export type Charge = { group: number; endsAtOnce?: boolean } | { cgroup: string } | { file: string; identity: string };
+
 export interface GuardianOrder {
-  /** A process group that this process started. */
-  group: number;
+  charge: Charge;
   watch: boolean;
 }
 
-/** A second process that notices the end of this one, SIGKILL included, and then ends what it was told to watch. */
+/** A second process that notices the end of this one, SIGKILL included, and then clears away what it was told to watch. */
 export class Guardian {
   private readonly process = spawn(
     process.execPath,
@@ -25,11 +27,11 @@ export class Guardian {
     this.process.stdin.on('error', () => {});
   }
 
-  order(order: GuardianOrder): void {
-    this.process.stdin.write(`${JSON.stringify(order)}\n`);
+  watch(charge: Charge, watch = true): void {
+    this.process.stdin.write(`${JSON.stringify({ charge, watch } satisfies GuardianOrder)}\n`);
   }
 
-  /** Has it end whatever it still watches, and resolves when it has gone. */
+  /** Has it clear away whatever it still watches, and resolves when it has done so. */
   async close(): Promise<void> {
     this.process.stdin.end();
     await this.exited;

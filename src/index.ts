@@ -10,7 +10,17 @@
  * @module
  */
 export { StmError, type StmErrorCode } from './base/errors.js';
-export type { Client, CpuRunnable, Job, Registrar, RunnableInfo, Stream, Submitter } from './client/api.js';
+export type {
+  Client,
+  CpuRunnable,
+  Job,
+  Registrar,
+  RunnableInfo,
+  Stream,
+  Submitter,
+  ThreadClient,
+  ThreadOptions,
+} from './client/api.js';
 export { type ClientOptions, clientInit } from './client/client.js';
 export { type ScheduleManager, scheduleManagerInit } from './manager/manager.js';
 export type { Status } from './runtime/control.js';

@@ -1,5 +1,7 @@
 import {
+  accessSync,
   closeSync,
+  constants,
   fstatSync,
   openSync,
   readSync,
@@ -9,6 +11,7 @@ import {
   statSync,
   writeFileSync,
 } from 'node:fs';
+import { dirname } from 'node:path';
 import { causeOf, InputError } from './errors.js';
 
 export const MAX_FILE_BYTES = 64 * 1024 * 1024;
@@ -118,4 +121,15 @@ export function refuseOverwrite(output: string | undefined, others: readonly (st
   const own = output === undefined ? undefined : identity(output);
   const clash = own && others.find((other) => other !== undefined && identity(other) === own);
   if (clash) throw new InputError(`${output}: writing it would overwrite ${clash} (choose another name)`);
+}
+
+/** Finds out before long work, and not after it, that its result would have nowhere to go. */
+export function requireWritable(file: string): void {
+  try {
+    const existing = statSync(file, { throwIfNoEntry: false });
+    if (existing?.isDirectory()) throw new Error('it is a folder');
+    accessSync(existing && !existing.isFile() ? file : dirname(file), constants.W_OK);
+  } catch (error) {
+    throw new InputError(`${file}: cannot be written: ${causeOf(error)}`);
+  }
 }

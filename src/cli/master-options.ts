@@ -1,8 +1,6 @@
-import { accessSync, constants, statSync } from 'node:fs';
-import { dirname } from 'node:path';
 import { groupBy, unique } from '../base/collections.js';
-import { causeOf, InputError } from '../base/errors.js';
-import { refuseOverwrite } from '../base/files.js';
+import { InputError } from '../base/errors.js';
+import { refuseOverwrite, requireWritable } from '../base/files.js';
 import { plural } from '../base/words.js';
 import type { MasterOptions } from '../master/options.js';
 import { groupId } from '../os/accounts.js';
@@ -66,15 +64,4 @@ function checkTogether(schedules: Schedule[], flags: MasterFlags): void {
     throw new InputError(
       `together the schedules have ${clients.length} clients, more than the limit of ${MAX_CLIENTS}`,
     );
-}
-
-/** Finds out before the run, and not after it, that its result would have nowhere to go. */
-function requireWritable(file: string): void {
-  try {
-    const existing = statSync(file, { throwIfNoEntry: false });
-    if (existing?.isDirectory()) throw new Error('it is a folder');
-    accessSync(existing && !existing.isFile() ? file : dirname(file), constants.W_OK);
-  } catch (error) {
-    throw new InputError(`${file}: cannot be written: ${causeOf(error)}`);
-  }
 }

@@ -124,4 +124,12 @@ program
   .option('--poll-us <n>', 'how often the request ring is looked at', integer(10, 20_000), 100)
   .action(async (flags) => (await import('./domains-command.js')).domains(flags));
 
+program
+  .command('bench')
+  .description('measure how punctual this machine can be, and say what hurts it')
+  .addOption(new Option('--duration <time>', 'of each latency measurement').argParser(duration).default(3e9, '3s'))
+  .addOption(new Option('-f, --format <format>', 'what to print').choices(['text', 'json']).default('text'))
+  .option('--plot <file>', 'also draw latency by percentile, as SVG')
+  .action(async (flags) => (await import('./bench-command.js')).bench(flags));
+
 await runProgram(program);

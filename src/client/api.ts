@@ -63,3 +63,17 @@ export interface Client extends Registrar {
   /** Leaves the master. During a run that counts as the loss of this client. */
   exit(): void;
 }
+
+export interface ThreadOptions {
+  /** A module whose default export is given a `ThreadClient`, once in each thread, and registers the runnables on it. */
+  module: string | URL;
+  /** Copied to each thread as by `structuredClone`, so a `SharedArrayBuffer` in it is shared by all. */
+  data?: unknown;
+}
+
+/** A client as one of its threads sees it. A thread needs only the runnables of its own core, and ignores the rest. */
+export interface ThreadClient<Data = unknown> extends Registrar, Pick<Client, 'exitScheduler'> {
+  /** As the schedule numbers it; -1 for lanes that may run on any. */
+  readonly core: number;
+  readonly data: Data;
+}

@@ -14,7 +14,7 @@ export function isPromise(value: unknown): value is PromiseLike<unknown> {
 
 const now = new Instant();
 
-class Info implements RunnableInfo {
+export class Info implements RunnableInfo {
   readonly scheduleId: number;
   epochIterations = 0;
   readonly hyperepoch: string;
@@ -74,17 +74,9 @@ class Submission {
 /** A runnable that is not registered is left to do nothing. */
 export function bindSteps(domain: Domain, registry: Registry): void {
   const submissions = new Map<StreamOperation, Submission>();
-  for (const lane of domain.lanes) {
-    const info = new Info(domain);
-    for (const step of lane.steps) {
-      if (step.op !== OP.call && step.op !== OP.jobs) continue;
-      const call = callOf(step, registry, () => entry(submissions, step.operation, () => new Submission()));
-      const { epochFrames = 1, epochFrame = 0 } = step.plan;
-      step.work = (frame) => {
-        info.epochIterations = frame * epochFrames + epochFrame;
-        return call(info);
-      };
-    }
+  for (const step of domain.lanes.flatMap(({ steps }) => steps)) {
+    if (step.op === OP.call || step.op === OP.jobs)
+      step.work = callOf(step, registry, () => entry(submissions, step.operation, () => new Submission()));
   }
 }
 

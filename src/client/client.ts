@@ -3,17 +3,21 @@ import { fromFailure, messageOf, StmError } from '../base/errors.js';
 import { closeFd } from '../os/libc.js';
 import { lockMemory } from '../os/memlock.js';
 import { Mapping } from '../os/memory.js';
-import { Board } from '../runtime/board.js';
 import type { Connection } from '../runtime/connection.js';
 import type { ClientWelcome, End, FromClient } from '../runtime/control.js';
 import { type Joined, type JoinOptions, join } from '../runtime/instance.js';
-import { BOARD, PACER_BELL } from '../runtime/layout.js';
 import { splitIntoThreads } from '../runtime/plan.js';
-import type { Client } from './api.js';
+import type { Client, ThreadOptions } from './api.js';
 import { Registry } from './registry.js';
-import { type Running, runThread, type ThreadSetup } from './thread.js';
+import { type Running, requestStop, runThread, type ThreadSetup } from './thread.js';
+import { moduleUrl, runWorkers } from './threads.js';
 
-export interface ClientOptions extends JoinOptions {}
+export interface ClientOptions extends JoinOptions {
+  /** Gives each of the client's cores its own pinned worker thread. Runnables are then registered by its module. */
+  threads?: ThreadOptions;
+  /** Collect garbage between frames when there is time. True by default. */
+  collectInSlack?: boolean;
+}
 
 /**
  * Waits for the master, and joins it as the client `name` of its schedules.
@@ -27,26 +31,40 @@ export function clientInit(name: string, options: ClientOptions = {}): Promise<C
 }
 
 /** @internal */
-export function joinAsClient(name: string, options: ClientOptions): Promise<JoinedClient> {
-  return join<ClientWelcome, JoinedClient>({ role: 'client', name }, options, (joined) => new JoinedClient(joined));
+export async function joinAsClient(name: string, options: ClientOptions): Promise<JoinedClient> {
+  const threads = options.threads ? { module: moduleUrl(options.threads), data: options.threads.data } : undefined;
+  const hello = { role: 'client', name, threads: threads !== undefined } as const;
+  return join<ClientWelcome, JoinedClient>(
+    hello,
+    options,
+    (joined) => new JoinedClient(joined, threads, options.collectInSlack !== false),
+  );
 }
 
 class JoinedClient extends Registry implements Client {
   private readonly connection: Connection;
   private readonly welcome: ClientWelcome;
   private readonly descriptors: number[];
-  private readonly boardMemory: Mapping;
   private running?: Running;
-  private settle?: (error?: StmError) => void;
-  /** How the run ended, once it has. */
-  private ending?: { error?: StmError };
+  /** Why `enterScheduler` may not be called. */
+  private refusal?: StmError;
+  private hasEnded = false;
+  private settle: (error?: StmError) => void = () => {};
+  /** Resolves to the run's error, if any, once the client has let go of everything. */
+  private readonly outcome = new Promise<StmError | undefined>((resolve) => {
+    this.settle = resolve;
+  });
 
-  constructor({ connection, welcome, descriptors }: Joined<ClientWelcome>) {
+  constructor(
+    { connection, welcome, descriptors }: Joined<ClientWelcome>,
+    private readonly threads: { module: string; data: unknown } | undefined,
+    private readonly collectsInSlack: boolean,
+  ) {
     super(welcome.plan.name, welcome.plan.streams);
     this.connection = connection;
     this.welcome = welcome;
     this.descriptors = descriptors;
-    this.boardMemory = new Mapping(descriptors[0], 4 * welcome.board.words);
+    if (threads) this.close('it has threads, whose module registers for each of them');
     connection.hold(false);
     connection.onClose = () =>
       this.end(
@@ -58,27 +76,24 @@ class JoinedClient extends Registry implements Client {
     };
   }
 
-  enterScheduler(): Promise<void> {
-    return new Promise((resolve, reject) => {
-      if (this.closedBy) throw this.closedBy;
-      this.closedBy = new StmError('STM_ERROR_INVALID_STATE', `${this.client} has entered the scheduler already`);
-      this.settle = (error) => (error ? reject(error) : resolve());
-      if (this.ending) this.settle(this.ending.error);
-      else this.enter().catch((error) => this.fail(error));
-    });
+  async enterScheduler(): Promise<void> {
+    if (this.refusal) throw this.refusal;
+    this.refusal = new StmError('STM_ERROR_INVALID_STATE', `${this.client} has entered the scheduler already`);
+    this.close('it has entered the scheduler');
+    if (!this.hasEnded) this.enter().catch((error) => this.fail(error));
+    const error = await this.outcome;
+    if (error) throw error;
   }
 
   exitScheduler(): void {
-    if (this.ending) return;
-    // Through the board as well, so that the master sees it before it announces another frame.
-    const board = new Board(this.boardMemory.buffer, { ...this.welcome.board, doorbells: PACER_BELL + 1 });
-    Atomics.store(board.words, BOARD.stopRequested, 1);
-    board.doorbells[PACER_BELL].ring();
+    if (this.hasEnded) return;
+    requestStop(this.descriptors[0], this.welcome.board);
     this.send({ type: 'exitScheduler' });
   }
 
   exit(): void {
-    this.closedBy = new StmError('STM_ERROR_NOT_INITIALIZED', `${this.client} has called exit()`);
+    this.refusal = new StmError('STM_ERROR_NOT_INITIALIZED', `${this.client} has called exit()`);
+    this.close('it has called exit()');
     this.send({ type: 'leave' });
     this.end();
   }
@@ -86,10 +101,11 @@ class JoinedClient extends Registry implements Client {
   /** The memory of the application's connections, if the master has one of that layout. */
   mapData(hash: string): ArrayBuffer | undefined {
     const fd = this.descriptors[2];
-    return this.welcome.dataHash === hash && !this.ending ? new Mapping(fd, fstatSync(fd).size).buffer : undefined;
+    return this.welcome.dataHash === hash && !this.hasEnded ? new Mapping(fd, fstatSync(fd).size).buffer : undefined;
   }
 
   private async enter(): Promise<void> {
+    const { threads, collectsInSlack } = this;
     const { client, board, settings, plan } = this.welcome;
     const [boardFd, channelsFd] = this.descriptors;
     const common = {
@@ -100,13 +116,21 @@ class JoinedClient extends Registry implements Client {
       boardFd,
       channelsFd,
       controlFd: this.connection.fd,
+      collectsInSlack,
     };
-    const setups = splitIntoThreads(plan, false).map(
+    const setups = splitIntoThreads(plan, threads !== undefined).map(
       (thread, index): ThreadSetup => ({ ...common, index, plan: thread }),
     );
+    const fail = (error: StmError): void => this.fail(error);
     this.connection.hold(true);
-    this.running = runThread(setups[0], this, (error) => this.fail(error));
-    const { missing, shortfalls } = this.running.readiness;
+    this.running = threads
+      ? runWorkers(
+          setups.map((setup) => ({ ...setup, ...threads, name: plan.name, streams: plan.streams })),
+          fail,
+          () => this.exitScheduler(),
+        )
+      : runThread(setups[0], this, fail);
+    const { missing, shortfalls } = await this.running.ready;
     const refusal = settings.lockMemory ? lockMemory() : undefined;
     this.send({
       type: 'ready',
@@ -125,12 +149,13 @@ class JoinedClient extends Registry implements Client {
   }
 
   private end(error?: StmError): void {
-    if (this.ending) return;
-    this.ending = { error };
-    this.running?.stop();
+    if (this.hasEnded) return;
+    this.hasEnded = true;
+    const stopped = this.running?.stop();
     this.connection.close();
-    this.boardMemory.close();
-    for (const descriptor of this.descriptors) closeFd(descriptor);
-    this.settle?.(error);
+    void Promise.resolve(stopped).then(() => {
+      for (const descriptor of this.descriptors) closeFd(descriptor);
+      this.settle(error);
+    });
   }
 }

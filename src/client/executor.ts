@@ -4,14 +4,16 @@ import { SchedulerEnd } from '../nvs/scheduler-end.js';
 import { Alarm } from '../os/alarm.js';
 import { Instant, sleepUntil } from '../os/clock.js';
 import type { Watch } from '../os/libc.js';
+import { yieldCore } from '../os/scheduling.js';
 import { hasHungUp, listenForPokes } from '../os/sockets.js';
 import type { Board, Doorbell } from '../runtime/board.js';
 import type { Channel } from '../runtime/channel.js';
 import type { ClientSettings } from '../runtime/control.js';
 import type { ThreadPlan } from '../runtime/plan.js';
 import { EventWriter } from '../trace/events.js';
+import { Collector } from './collector.js';
 import { Inbox } from './inbox.js';
-import { SpinMargin } from './margin.js';
+import { APPROACH_NS, SpinMargin } from './margin.js';
 import { Part } from './part.js';
 import type { Registry } from './registry.js';
 
@@ -20,12 +22,14 @@ const PARK_SLACK_NS = 3_000_000;
 const UNPARK_LEAD_NS = 1_500_000;
 /** Coming back through the event loop takes about this much longer than coming out of a futex. */
 const LOOP_DELAY_NS = 100_000;
-/** With less slack than for parking, but this much, the event loop gets one turn after each frame. */
+/** With less slack than for parking, but this much, the event loop gets single turns. */
 const TURN_SLACK_NS = 300_000;
-/** The event loop gets a turn at least this often: in a wait, after a frame, and between runnables. */
+/** The event loop gets a turn this often: in the slack, in a wait, after a frame that leaves no slack, and between runnables. */
+const TURN_IN_SLACK_NS = 3_500_000;
 const TURN_WHILE_WAITING_NS = 10_000_000;
 const TURN_AFTER_FRAME_NS = 20_000_000;
 const TURN_WHILE_BUSY_NS = 250_000_000;
+const YIELD_NS = 15_000;
 const FULL_TRACE_NAP_NS = 200_000;
 
 export interface ExecutorSetup {
@@ -36,6 +40,7 @@ export interface ExecutorSetup {
   registry: Registry;
   /** The control socket, to see that the master has gone while the event loop is held up. */
   controlFd: number;
+  isElsewhere(core: number): boolean;
   onFailure(error: StmError): void;
 }
 
@@ -43,6 +48,8 @@ export class Executor {
   private readonly parts: Part[];
   private readonly inbox: Inbox;
   private readonly nvs: SchedulerEnd;
+  private readonly events: EventWriter;
+  private collector?: Collector;
   private readonly bell: Doorbell;
   private readonly margin: SpinMargin;
   private readonly alarm = new Alarm(() => this.resumeFromLoop());
@@ -53,10 +60,12 @@ export class Executor {
   private readonly exact = new Instant();
   private readonly soon = new Instant();
   private readonly wake = new Instant();
+  private readonly likely = new Instant();
+  private readonly lastYield = new Instant();
+  private isRealTime = false;
   private isMidFrame = false;
   private promises = 0;
   private frameEnded = false;
-  private owesTurn = false;
   private turnIsQueued = false;
   private measuresWake = false;
   private stopped = false;
@@ -65,18 +74,20 @@ export class Executor {
     const { board, channel, plan, settings, registry } = setup;
     this.bell = board.doorbells[plan.bell];
     this.nvs = new SchedulerEnd(channel.requests, channel.responses);
+    this.events = new EventWriter(
+      channel.trace,
+      channel.droppedEvents,
+      settings.blockingLogging ? () => this.awaitTraceRoom() : undefined,
+    );
     const place = {
       board,
       bell: plan.bell,
       registry,
-      events: new EventWriter(
-        channel.trace,
-        channel.droppedEvents,
-        settings.blockingLogging ? () => this.awaitTraceRoom() : undefined,
-      ),
+      events: this.events,
       nvs: this.nvs,
       now: this.now,
       wakesEarly: settings.spinNs !== 0,
+      isElsewhere: setup.isElsewhere,
       isStopped: () => this.stopped,
       resume: () => this.resume(),
       fail: (error: StmError) => this.fail(error),
@@ -96,13 +107,24 @@ export class Executor {
     this.pokes = pokes;
   }
 
-  start(): void {
+  get isStopped(): boolean {
+    return this.stopped;
+  }
+
+  /** Traces the thread's garbage collections, and plans them into the slack if `collects`. */
+  watchGarbage(client: number, collects: boolean): void {
+    this.collector = new Collector(this.events, client, collects);
+  }
+
+  start(isRealTime: boolean): void {
+    this.isRealTime = isRealTime;
     this.takeTurn();
   }
 
   stop(): void {
     if (this.stopped) return;
     this.stopped = true;
+    this.collector?.close();
     this.nvs.close();
     this.alarm.close();
     this.pokes.close();
@@ -134,7 +156,6 @@ export class Executor {
 
   private resumeFromLoop(): void {
     this.lastTurn.readClock();
-    this.owesTurn = false;
     this.resume();
   }
 
@@ -153,6 +174,7 @@ export class Executor {
     if (this.stopped) return false;
     if (this.bell.answer()) this.readNews();
     if (!this.work()) return this.inbox.read() || this.wait();
+    this.lastYield.set(this.now);
     const limitNs = this.frameEnded ? TURN_AFTER_FRAME_NS : TURN_WHILE_BUSY_NS;
     this.frameEnded = false;
     if (this.now.sinceNear(this.lastTurn) < limitNs) return true;
@@ -176,7 +198,7 @@ export class Executor {
       if (!part.work()) continue;
       if (!part.isActive) {
         this.frameEnded = true;
-        this.owesTurn = true;
+        this.collector?.frameEnded();
         this.now.readClock();
       }
       return true;
@@ -188,12 +210,14 @@ export class Executor {
     const { now, exact, soon } = this;
     exact.setNever();
     soon.setNever();
+    this.likely.setNever();
     this.isMidFrame = false;
     this.promises = 0;
     for (let i = 0; i < this.parts.length; i++) {
       const { isActive, domain, promises, expected, expectsNext } = this.parts[i];
       if (isActive) {
         exact.keepEarlier(domain.due);
+        this.likely.keepEarlier(domain.likely);
         this.promises += promises;
         if (now.isBefore(domain.release)) soon.keepEarlier(domain.release);
         else this.isMidFrame = true;
@@ -203,7 +227,7 @@ export class Executor {
         soon.keepEarlier(expected);
       }
     }
-    soon.keepEarlier(exact);
+    soon.keepEarlier(exact.keepEarlier(this.likely));
   }
 
   private wait(): boolean {
@@ -212,15 +236,17 @@ export class Executor {
     if (this.measuresWake) margin.observe(now.readClock().sinceNear(wake));
     this.measuresWake = false;
     if (exact.sinceNear(now) <= margin.ns + (this.promises > 0 && margin.ns > 0 ? LOOP_DELAY_NS : 0)) {
-      now.readClock();
+      this.spin();
       return true;
     }
     if (this.promises > 0) return this.park(wake.set(exact).add(margin.ns > 0 ? -margin.ns - LOOP_DELAY_NS : 0));
     const slackNs = this.soon.add(-margin.ns).sinceNear(now);
+    if (!this.isMidFrame && this.collector?.useSlack(slackNs)) {
+      now.readClock();
+      return true;
+    }
     if (!this.isMidFrame && slackNs > PARK_SLACK_NS) return this.park(wake.set(this.soon).add(-UNPARK_LEAD_NS));
-    const isTurnDue =
-      (this.owesTurn && !this.isMidFrame && slackNs > TURN_SLACK_NS) ||
-      now.sinceNear(this.lastTurn) > TURN_WHILE_WAITING_NS;
+    const isTurnDue = now.sinceNear(this.lastTurn) > (this.isMidFrame ? TURN_WHILE_WAITING_NS : TURN_IN_SLACK_NS);
     if (
       isTurnDue &&
       exact.sinceNear(now) - margin.ns > TURN_SLACK_NS &&
@@ -233,11 +259,22 @@ export class Executor {
     return true;
   }
 
+  /** One round of a spin, which the main loop makes, so that the path to the runnable stays in the caches. */
+  private spin(): void {
+    const { now, lastYield } = this;
+    // The signaller is on another core, but what it waits for may need this one, and a real-time spinner is never preempted.
+    if (this.isRealTime && !this.exact.isBefore(this.likely) && now.sinceNear(lastYield) > YIELD_NS) {
+      yieldCore();
+      lastYield.readClock();
+    }
+    now.readClock();
+  }
+
   private sleep(): void {
     const { now, exact, wake, margin } = this;
-    const isForRelease = exact.sinceNear(now) - margin.ns <= TURN_WHILE_WAITING_NS;
-    if (isForRelease) wake.set(exact).add(-margin.ns);
-    else wake.set(now).add(TURN_WHILE_WAITING_NS);
+    const sleepNs = exact.sinceNear(now) - margin.ns;
+    const isForRelease = sleepNs <= (margin.ns > 0 ? 2 * APPROACH_NS : TURN_WHILE_WAITING_NS);
+    wake.set(now).add(isForRelease ? sleepNs : Math.min(sleepNs - APPROACH_NS, TURN_WHILE_WAITING_NS));
     this.bell.sleep(wake);
     now.readClock();
     if (!isForRelease || now.isBefore(wake)) return;

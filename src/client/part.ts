@@ -7,9 +7,9 @@ import type { Board } from '../runtime/board.js';
 import { Domain } from '../runtime/domain.js';
 import type { Lane } from '../runtime/lane.js';
 import { FRAME, PACER_BELL, STATUS } from '../runtime/layout.js';
-import type { DomainPlan } from '../runtime/plan.js';
+import { type DomainPlan, OP } from '../runtime/plan.js';
 import { type EventWriter, KIND } from '../trace/events.js';
-import { bindSteps, isPromise } from './binding.js';
+import { bindSteps, Info, isPromise } from './binding.js';
 import type { Registry } from './registry.js';
 
 /** What the parts of one thread share. */
@@ -23,6 +23,8 @@ export interface Workplace {
   now: Instant;
   /** Whether the thread wakes ahead of a release, and so can fetch the announcement itself. */
   wakesEarly: boolean;
+  /** Whether a lane on this core runs somewhere else than this thread. */
+  isElsewhere(core: number): boolean;
   isStopped(): boolean;
   resume(): void;
   fail(error: StmError): void;
@@ -44,6 +46,8 @@ export class Part {
   private isSwitching = false;
   private opensFrame = false;
   private readonly statusAt: number;
+  /** One for each lane, since a lane that waits for a promise still needs its own. */
+  private readonly infos: Info[];
   private readonly firstRun = new Instant();
   private switchNs = 0;
   private readonly scratch = new Instant();
@@ -54,7 +58,16 @@ export class Part {
   ) {
     this.domain = new Domain(plan, place.board, place.bell);
     this.statusAt = plan.lanes[0].statusAt;
+    this.infos = plan.lanes.map(() => new Info(this.domain));
     bindSteps(this.domain, place.registry);
+    const steps = this.domain.lanes.flatMap((lane) => lane.steps);
+    const own = new Set(steps.filter(({ op }) => op === OP.signal).map(({ at }) => at));
+    for (const step of steps)
+      step.maySpin =
+        place.wakesEarly &&
+        step.plan.peerCore !== undefined &&
+        !own.has(step.at) &&
+        place.isElsewhere(step.plan.peerCore);
     this.setExpectsNext(false);
   }
 
@@ -95,10 +108,13 @@ export class Part {
   private run(lane: Lane): void {
     const step = lane.steps[lane.next];
     this.place.board.words[lane.statusAt + STATUS.slot] = step.subject + 1;
+    const { work } = step;
+    const info = this.infos[lane.index];
+    info.epochIterations = this.domain.frame * step.epochFrames + step.epochFrame;
     let result: unknown;
     try {
       lane.startedAt.readClock();
-      result = step.work(this.domain.frame);
+      result = work(info as never);
     } catch (error) {
       throw this.blame(step.plan.name, 'threw', error);
     }
@@ -163,6 +179,7 @@ export class Part {
     if (!results.some(isPromise)) return;
     this.isSwitching = true;
     this.domain.due.setNever();
+    this.domain.likely.setNever();
     this.await(Promise.all(results), 'onScheduleSwitch', () => {
       this.isSwitching = false;
     });

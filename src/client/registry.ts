@@ -11,8 +11,7 @@ export class Registry implements Registrar {
   readonly submitters = new Map<string, Submitter>();
   readonly contexts = new Map<string, unknown>();
   readonly listeners: ScheduleSwitchListener[] = [];
-  /** Why nothing more can be registered. */
-  closedBy?: StmError;
+  private closedBy?: StmError;
 
   constructor(
     readonly client: string,
@@ -45,6 +44,10 @@ export class Registry implements Registrar {
     if (this.closedBy) throw this.closedBy;
     if (typeof listener !== 'function') throw badParameter('onScheduleSwitch needs a function');
     this.listeners.push(listener);
+  }
+
+  close(reason: string): void {
+    this.closedBy = new StmError('STM_ERROR_INVALID_STATE', `nothing can be registered with ${this.client}: ${reason}`);
   }
 
   /** A message for each runnable that the domains call and that is not registered. */

@@ -1,13 +1,16 @@
 import type { StmError } from '../base/errors.js';
 import { Mapping } from '../os/memory.js';
-import { Board } from '../runtime/board.js';
+import { allowedCores, foldCore } from '../os/scheduling.js';
+import { Board, type BoardShape } from '../runtime/board.js';
 import { Channel } from '../runtime/channel.js';
 import type { ClientWelcome, Readiness } from '../runtime/control.js';
-import { channelBytes } from '../runtime/layout.js';
-import { Placement } from '../runtime/placement.js';
+import { BOARD, channelBytes, LINE_WORDS, PACER_BELL } from '../runtime/layout.js';
+import { coresFor, Placement } from '../runtime/placement.js';
 import type { ThreadPlan } from '../runtime/plan.js';
+import { ANY_CORE } from '../schedule/model.js';
 import { Executor } from './executor.js';
 import type { Registry } from './registry.js';
+import { warmUp } from './warm-up.js';
 
 /** What a thread needs to run its lanes. Descriptors are the process's, so this crosses to a worker as it is. */
 export interface ThreadSetup extends Pick<ClientWelcome, 'client' | 'board' | 'settings'> {
@@ -17,31 +20,51 @@ export interface ThreadSetup extends Pick<ClientWelcome, 'client' | 'board' | 's
   boardFd: number;
   channelsFd: number;
   controlFd: number;
+  collectsInSlack: boolean;
 }
 
 export interface Running {
-  readiness: Readiness;
-  stop(): void;
+  ready: Promise<Readiness>;
+  stop(): Promise<void>;
 }
 
 /** Makes the calling thread a real-time thread of the client, until it is stopped. */
 export function runThread(setup: ThreadSetup, registry: Registry, onFailure: (error: StmError) => void): Running {
-  const { index, plan, settings, traceBytes, controlFd } = setup;
+  const { index, plan, settings, traceBytes, controlFd, client } = setup;
   const boardMemory = new Mapping(setup.boardFd, 4 * setup.board.words);
   const channelMemory = new Mapping(setup.channelsFd, (index + 1) * channelBytes(traceBytes));
   const board = new Board(boardMemory.buffer, setup.board);
   const channel = new Channel(channelMemory.buffer, index, traceBytes);
-  const executor = new Executor({ board, channel, plan, settings, registry, controlFd, onFailure });
-  const missing = registry.missingIn(plan.domains);
-  const placement = new Placement(settings.pin ? plan.cores : undefined, settings.priority);
-  executor.start();
+  const [pinTo, allowed] = [settings.pin ? plan.cores : undefined, allowedCores()];
+  const own = coresFor(pinTo, allowed);
+  const isElsewhere = (core: number): boolean =>
+    settings.pin ? core !== ANY_CORE && !own.includes(foldCore(core, allowed)) : allowed.length > 1;
+  const executor = new Executor({ board, channel, plan, settings, registry, controlFd, isElsewhere, onFailure });
+  let placement: Placement | undefined;
+  const ready = warmUp().then((): Readiness => {
+    if (executor.isStopped) return { missing: [], shortfalls: [] };
+    const missing = registry.missingIn(plan.domains);
+    executor.watchGarbage(client, setup.collectsInSlack);
+    placement = new Placement(pinTo, settings.priority);
+    executor.start(placement.isRealTime);
+    return { missing, shortfalls: placement.shortfalls };
+  });
   return {
-    readiness: { missing, shortfalls: placement.shortfalls },
-    stop() {
+    ready,
+    async stop() {
       executor.stop();
-      placement.undo();
+      placement?.undo();
       boardMemory.close();
       channelMemory.close();
     },
   };
+}
+
+/** Through the board, so that the master sees it before it announces another frame. */
+export function requestStop(boardFd: number, shape: BoardShape): void {
+  const memory = new Mapping(boardFd, 4 * (BOARD.doorbells + LINE_WORDS));
+  const board = new Board(memory.buffer, { ...shape, doorbells: PACER_BELL + 1 });
+  Atomics.store(board.words, BOARD.stopRequested, 1);
+  board.doorbells[PACER_BELL].ring();
+  memory.close();
 }

@@ -19,6 +19,8 @@ export class RecordFifo extends FifoBase {
   private readonly prefixBytes: number;
   private readonly data: Uint8Array;
   private readonly words: Int32Array;
+  /** For `inWords`, which looks at the reader's counter only when this runs out. */
+  private knownRoom = 0;
 
   /**
    * @param source A capacity in bytes, which is rounded up to a power of two, or memory to live in.
@@ -116,7 +118,11 @@ export class RecordFifo extends FifoBase {
     const { header, words } = this;
     const position = header[HEADER.in];
     const count = record.length;
-    if (((position - Atomics.load(header, HEADER.out)) | 0) + 4 * count + 4 > this.capacity) return false;
+    if (this.knownRoom < 4 * count + 4) {
+      this.knownRoom = this.capacity - ((position - Atomics.load(header, HEADER.out)) | 0);
+      if (this.knownRoom < 4 * count + 4) return false;
+    }
+    this.knownRoom -= 4 * count + 4;
     const mask = words.length - 1;
     const at = position >> 2;
     words[at & mask] = 4 * count;

@@ -40,6 +40,8 @@ export class Master {
   private readonly callers: Callers;
   private readonly timers: NodeJS.Timeout[];
   private markReady: () => void = () => {};
+  private readonly ticksEachWrite: number;
+  private ticks = 0;
   private isEnding = false;
   private wasSignalled = false;
   private failure?: Failure;
@@ -87,14 +89,14 @@ export class Master {
     private readonly pacer: PacerThread,
     private readonly shortfalls: Shortfalls,
   ) {
-    const { header, door, writer, laneLogs } = premises;
+    const { header, door, laneLogs } = premises;
     const { schedules, managerName, blockingLogging, traceWritesPerSecond } = options;
     this.summarizer = new Summarizer(header.catalog, ({ name, frame, tookNs, limitNs }) =>
       log.warn(
         `${name} took ${formatNs(tookNs)} in frame ${frame}, over its monitor limit of ${formatNs(limitNs)}; further breaches are only counted`,
       ),
     );
-    this.recorder = new Recorder(header, this.summarizer, pacer, writer, blockingLogging);
+    this.recorder = new Recorder(header, this.summarizer, pacer, premises.writer, blockingLogging);
     if (laneLogs) this.recorder.listeners.push(laneLogs.onEvent);
     this.recorder.listeners.push((event) => this.logEvent(event));
     // A client above a master without real-time priority could keep it from its timeout.
@@ -130,9 +132,9 @@ export class Master {
     });
     door.onRefusal = (message) => log.warn(message);
     door.onNewcomer = (newcomer) => (newcomer.hello.role === 'client' ? this.roster : this.callers).admit(newcomer);
+    this.ticksEachWrite = Math.ceil(LEAST_DRAINS_PER_SECOND / traceWritesPerSecond);
     this.timers = [
-      setInterval(() => this.tick(), 1000 / Math.max(traceWritesPerSecond, LEAST_DRAINS_PER_SECOND)),
-      setInterval(() => writer?.flush(), 1000 / traceWritesPerSecond),
+      setInterval(() => this.tick(), 1000 / traceWritesPerSecond / this.ticksEachWrite),
       setInterval(() => this.sayWhoIsAwaited(), REMIND_MS),
     ];
     this.sayWhoIsAwaited();
@@ -182,6 +184,7 @@ export class Master {
 
   private tick(): void {
     this.recorder.drain();
+    if (++this.ticks % this.ticksEachWrite === 0) void this.premises.writer?.flush();
     this.pacer.beat();
   }
 

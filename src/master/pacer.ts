@@ -100,7 +100,8 @@ export class Pacer {
     }
     if (!this.isEnding && Atomics.load(board.words, BOARD.stopRequested) !== 0)
       this.obey({ type: 'end', abort: false });
-    if (!now.isBefore(this.nextTick)) this.tick();
+    // Early if it is awake anyway, so that in a fast run its timer never interrupts a client.
+    if (this.nextTick.sinceNear(now) < TICK_NS / 4) this.tick();
     wake.set(this.nextTick);
     for (let i = 0; i < hyperepochs.length && !this.aborts; i++) hyperepochs[i].poll(wake);
     if (this.aborts || this.isOver()) return false;

@@ -50,6 +50,7 @@ function send(charge: Charge, signal: NodeJS.Signals): void {
 function isCleared(charge: Charge, live: Set<number>): boolean {
   if ('group' in charge) return !live.has(charge.group);
   if ('cgroup' in charge) return attempt(() => rmdirSync(charge.cgroup));
+  if ('folder' in charge) return attempt(() => rmSync(charge.folder, { recursive: true }));
   // A successor may have put its own file there already.
   attempt(() => identityOf(charge.file) === charge.identity && rmSync(charge.file));
   return true;

@@ -2,8 +2,12 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { fileURLToPath } from 'node:url';
 
-/** Something that this process made: a process group, a cgroup, or a file with the identity that it had then. */
-export type Charge = { group: number; endsAtOnce?: boolean } | { cgroup: string } | { file: string; identity: string };
+/** Something that this process made: a process group, a cgroup, a temporary folder, or a file with the identity that it had then. */
+export type Charge =
+  | { group: number; endsAtOnce?: boolean }
+  | { cgroup: string }
+  | { folder: string }
+  | { file: string; identity: string };
 
 export interface GuardianOrder {
   charge: Charge;

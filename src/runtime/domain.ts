@@ -6,12 +6,17 @@ import { Lane, type Step, type StreamOperation } from './lane.js';
 import { FENCE, FRAME, GATE } from './layout.js';
 import { type DomainPlan, OP } from './plan.js';
 
+/** A wait is worth spinning for if it repeats to within this, and is given up when it is this much overdue. */
+const STEADY_NS = 50_000;
+
 /** The lanes that one thread runs in one hyperepoch. */
 export class Domain {
   readonly lanes: Lane[];
   readonly release = new Instant();
   /** The earliest time that a lane waits for, as of the last `advance`. */
   readonly due = new Instant();
+  /** The earliest time at which a fence is likely to be signalled from another core, going by earlier frames. */
+  readonly likely = new Instant();
   token = 0;
   frame = 0;
   /** The master took the frame back, so no further step is made. */
@@ -20,6 +25,7 @@ export class Domain {
   private readonly words: Int32Array;
   private readonly logs: Step[];
   private readonly scratch = new Instant();
+  private readonly waitBegan = new Instant();
   private entered = false;
   private signalled = false;
 
@@ -29,7 +35,7 @@ export class Domain {
     private readonly bell: number,
   ) {
     const operations = new Map<number, StreamOperation>();
-    this.lanes = plan.lanes.map((lane) => new Lane(lane, operations));
+    this.lanes = plan.lanes.map((lane, index) => new Lane(lane, index, operations));
     this.logs = this.lanes.flatMap(({ steps }) => steps.filter(({ op }) => op === OP.log));
     this.words = board.words;
   }
@@ -56,6 +62,7 @@ export class Domain {
     do {
       this.signalled = false;
       this.due.setNever();
+      this.likely.setNever();
       chosen = undefined;
       for (let i = 0; i < this.lanes.length; i++) {
         const lane = this.lanes[i];
@@ -107,7 +114,7 @@ export class Domain {
     const operation = step.operation;
     switch (step.op) {
       case OP.wait:
-        return this.await(lane, step, this.token);
+        return step.maySpin ? this.awaitFromElsewhere(lane, step, now) : this.await(lane, step, this.token);
       case OP.signal:
         this.signal(lane, step, this.token);
         return true;
@@ -157,6 +164,18 @@ export class Domain {
     this.calledOff = found === (gate | GATE.calledOff);
     this.entered = !this.calledOff;
     return this.entered;
+  }
+
+  private awaitFromElsewhere(lane: Lane, step: Step, now: Instant): boolean {
+    const since = this.waitBegan.set(lane.readyAt);
+    if (!this.await(lane, step, this.token)) {
+      if (step.isSteady && now.sinceNear(since.add(step.lastWaitNs)) < STEADY_NS) this.likely.keepEarlier(since);
+      return false;
+    }
+    const waitNs = lane.readyAt.sinceNear(since);
+    step.isSteady = Math.abs(waitNs - step.lastWaitNs) < STEADY_NS;
+    step.lastWaitNs = waitNs;
+    return true;
   }
 
   private await(lane: Lane, step: Step, value: number): boolean {

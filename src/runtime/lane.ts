@@ -27,8 +27,15 @@ export class Step {
   readonly time = new Instant();
   /** The token of the frame in which a `log` step was last passed. */
   token = 0;
-  /** What a `call` or `jobs` step does in the given frame. */
-  work: (frame: number) => unknown = nothing;
+  /** A `wait` whose signaller is on another core, so that spinning for it cannot keep it from coming. */
+  maySpin = false;
+  /** How long such a wait took in the last frame, and whether that was about the same as in the one before. */
+  lastWaitNs = 0;
+  isSteady = false;
+  /** What a `call` or `jobs` step does. */
+  work: (info: never) => unknown = nothing;
+  readonly epochFrames: number;
+  readonly epochFrame: number;
 
   constructor(
     readonly plan: StepPlan,
@@ -42,6 +49,8 @@ export class Step {
     this.sites = plan.sites ?? 0;
     this.subject = plan.subject ?? NONE;
     this.offsetNs = plan.offsetNs ?? 0;
+    this.epochFrames = plan.epochFrames ?? 1;
+    this.epochFrame = plan.epochFrame ?? 0;
   }
 }
 
@@ -63,7 +72,11 @@ export class Lane {
   /** The site at which it has left its doorbell, or 0. */
   site = 0;
 
-  constructor(plan: LanePlan, operations: Map<number, StreamOperation>) {
+  constructor(
+    plan: LanePlan,
+    readonly index: number,
+    operations: Map<number, StreamOperation>,
+  ) {
     this.statusAt = plan.statusAt;
     this.steps = plan.steps.map(
       (step) =>

@@ -37,21 +37,24 @@ export function coreShortfall(cores: readonly number[], allowed: readonly number
   return [{ kind: 'cores', message }];
 }
 
+/** Where a thread that wants these cores will run. */
+export function coresFor(cores: readonly number[] | undefined, allowed: number[]): number[] {
+  return cores === undefined || cores.length === 0 || cores.includes(ANY_CORE)
+    ? allowed
+    : unique(cores.map((core) => foldCore(core, allowed)));
+}
+
 export class Placement {
   readonly shortfalls: Shortfall[] = [];
   readonly isRealTime: boolean;
-  /** The cores that the thread may now run on. */
-  readonly cores: number[];
-  readonly allowed = allowedCores();
+  private readonly allowed = allowedCores();
 
   /** Places the calling thread. Without `cores` it is not pinned, and without `priority` it keeps its own. */
   constructor(cores: readonly number[] | undefined, priority: Priority | undefined) {
     const { allowed } = this;
-    const pinned = cores !== undefined && cores.length > 0 && !cores.includes(ANY_CORE);
-    this.cores = pinned ? unique(cores.map((core) => foldCore(core, allowed))) : allowed;
+    const own = coresFor(cores, allowed);
     this.shortfalls.push(...coreShortfall(cores ?? [], allowed));
-    if (!pinTo(this.cores))
-      this.shortfalls.push({ kind: 'cores', message: `pinning to core ${this.cores.join(',')} was refused` });
+    if (!pinTo(own)) this.shortfalls.push({ kind: 'cores', message: `pinning to core ${own.join(',')} was refused` });
     sharpenTimers();
     this.isRealTime = priority !== undefined && setPriority(priority);
     if (!this.isRealTime) askForShortSlices();

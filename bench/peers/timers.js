@@ -1,0 +1,64 @@
+import { readFileSync, writeFileSync } from 'node:fs';
+import { measured } from '../../dist/probe/measures.js';
+import { CORES, PRIORITY, REAL_TIME, run, scratch } from '../support.js';
+
+const MOST_US = 100_000;
+
+/** @param {number} seconds */
+export async function cyclictest(seconds) {
+  const priority = REAL_TIME.length > 0 ? ['-p', PRIORITY] : [];
+  // Left to itself it would hold the machine out of its idle states, which nothing else here does.
+  const { stdout, cpuShare } = await run([
+    'cyclictest',
+    '-q',
+    '--default-system',
+    ...priority,
+    '-a',
+    CORES[1],
+    '-t1',
+    '-i',
+    1000,
+    '-l',
+    1000 * seconds,
+    '-h',
+    MOST_US,
+  ]);
+  const samples = [...stdout.matchAll(/^(\d+) (\d+)/gm)].flatMap(([, us, count]) =>
+    Array(Number(count)).fill(1000 * Number(us)),
+  );
+  return measured(samples, cpuShare);
+}
+
+/** @param {number} periodUs @param {number} seconds */
+export async function rtApp(periodUs, seconds) {
+  const policy = REAL_TIME.length > 0 ? { policy: 'SCHED_FIFO', priority: PRIORITY } : {};
+  const task = {
+    ...policy,
+    cpus: [CORES[1]],
+    loop: -1,
+    run: 1,
+    timer: { ref: 'unique', period: periodUs, mode: 'absolute' },
+  };
+  const global = {
+    duration: seconds,
+    calibration: 1000,
+    logdir: scratch(''),
+    log_basename: 'rt',
+    log_size: 100,
+    lock_pages: false,
+  };
+  writeFileSync(scratch('rt.json'), JSON.stringify({ tasks: { task }, global }));
+  const { cpuShare } = await run(['rt-app', scratch('rt.json')]);
+  const lines = readFileSync(scratch('rt-task-0.log'), 'utf8').trim().split('\n');
+  const names = (lines.find((line) => line.includes('wu_lat')) ?? '').trim().split(/\s+/);
+  const rows = lines.filter((line) => !line.startsWith('#')).map((line) => line.trim().split(/\s+/).map(Number));
+  const [slack, latency] = ['slack', 'wu_lat'].map((name) => rows.map((row) => row[names.indexOf(name)]));
+  // With no slack it did not sleep: that period had begun before the last one's work was done.
+  return {
+    ...measured(
+      latency.filter((_, i) => slack[i] >= 0).map((us) => 1000 * us),
+      cpuShare,
+    ),
+    missed: slack.filter((us) => us < 0).length,
+  };
+}

@@ -1,0 +1,25 @@
+import { measureRate } from '../dist/probe/measures.js';
+import { rtApp } from './peers/timers.js';
+import { has, interleave, judge, median, printTable } from './support.js';
+
+export default async function rate() {
+  const results = await interleave(
+    {
+      'rt-app':
+        has('rt-app', 'rt-app') &&
+        (() => rtApp(100, 30).then(({ missed, latency: { cpuShare } }) => ({ missed, cpuShare }))),
+      'stm-runtime': () => measureRate(10_000, 30),
+    },
+    Number(process.env.STM_BENCH_ROUNDS ?? 1),
+  );
+  const missed = (/** @type {string} */ name) => median((results[name] ?? []).map((round) => round.missed));
+  printTable([
+    ['10 kHz for 30 s', 'periods missed', 'of a core'],
+    ...Object.entries(results).map(([name, rounds]) => [
+      name,
+      rounds.map((round) => round.missed).join(', '),
+      `${(100 * median(rounds.map(({ cpuShare }) => cpuShare))).toFixed(0)}%`,
+    ]),
+  ]);
+  judge("periods missed at 10 kHz, to rt-app's", missed('stm-runtime') / Math.max(missed('rt-app'), 1), 'at most', 1);
+}

@@ -1,0 +1,125 @@
+// Runs the frame path on a made-up schedule in private memory, so that V8 has compiled it before the first release.
+// None of the user's runnables is called.
+import { randomBytes } from 'node:crypto';
+import { SWITCH_REQUEST, TYPE } from '../nvs/layout.js';
+import { Message } from '../nvs/message.js';
+import { Sender } from '../nvs/ring.js';
+import { Instant } from '../os/clock.js';
+import { Board } from '../runtime/board.js';
+import { Channel } from '../runtime/channel.js';
+import { ANNOUNCEMENT, channelBytes, FENCE, FRAME, LINE_WORDS } from '../runtime/layout.js';
+import { type DomainPlan, OP, type StepPlan } from '../runtime/plan.js';
+import { Executor } from './executor.js';
+import { Registry } from './registry.js';
+
+const MOST_NS = 30_000_000;
+const TRACE_BYTES = 4096;
+const BELL = 1;
+/** After the board's first block and two doorbells. */
+const FIRST_BLOCK = 3;
+const BLOCKS_EACH_DOMAIN = 8;
+
+function domainOf(hyperepoch: number): DomainPlan {
+  const [frameAt, first, second, third, opening, fence, done, stream] = Array.from(
+    { length: BLOCKS_EACH_DOMAIN },
+    (_, i) => LINE_WORDS * (FIRST_BLOCK + BLOCKS_EACH_DOMAIN * hyperepoch + i),
+  );
+  const wait = (at: number): StepPlan => ({ op: OP.wait, at, site: at + FENCE.sites, peerCore: 0 });
+  const signal = (at: number): StepPlan => ({ op: OP.signal, at, sites: 1 });
+  const call = (name: string): StepPlan => ({ op: OP.call, subject: 0, name });
+  const lane = (statusAt: number, ...steps: StepPlan[]) => ({ core: 0, statusAt, steps });
+  return {
+    hyperepoch,
+    scheduleId: 0,
+    name: '',
+    periodNs: 400_000,
+    frameAt,
+    lanes: [
+      lane(
+        first,
+        signal(opening),
+        wait(opening),
+        { op: OP.gate },
+        call('a'),
+        call('b'),
+        { ...call('c'), stream: 's', operation: 0 },
+        { op: OP.issue, at: stream, operation: 0 },
+        signal(fence),
+      ),
+      lane(
+        second,
+        wait(fence),
+        { op: OP.gate },
+        { op: OP.until, offsetNs: 1 },
+        wait(done),
+        { ...call('a'), modulus: 2 },
+        call('next'),
+      ),
+      lane(
+        third,
+        ...[
+          { op: OP.turn, at: stream, site: stream + FENCE.sites },
+          { op: OP.jobs, subject: 0 },
+          signal(done),
+          { op: OP.pass, at: stream, sites: 1 },
+        ].map((step) => ({ ...step, operation: 0 })),
+      ),
+    ],
+  };
+}
+
+export function warmUp(): Promise<void> {
+  const domains = [domainOf(0), domainOf(1)];
+  const words = LINE_WORDS * (FIRST_BLOCK + 2 * BLOCKS_EACH_DOMAIN);
+  const board = new Board(new ArrayBuffer(4 * words), {
+    runId: randomBytes(8).toString('hex'),
+    words,
+    doorbells: BELL + 1,
+  });
+  const channel = new Channel(new ArrayBuffer(channelBytes(TRACE_BYTES)), 0, TRACE_BYTES);
+  const [sender, message, release] = [new Sender(channel.requests), new Message(), new Instant()];
+  const end = new Instant().readClock().add(MOST_NS);
+  channel.responses.turnFlowControlOff();
+  let token = 0;
+  /** The two hyperepochs announce each other. Now and then the release is far enough off to sleep for. */
+  const announce = (): void => {
+    const { hyperepoch, frameAt } = domains[++token % 2];
+    board.words[frameAt + FRAME.gate] = token << 2;
+    message.begin(TYPE.switchDomain, token, release.readClock().add(token % 32 === 0 ? 100_000 : 3000));
+    message.words[SWITCH_REQUEST.domainLow] = hyperepoch + 1;
+    message.words[ANNOUNCEMENT.frameLow] = token >> 1;
+    message.words[ANNOUNCEMENT.token] = token;
+    release.store(message.words, ANNOUNCEMENT.release);
+    sender.send(message);
+    channel.trace.resetOut();
+    if (token % 3 === 0) board.doorbells[BELL].ring();
+  };
+  return new Promise((resolve, reject) => {
+    const registry = new Registry('', ['s']);
+    const job = (): void => {};
+    // Several different functions, so that V8 does not specialise the call for one and have to undo that.
+    registry.registerCpuRunnable('a', (info) => void info.sinceReleaseNs());
+    registry.registerCpuRunnable('b', () => 0);
+    registry.registerSubmitter('c', (stream) => stream.enqueue(job));
+    registry.registerCpuRunnable('next', () => {
+      if (release.isBefore(end)) return announce();
+      setImmediate(() => {
+        executor.stop();
+        resolve();
+      });
+    });
+    const settings = { pin: false, lockMemory: false, blockingLogging: false, spinNs: 20_000 };
+    const executor = new Executor({
+      board,
+      channel,
+      plan: { cores: [], bell: BELL, domains },
+      settings,
+      registry,
+      controlFd: -1,
+      isElsewhere: () => true,
+      onFailure: reject,
+    });
+    announce();
+    executor.start(false);
+  });
+}

@@ -1,0 +1,20 @@
+// V8 settings that keep its garbage collector out of a real-time thread's way. They hold for the whole process.
+import { setFlagsFromString } from 'node:v8';
+import { runInNewContext } from 'node:vm';
+
+export type Collect = (options?: { type: 'minor' }) => void;
+
+export function obtainCollect(): Collect {
+  // A parallel collection waits for helper threads, which have no real-time priority and may have no core either.
+  setFlagsFromString('--no-parallel-scavenge');
+  setFlagsFromString('--expose-gc');
+  return runInNewContext('gc');
+}
+
+/**
+ * V8 takes a heap that hardly allocates for an idle one, and a few seconds after start-up compacts it, for
+ * milliseconds on end. It does so only by incremental marking, which a heap that does not grow has no other use for.
+ */
+export function allowIncrementalMarking(allowed: boolean): void {
+  setFlagsFromString(allowed ? '--incremental-marking' : '--no-incremental-marking');
+}

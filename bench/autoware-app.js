@@ -49,7 +49,8 @@ const epochs = Object.fromEntries(
 const app = new Application('Autoware', {
   hyperepochs: { all: { period: '600ms', resources: ['CPU0', 'CPU1'], epochs } },
 });
-const outputs = new Map();
+/** @type {Record<string, import('stm-runtime/nodes').PortHandle<'output', typeof Message>>} */
+const outputs = {};
 
 for (const [name, client, ms, ...sources] of NODES) {
   const computes = sources.length > 0 && !SINKS.includes(name);
@@ -69,8 +70,8 @@ for (const [name, client, ms, ...sources] of NODES) {
     }),
   });
   const node = app.add(name, type, { client, epoch: `all.every${ms}`, budgets: { RUN: computes ? '3ms' : '100us' } });
-  outputs.set(name, node.outputs.out);
-  for (const [i, source] of sources.entries()) app.connect(outputs.get(source), node.inputs.from[i], { depth: 8 });
+  outputs[name] = node.outputs.out;
+  for (const [i, source] of sources.entries()) app.connect(outputs[source], node.inputs.from[i], { depth: 8 });
 }
 
 export default app;

@@ -31,7 +31,8 @@ export default async function release() {
     '--no-fund',
     '--prefix',
     scratch('reactor'),
-    '@lf-lang/reactor-ts',
+    '--ignore-scripts',
+    '@lf-lang/reactor-ts@0.3.2',
   ])
     .then(() => run([process.execPath, here('peers/node.js'), 'reactor', 10, scratch('reactor')]).then(() => true))
     .catch(() => console.log('(reactor-ts is left out: it does not install or start here)'));

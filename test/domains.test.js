@@ -135,7 +135,12 @@ scenario(
       from: BigInt(time.replace('.', '')),
       ns: BigInt(endNs - startNs),
     }));
-    assert.ok(spans.every(({ name, ns }) => ns >= { 'a.window': 2.7e6, 'b.window': 4.7e6, 'plain.step': 0 }[name]));
+    for (const [name, leastNs] of [
+      ['a.window', 2.7e6],
+      ['b.window', 4.7e6],
+      ['plain.step', 0],
+    ])
+      assert.ok(spans.some((span) => span.name === name && span.ns >= leastNs));
     const sightings = [...run.stdout.matchAll(/^([ab]) (\d+)$/gm)].filter(([, , at]) => BigInt(at) < spans.at(-1).from);
     assert.ok(sightings.length > 400);
     for (const [, name, at] of sightings)

@@ -23,14 +23,15 @@ if (mode === 'interval') {
     last = now;
   }, 1);
 } else if (mode === 'reactor') {
-  const { App, Timer, TimeValue } = createRequire(`${modules}/`)('@lf-lang/reactor-ts');
+  const { App, Args, Timer, TimeValue, Triggers } = createRequire(`${modules}/`)('@lf-lang/reactor-ts');
   const app = new App();
   const timer = new Timer(app, 0, TimeValue.msec(1));
-  /** @this {{ util: Record<string, () => { toMilliseconds(): number, subtract(other: unknown): { toMilliseconds(): number } }> }} */
+  /** @this {{ util: Record<string, () => { subtract(other: unknown): { seconds: number, nanoseconds: number } }> }} */
   function react() {
-    note(this.util.getCurrentPhysicalTime().subtract(this.util.getCurrentLogicalTime()).toMilliseconds());
+    const { seconds, nanoseconds } = this.util.getCurrentPhysicalTime().subtract(this.util.getCurrentLogicalTime());
+    note(1e3 * seconds + nanoseconds / 1e6);
   }
-  app.addReaction([timer], [], react);
+  app.addReaction(new Triggers(timer), new Args(), react);
   app._start();
 } else if (mode === 'messages') {
   const child = fork(fileURLToPath(import.meta.url), ['echo']);

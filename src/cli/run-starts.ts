@@ -10,7 +10,7 @@ import type { StandInRunnable } from '../client/stand-in.js';
 import type { Window } from '../domains/windows.js';
 import type { MasterOptions } from '../master/options.js';
 import { allowedCores, foldCore } from '../os/scheduling.js';
-import { ANY_CORE, type Schedule, userClients } from '../schedule/model.js';
+import { ANY_CORE, type Hyperepoch, type Schedule, type Slot, userClients } from '../schedule/model.js';
 import { isModule } from './application.js';
 
 export interface StartFlags {
@@ -91,6 +91,7 @@ function windowsStart({ schedules, pin }: MasterOptions, name: string): Start | 
           epochFrames:
             hyperepochs.flatMap(({ epochs }) => epochs).find((epoch) => epoch.name === slot.epoch)?.frames ?? 1,
           ns: slot.budgetNs ?? 0,
+          closesByNs: closesBy(slot, hyperepochs),
           core: pin && slot.lane.core !== ANY_CORE ? foldCore(slot.lane.core, allowed) : undefined,
         }),
       ),
@@ -101,6 +102,14 @@ function windowsStart({ schedules, pin }: MasterOptions, name: string): Start | 
     input: JSON.stringify({ command, windows }),
     notice: `starting the command of client ${name}: ${joinWords(command)}`,
   };
+}
+
+/** A window may end after its plan by a third of the frame's slack. */
+function closesBy({ lane, plannedStartNs = 0, budgetNs = 0 }: Slot, hyperepochs: Hyperepoch[]): number {
+  const { periodNs = 0, lengthNs = 0 } = hyperepochs.find(({ id }) => id === lane.hyperepochId) ?? {};
+  return periodNs > lengthNs
+    ? plannedStartNs + budgetNs + Math.floor((periodNs - lengthNs) / 3)
+    : Number.MAX_SAFE_INTEGER;
 }
 
 function standInStart(schedules: Schedule[], client: string, load: number): Start {

@@ -49,7 +49,7 @@ export class Executor {
   private readonly inbox: Inbox;
   private readonly nvs: SchedulerEnd;
   private readonly events: EventWriter;
-  private collector?: Collector;
+  private collector: Collector | undefined = undefined;
   private readonly bell: Doorbell;
   private readonly margin: SpinMargin;
   private readonly alarm = new Alarm(() => this.resumeFromLoop());
@@ -291,6 +291,7 @@ export class Executor {
 
   private awaitTraceRoom(): boolean {
     sleepUntil(this.wake.readClock().add(FULL_TRACE_NAP_NS));
+    this.now.readClock();
     return !this.stopped && !hasHungUp(this.setup.controlFd);
   }
 }

@@ -23,7 +23,7 @@ export class SpinMargin {
     shortestPeriodNs: number,
   ) {
     // Some of every period must be left for sleeping, or the thread would take its core for good.
-    const affordableNs = Math.min(0.3 * shortestPeriodNs, 60_000 + shortestPeriodNs / 100, 300_000);
+    const affordableNs = Math.min(0.3 * shortestPeriodNs, 55_000 + shortestPeriodNs / 100, 300_000);
     this.mostNs = Math.min(fixedNs ?? affordableNs, shortestPeriodNs * 0.9) | 0;
     this.ns = Math.min(fixedNs ?? FIRST_NS, this.mostNs) | 0;
   }

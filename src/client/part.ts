@@ -5,7 +5,7 @@ import type { SchedulerEnd } from '../nvs/scheduler-end.js';
 import { Instant } from '../os/clock.js';
 import type { Board } from '../runtime/board.js';
 import { Domain } from '../runtime/domain.js';
-import type { Lane } from '../runtime/lane.js';
+import type { Lane, Step } from '../runtime/lane.js';
 import { FRAME, PACER_BELL, STATUS } from '../runtime/layout.js';
 import { type DomainPlan, OP } from '../runtime/plan.js';
 import { type EventWriter, KIND } from '../trace/events.js';
@@ -45,6 +45,8 @@ export class Part {
   private startNumber = 0;
   private isSwitching = false;
   private opensFrame = false;
+  /** The step right after the runnable that ended last. */
+  private following: Step | undefined = undefined;
   private readonly statusAt: number;
   /** One for each lane, since a lane that waits for a promise still needs its own. */
   private readonly infos: Info[];
@@ -109,11 +111,14 @@ export class Part {
     const step = lane.steps[lane.next];
     this.place.board.words[lane.statusAt + STATUS.slot] = step.subject + 1;
     const { work } = step;
+    const { now } = this.place;
     const info = this.infos[lane.index];
     info.epochIterations = this.domain.frame * step.epochFrames + step.epochFrame;
     let result: unknown;
     try {
-      lane.startedAt.readClock();
+      // Back to back in one lane, the end of one runnable is the start of the next, which saves half the clock reads.
+      if (step === this.following && !lane.readyAt.isBefore(now)) lane.startedAt.set(now);
+      else lane.startedAt.readClock();
       result = work(info as never);
     } catch (error) {
       throw this.blame(step.plan.name, 'threw', error);
@@ -134,6 +139,7 @@ export class Part {
     events.begin(KIND.run, subject, this.domain.frame, lane.startedAt, now, lane.cause).third(lane.readyAt).send();
     lane.readyAt.set(now);
     lane.cause = subject;
+    this.following = lane.next < lane.steps.length ? lane.steps[lane.next] : undefined;
     this.domain.advanceLane(lane, now);
   }
 

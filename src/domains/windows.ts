@@ -6,7 +6,7 @@ import type { Program } from './program.js';
 
 /** Beyond this most of a window is waited out in the event loop, so that the end of the run is heard of. */
 const LONGEST_BLOCK_NS = 100_000_000;
-const MOST_LEAD_NS = 200_000;
+const MOST_LEAD_NS = 80_000;
 
 export interface Window {
   name: string;
@@ -15,6 +15,8 @@ export interface Window {
   epochFrame: number;
   epochFrames: number;
   ns: number;
+  /** After a late start it closes by this offset in the frame, so that the frame still fits its period. */
+  closesByNs: number;
   /** Absent where nothing is pinned. */
   core?: number;
 }
@@ -34,18 +36,20 @@ export class Windows {
   register(client: Registrar, windows: readonly Window[]): void {
     for (const name of new Set(windows.map((window) => window.name))) {
       const own = windows.filter((window) => window.name === name);
-      client.registerCpuRunnable(name, ({ scheduleId, epochIterations }) => {
+      client.registerCpuRunnable(name, (info) => {
+        const { scheduleId, epochIterations } = info;
         let window = own[0];
         for (let i = 1; i < own.length; i++)
           if (own[i].schedule === scheduleId && epochIterations % own[i].epochFrames === own[i].epochFrame)
             window = own[i];
-        return this.run(window);
+        return this.run(window, Math.min(window.ns, window.closesByNs - info.sinceReleaseNs()));
       });
     }
   }
 
-  private run({ ns, core }: Window): Promise<void> | undefined {
+  private run({ core }: Window, ns: number): Promise<void> | undefined {
     if (this.failure) throw this.failure;
+    if (ns <= 0) return undefined;
     this.end.readClock().add(ns - Math.min(this.leadNs, (ns / 4) | 0));
     if (core !== undefined && core !== this.core) this.program.shareCore(core);
     this.core = core;
@@ -65,8 +69,10 @@ export class Windows {
     sleepUntil(end);
     if (--this.open > 0) return;
     if (!this.program.suspend()) throw new Error('its program could not be suspended');
-    // It rises fast and falls slowly, so that few windows run over.
-    const tookNs = Math.min(this.now.readClock().sinceNear(end) + 10_000, MOST_LEAD_NS);
-    this.leadNs += (tookNs - this.leadNs) >> (tookNs > this.leadNs ? 1 : 6);
+    // It settles where one window in ten runs over.
+    this.leadNs = Math.min(
+      this.leadNs + (this.now.readClock().sinceNear(end) + 5000 > this.leadNs ? 9000 : -1000),
+      MOST_LEAD_NS,
+    );
   }
 }

@@ -35,7 +35,7 @@ export interface Announcement {
 export class Link {
   readonly parts: RemotePart[] = [];
   /** What the client did to its rings, once it has done something that it must not. */
-  rubbish?: string;
+  rubbish: string | undefined = undefined;
   private ends?: { sender: Sender; reader: Reader };
   private readonly message = new Message();
   private lastTag = 0;

@@ -36,7 +36,7 @@ export class PacedHyperepoch {
   private readonly frame: Frame;
   private readonly index: number;
   private readonly periodNs: number;
-  private successor?: { hyperepoch: PacedHyperepoch; startNumber: number };
+  private successor: { hyperepoch: PacedHyperepoch; startNumber: number } | undefined = undefined;
   private framesSinceStart = 0;
   private hasAllClients: boolean;
   /** No fence wait has lasted since before this. */

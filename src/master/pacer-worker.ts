@@ -1,16 +1,32 @@
-import { parentPort, workerData } from 'node:worker_threads';
+import { parentPort, receiveMessageOnPort, workerData } from 'node:worker_threads';
 import { must } from '../base/errors.js';
+import { closeFd } from '../os/libc.js';
+import { Mapping } from '../os/memory.js';
 import { allowIncrementalMarking, obtainCollect } from '../runtime/garbage.js';
 import { Placement } from '../runtime/placement.js';
-import { Pacer } from './pacer.js';
-import type { PacerReport, PacerSetup } from './pacer-protocol.js';
+import { Pacer, type Surroundings } from './pacer.js';
+import type { PacerSetup } from './pacer-protocol.js';
+import { warmUp } from './warm-up.js';
 
 const setup: PacerSetup = workerData;
 const port = must(parentPort);
-const pacer = new Pacer(setup, port);
+const surroundings: Surroundings = {
+  map(fd, bytes) {
+    const memory = new Mapping(fd, bytes);
+    if (fd !== setup.boardFd) closeFd(fd);
+    return memory;
+  },
+  receive: () => receiveMessageOnPort(port)?.message,
+  report: (report) => port.postMessage(report),
+};
+
+const pacer = new Pacer(setup, surroundings);
 allowIncrementalMarking(false);
 obtainCollect()();
+// The second round compiles again what the first one's rarer paths made V8 throw away.
+warmUp(setup);
+warmUp(setup);
 const placement = new Placement(setup.cores, setup.priority);
-port.postMessage({ type: 'placed', shortfalls: placement.shortfalls } satisfies PacerReport);
+surroundings.report({ type: 'placed', shortfalls: placement.shortfalls });
 pacer.run();
 placement.undo();

@@ -1,10 +1,8 @@
 // Frame path: the master's time-triggered thread. Between commands it allocates nothing.
-import { type MessagePort, receiveMessageOnPort } from 'node:worker_threads';
 import { RecordFifo } from '../fifo/records.js';
 import { Instant, sleepUntil } from '../os/clock.js';
-import { closeFd } from '../os/libc.js';
-import { Mapping } from '../os/memory.js';
 import { setPriority } from '../os/scheduling.js';
+import type { SharedFile } from '../os/shared-file.js';
 import { Board } from '../runtime/board.js';
 import { Channel } from '../runtime/channel.js';
 import { BOARD, channelBytes, PACER_BELL } from '../runtime/layout.js';
@@ -25,18 +23,28 @@ const TICK_NS = 25_000_000;
 const TICKS_UNTIL_STARVED = 4;
 /** Waking this late means that the process, and most likely all of the run, was frozen. */
 const FROZEN_NS = 100_000_000;
+/** The kernel's tick comes on whole milliseconds and can take tens of microseconds, so a grid of releases is laid between them. */
+const PHASE_NS = 470_000;
+const MS = 1_000_000;
 const FULL_TRACE_NAP_NS = 500_000;
+
+export interface Surroundings {
+  map(fd: number, bytes: number): SharedFile;
+  /** The next command, which is known to be there. */
+  receive(): PacerCommand;
+  report(report: PacerReport): void;
+}
 
 export class Pacer {
   private readonly pacing: Pacing;
-  private readonly boardMemory: Mapping;
+  private readonly boardMemory: SharedFile;
   private readonly hyperepochs: PacedHyperepoch[];
   /** Those of the schedule that was started last. */
   private current: PacedHyperepoch[] = [];
   private links: Link[] = [];
-  private readonly memories = new Map<number, Mapping>();
+  private readonly memories = new Map<number, SharedFile>();
   private readonly now = new Instant();
-  private readonly wake = new Instant();
+  private readonly wake = new Instant().setNever();
   private readonly nextTick = new Instant();
   private readonly nap = new Instant();
   private commandsTaken = 0;
@@ -50,10 +58,10 @@ export class Pacer {
 
   constructor(
     private readonly setup: PacerSetup,
-    private readonly port: MessagePort,
+    private readonly surroundings: Surroundings,
   ) {
     const { plan, rules, signals, traceMemory } = setup;
-    this.boardMemory = new Mapping(setup.boardFd, 4 * plan.board.words);
+    this.boardMemory = surroundings.map(setup.boardFd, 4 * plan.board.words);
     const board = new Board(this.boardMemory.buffer, plan.board);
     const trace = new RecordFifo(traceMemory, { prefixBytes: 4 });
     this.pacing = {
@@ -76,27 +84,34 @@ export class Pacer {
   }
 
   run(): void {
-    this.wake.readClock();
-    while (this.step());
+    while (this.advance()) this.sleep();
     const completed = !this.isEnding && !this.aborts;
     for (const hyperepoch of this.hyperepochs) hyperepoch.abort();
     // A client may be stuck on the main thread's core, and nobody is left to watch over it.
     if (this.aborts) this.boostMainThread();
-    this.report({ type: 'ended', completed, totals: this.hyperepochs.map(({ totals }) => totals), ...this.fault });
+    this.surroundings.report({
+      type: 'ended',
+      completed,
+      totals: this.hyperepochs.map(({ totals }) => totals),
+      ...this.fault,
+    });
     for (const memory of [this.boardMemory, ...this.memories.values()]) memory.close();
   }
 
-  /** False when the run is over. */
-  private step(): boolean {
+  sleep(): void {
+    this.pacing.board.doorbells[PACER_BELL].sleep(this.wake);
+  }
+
+  /** Does all that is due. False when the run is over. */
+  advance(): boolean {
     const { now, wake, hyperepochs } = this;
     const { board } = this.pacing;
-    const bell = board.doorbells[PACER_BELL];
-    bell.answer();
+    board.doorbells[PACER_BELL].answer();
     if (now.readClock().sinceNear(wake) > FROZEN_NS)
       for (const hyperepoch of hyperepochs) hyperepoch.excuse(now.since(wake));
     while (this.commandsTaken !== Atomics.load(this.setup.signals, SIGNALS.commands)) {
       this.commandsTaken++;
-      this.obey(receiveMessageOnPort(this.port)?.message);
+      this.obey(this.surroundings.receive());
     }
     if (!this.isEnding && Atomics.load(board.words, BOARD.stopRequested) !== 0)
       this.obey({ type: 'end', abort: false });
@@ -107,7 +122,6 @@ export class Pacer {
     if (this.aborts || this.isOver()) return false;
     if (this.isSettling && !hyperepochs.some(isStopping)) this.settle();
     wake.keepLater(now);
-    bell.sleep(wake);
     return true;
   }
 
@@ -123,11 +137,11 @@ export class Pacer {
 
   private settle(): void {
     this.isSettling = false;
-    this.report({ type: 'settled' });
+    this.surroundings.report({ type: 'settled' });
     this.wake.set(this.now); // A successor may have started after it was polled.
   }
 
-  private obey(command: PacerCommand): void {
+  obey(command: PacerCommand): void {
     if (command.type === 'attach') this.attach(command);
     else if (command.type === 'detach') this.detach(command.client);
     else if (command.type === 'end') this.end(command.abort);
@@ -140,6 +154,7 @@ export class Pacer {
     this.isSettling = true;
     if (command.type === 'start') {
       const release = new Instant().set(this.now.readClock()).add(START_LEAD_NS);
+      release.add((MS + PHASE_NS - (release.nsec % MS)) % MS);
       if (pacing.endsAt.isNever() && pacing.rules.durationNs !== undefined)
         pacing.endsAt.set(release).add(pacing.rules.durationNs);
       this.current = command.hyperepochs.map((index) => hyperepochs[index]);
@@ -160,8 +175,7 @@ export class Pacer {
   }
 
   private attach({ client, fd, traceBytes, threads }: Attachment): void {
-    const memory = new Mapping(fd, threads.length * channelBytes(traceBytes));
-    closeFd(fd);
+    const memory = this.surroundings.map(fd, threads.length * channelBytes(traceBytes));
     this.memories.set(client, memory);
     this.pacing.attached.add(client);
     for (const [index, { bell, parts }] of threads.entries()) {
@@ -190,7 +204,7 @@ export class Pacer {
       links[i].readAnswers();
       const { client, rubbish } = links[i];
       if (rubbish === undefined || !this.pacing.attached.has(client)) continue;
-      this.report({ type: 'rubbish', client, what: rubbish });
+      this.surroundings.report({ type: 'rubbish', client, what: rubbish });
       this.detach(client);
     }
     const heartbeat = Atomics.load(this.setup.signals, SIGNALS.heartbeat);
@@ -207,10 +221,6 @@ export class Pacer {
   private awaitTraceRoom(): boolean {
     sleepUntil(this.nap.readClock().add(FULL_TRACE_NAP_NS));
     return Atomics.load(this.setup.signals, SIGNALS.ending) === 0;
-  }
-
-  private report(report: PacerReport): void {
-    this.port.postMessage(report);
   }
 }
 

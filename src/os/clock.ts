@@ -67,7 +67,7 @@ export class Instant {
   sinceNear(other: Instant): number {
     const seconds = this.sec - other.sec;
     if (seconds > 1) return NS_PER_S;
-    if (seconds < -1) return -NS_PER_S;
+    if (seconds < -1) return -1_000_000_000;
     return (Math.imul(seconds, NS_PER_S) + this.nsec - other.nsec) | 0;
   }
 

@@ -2,7 +2,7 @@
 import { entry } from '../base/collections.js';
 import { Instant } from '../os/clock.js';
 import { NONE } from '../trace/events.js';
-import type { LanePlan, StepPlan } from './plan.js';
+import { type LanePlan, OP, type StepPlan } from './plan.js';
 
 /** What a lane hands to its stream's lane: a wait or a submission, and its place in the stream's order. */
 export class StreamOperation {
@@ -24,7 +24,7 @@ export class Step {
   readonly subject: number;
   readonly offsetNs: number;
   /** A `log` step's time, kept until the frame is known to have run. */
-  readonly time = new Instant();
+  readonly time: Instant;
   /** The token of the frame in which a `log` step was last passed. */
   token = 0;
   /** A `wait` whose signaller is on another core, so that spinning for it cannot keep it from coming. */
@@ -42,6 +42,7 @@ export class Step {
     readonly operation: StreamOperation,
   ) {
     this.op = plan.op;
+    this.time = plan.op === OP.log ? new Instant() : NO_OPERATION.time;
     this.remainder = plan.remainder ?? 0;
     this.modulus = plan.modulus ?? 1;
     this.at = plan.at ?? 0;

@@ -1,0 +1,101 @@
+// Runs a pacer against a made-up client in private memory, so that V8 has compiled it before the first release.
+import { RecordFifo } from '../fifo/records.js';
+import { MESSAGE, SWITCH_STATUS } from '../nvs/layout.js';
+import { SchedulerEnd } from '../nvs/scheduler-end.js';
+import { Instant } from '../os/clock.js';
+import { Board } from '../runtime/board.js';
+import { Channel } from '../runtime/channel.js';
+import { ANNOUNCEMENT, channelBytes, FENCE, LINE_WORDS, PACER_BELL, STATUS } from '../runtime/layout.js';
+import { OP, type StepPlan } from '../runtime/plan.js';
+import { Pacer } from './pacer.js';
+import { type PacerSetup, SIGNALS } from './pacer-protocol.js';
+
+const MOST_NS = 45_000_000;
+const PERIOD_NS = 3000;
+const TRACE_BYTES = 4096;
+/** The blocks after the board's first and two doorbells. */
+const [FRAME_AT, MASTER_AT, STATUS_AT, OPENING, CLOSING, STREAM, WORDS] = [3, 4, 5, 6, 7, 8, 9].map(
+  (block) => block * LINE_WORDS,
+);
+
+export function warmUp(real: PacerSetup): void {
+  const steps: StepPlan[] = [
+    { op: OP.log, subject: 0, isEnd: false },
+    { op: OP.signal, at: OPENING, sites: 1 },
+    { op: OP.wait, at: CLOSING },
+    { op: OP.wait, at: CLOSING, site: CLOSING + FENCE.sites },
+    { op: OP.log, subject: 0, isEnd: true },
+  ];
+  const master = {
+    hyperepoch: 0,
+    scheduleId: 0,
+    name: '',
+    periodNs: PERIOD_NS,
+    frameAt: FRAME_AT,
+    lanes: [{ core: 0, statusAt: MASTER_AT, steps }],
+  };
+  const trace = new RecordFifo(TRACE_BYTES, { prefixBytes: 4 });
+  const signals = new Int32Array(new SharedArrayBuffer(4 * SIGNALS.words));
+  const { frames, overrunPolicy } = real.rules;
+  // Through the copy that the real one came by, which gives its objects the same shapes.
+  const setup: PacerSetup = structuredClone({
+    ...real,
+    plan: {
+      board: { runId: '', words: WORDS, doorbells: 2 },
+      hyperepochs: [{ master, clients: [0], streams: [STREAM], latestOffsetNs: 0 }],
+      masterTraceBytes: TRACE_BYTES,
+    },
+    rules: {
+      ...real.rules,
+      frames: frames && 1e9,
+      durationNs: undefined,
+      overrunPolicy: overrunPolicy === 'abort' ? 'skip' : overrunPolicy,
+    },
+    boardFd: 0,
+    signals,
+    traceMemory: trace.memory,
+  });
+  const buffers = [new ArrayBuffer(4 * WORDS), new ArrayBuffer(channelBytes(TRACE_BYTES))];
+  const pacer = new Pacer(setup, {
+    map: (fd) => ({ buffer: buffers[fd], close() {} }),
+    receive: () => ({ type: 'stop' }),
+    report() {},
+  });
+  const { words, doorbells } = new Board(buffers[0], setup.plan.board);
+  const { requests, responses } = new Channel(buffers[1], 0, TRACE_BYTES);
+  const nvs = new SchedulerEnd(requests, responses);
+  pacer.advance();
+  pacer.obey({
+    type: 'attach',
+    client: 0,
+    fd: 1,
+    traceBytes: TRACE_BYTES,
+    threads: [{ bell: 1, parts: [{ hyperepoch: 0, statusAt: STATUS_AT }] }],
+  });
+  pacer.obey({ type: 'start', hyperepochs: [0] });
+
+  let rounds = 0;
+  const [now, release] = [new Instant(), new Instant()];
+  for (const end = new Instant().readClock().add(MOST_NS); now.isBefore(end) && pacer.advance(); ) {
+    // Now and then it really sleeps, until a time that has passed.
+    if (++rounds % 64 === 0) doorbells[PACER_BELL].sleep(now);
+    doorbells[PACER_BELL].ring();
+    pacer.sleep();
+    doorbells[1].answer();
+    if (rounds % 64 === 1) doorbells[1].sleep(now);
+    trace.resetOut();
+    signals[SIGNALS.heartbeat]++;
+    now.readClock();
+    if (!nvs.nextSwitch()) continue;
+    const request = nvs.request.words;
+    const token = request[ANNOUNCEMENT.token];
+    if (token % 8 === 0) pacer.advance();
+
+    for (release.load(request, ANNOUNCEMENT.release); now.readClock().isBefore(release); );
+    for (const at of [CLOSING + FENCE.time, STATUS_AT + STATUS.end, STATUS_AT + STATUS.firstRun]) now.store(words, at);
+    words[CLOSING + FENCE.value] = words[STATUS_AT + STATUS.doneToken] = token;
+    words[STATUS_AT + STATUS.expectsNext] = token % 2;
+    words[OPENING + FENCE.sites] = 2 * (token % 2);
+    nvs.answerSwitch(request[MESSAGE.tag], now, SWITCH_STATUS.success, 1);
+  }
+}

@@ -1,0 +1,63 @@
+import assert from 'node:assert/strict';
+import { test } from 'node:test';
+import { SpinMargin } from '../dist/client/margin.js';
+import { findingsOn } from '../dist/probe/findings.js';
+import { scenario } from './helpers/processes.js';
+
+test('the spin margin follows the wake-up delay, unless it is fixed', () => {
+  const settled = (fixedNs, delayNs, periodNs = 1e6) => {
+    const margin = new SpinMargin(fixedNs, periodNs);
+    for (let i = 0; i < 5000; i++) margin.observe(delayNs);
+    return margin.ns;
+  };
+  for (const delayNs of [15_000, 55_000]) assert.ok(Math.abs(settled(undefined, delayNs) - delayNs) <= 4100);
+  assert.deepEqual(
+    [settled(7000, 55_000), settled(0, 55_000), settled(undefined, 55_000, 1e5), settled(5e6, 1)],
+    [7000, 0, 30_000, 900_000],
+  );
+});
+
+test('what hurts a machine is listed with its remedy, and nothing on a tuned one', () => {
+  const on = (files, hasRealTime) =>
+    findingsOn({
+      read: (path) => Object.entries(files).find(([name]) => path.endsWith(name))?.[1] ?? '',
+      cores: [0, 1],
+      hasRealTime,
+    });
+  const tuned = {
+    sched_rt_runtime_us: '-1',
+    sched_rt_period_us: '1000000',
+    scaling_governor: 'performance',
+    version: '#1 SMP PREEMPT_RT',
+    cpuinfo: 'flags: fpu',
+    'cpu.max': 'max 100000',
+  };
+  assert.deepEqual(on(tuned, true), []);
+  const found = on(
+    {
+      ...tuned,
+      sched_rt_runtime_us: '950000',
+      scaling_governor: 'powersave',
+      version: '#1 SMP',
+      cpuinfo: 'flags: fpu hypervisor',
+    },
+    false,
+  );
+  assert.deepEqual(
+    found.map(({ what }) => what),
+    ['priority', 'throttling', 'governor', 'preemption', 'virtualisation'],
+  );
+  assert.ok(found.every(({ problem, remedy }) => problem && remedy));
+});
+
+scenario('stm bench measures this machine, as text, JSON and a plot', { timeout: 180_000 }, async (scene) => {
+  const { latencyNs, rates, recommendedSpinUs } = JSON.parse(
+    (await scene.stm('bench', '--duration', '200ms', '-f', 'json', '--plot', 'plot.svg').exits()).stdout,
+  );
+  assert.deepEqual(Object.keys(latencyNs), ['release', 'releaseWithoutSpin', 'handOff', 'handOffAsleep']);
+  for (const { count, p50, p99, max } of Object.values(latencyNs))
+    assert.ok(count >= 200 && p50 > 0 && p50 <= p99 && p99 <= max);
+  assert.ok(rates.length > 0 && recommendedSpinUs > 0);
+  assert.equal(scene.read('plot.svg').match(/<polyline/g).length, 4);
+  await scene.stm('bench', '--duration', '50ms').exits(0, /release at 1 kHz[\s\S]*highest rate[\s\S]*--spin-us \d+/);
+});

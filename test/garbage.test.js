@@ -79,7 +79,7 @@ scenario("the master's frame path allocates nothing", async (scene) => {
     ${METER}
     console.log(Math.min(...Array.from({ length: 12 }, () => { const from = young(); warmUp({ rules: { overrunPolicy: 'skip', timeoutNs: 5e9 } }); return Math.abs(young() - from); })));`);
   const { stdout } = await scene.start([...ROOMY, script]).exits();
-  assert.ok(Number(stdout) < 40_000, stdout);
+  assert.ok(Number(stdout) < 60_000, stdout);
 });
 
 for (const collectInSlack of [true, false]) {

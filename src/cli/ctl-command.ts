@@ -1,6 +1,7 @@
 import { StmError } from '../base/errors.js';
 import { toJson } from '../base/words.js';
-import { ANY_MANAGER, type ManagerRequest, type Status } from '../runtime/control.js';
+import type { Status } from '../runtime/api.js';
+import { ANY_MANAGER, type ManagerRequest } from '../runtime/control.js';
 import { join } from '../runtime/instance.js';
 import { Requester } from '../runtime/requester.js';
 import { print } from './output.js';

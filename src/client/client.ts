@@ -3,9 +3,10 @@ import { fromFailure, messageOf, StmError } from '../base/errors.js';
 import { closeFd } from '../os/libc.js';
 import { lockMemory } from '../os/memlock.js';
 import { Mapping } from '../os/memory.js';
+import type { JoinOptions } from '../runtime/api.js';
 import type { Connection } from '../runtime/connection.js';
 import type { ClientWelcome, End, FromClient } from '../runtime/control.js';
-import { type Joined, type JoinOptions, join } from '../runtime/instance.js';
+import { type Joined, join } from '../runtime/instance.js';
 import { splitIntoThreads } from '../runtime/plan.js';
 import type { Client, ThreadOptions } from './api.js';
 import { Registry } from './registry.js';
@@ -41,6 +42,7 @@ export async function joinAsClient(name: string, options: ClientOptions): Promis
   );
 }
 
+/** @internal */
 class JoinedClient extends Registry implements Client {
   private readonly connection: Connection;
   private readonly welcome: ClientWelcome;

@@ -1,6 +1,7 @@
 import { badParameter, StmError } from '../base/errors.js';
-import type { ManagerRequest, Status } from '../runtime/control.js';
-import { type JoinOptions, join } from '../runtime/instance.js';
+import type { JoinOptions, Status } from '../runtime/api.js';
+import type { ManagerRequest } from '../runtime/control.js';
+import { join } from '../runtime/instance.js';
 import { Requester } from '../runtime/requester.js';
 
 /**

@@ -4,9 +4,10 @@ import { Message } from '../nvs/message.js';
 import { Observer } from '../nvs/observer.js';
 import { closeFd } from '../os/libc.js';
 import { Mapping } from '../os/memory.js';
+import type { JoinOptions } from '../runtime/api.js';
 import { Channel } from '../runtime/channel.js';
 import { type LiveFigures, type ObserverWelcome, RING_WATCHER } from '../runtime/control.js';
-import { type Joined, type JoinOptions, join } from '../runtime/instance.js';
+import { type Joined, join } from '../runtime/instance.js';
 import { channelBytes } from '../runtime/layout.js';
 import { Requester } from '../runtime/requester.js';
 

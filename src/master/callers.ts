@@ -5,15 +5,9 @@ import type { Summarizer } from '../analysis/summary.js';
 import { type Failure, StmError, toFailure } from '../base/errors.js';
 import { closeFd } from '../os/libc.js';
 import { hasHungUp } from '../os/sockets.js';
+import type { Status } from '../runtime/api.js';
 import type { Connection } from '../runtime/connection.js';
-import {
-  ANY_MANAGER,
-  type End,
-  type ManagerRequest,
-  type Reply,
-  RING_WATCHER,
-  type Status,
-} from '../runtime/control.js';
+import { ANY_MANAGER, type End, type ManagerRequest, type Reply, RING_WATCHER } from '../runtime/control.js';
 import type { Newcomer } from './door.js';
 import { liveFigures, shareRings } from './live.js';
 import type { Member } from './roster.js';

@@ -92,7 +92,9 @@ export function warmUp(real: PacerSetup): void {
     if (token % 8 === 0) pacer.advance();
 
     for (release.load(request, ANNOUNCEMENT.release); now.readClock().isBefore(release); );
-    for (const at of [CLOSING + FENCE.time, STATUS_AT + STATUS.end, STATUS_AT + STATUS.firstRun]) now.store(words, at);
+    now.store(words, CLOSING + FENCE.time);
+    now.store(words, STATUS_AT + STATUS.end);
+    now.store(words, STATUS_AT + STATUS.firstRun);
     words[CLOSING + FENCE.value] = words[STATUS_AT + STATUS.doneToken] = token;
     words[STATUS_AT + STATUS.expectsNext] = token % 2;
     words[OPENING + FENCE.sites] = 2 * (token % 2);

@@ -2,6 +2,7 @@
 import type { HyperepochSummary, RunnableSummary } from '../analysis/summary.js';
 import type { Failure } from '../base/errors.js';
 import type { Priority } from '../os/scheduling.js';
+import type { Status } from './api.js';
 import type { BoardShape } from './board.js';
 import type { Shortfall } from './placement.js';
 import type { ClientPlan } from './plan.js';
@@ -55,19 +56,6 @@ export type ManagerRequest =
   | { op: 'status' }
   | { op: 'figures' }
   | { op: 'exit' };
-
-/** What a master is doing. Later releases may add keys. */
-export interface Status {
-  /** `waiting` is for clients, before any schedule can start. */
-  state: 'waiting' | 'idle' | 'running' | 'ending';
-  /** The ID of the running schedule. */
-  schedule: number | null;
-  /** The IDs of all loaded schedules. */
-  schedules: number[];
-  clients: { name: string; ready: boolean }[];
-  /** Counted over the whole run, and up to one trace interval old. */
-  hyperepochs: { schedule: number; name: string; frames: number; overruns: number; skipped: number }[];
-}
 
 /** An observer of this name is given the clients' rings. */
 export const RING_WATCHER = 'rings';

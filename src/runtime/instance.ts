@@ -5,6 +5,7 @@ import { badParameter, fromFailure, StmError } from '../base/errors.js';
 import { ownGroups, ownUser } from '../os/accounts.js';
 import { closeFd, requireLinux } from '../os/libc.js';
 import { connectTo, type Peer, peerOf, receiveDescriptors } from '../os/sockets.js';
+import type { JoinOptions } from './api.js';
 import { Connection } from './connection.js';
 import { type Hello, PROTOCOL, type Refused } from './control.js';
 
@@ -31,13 +32,6 @@ export function chooseDiscriminator(given: number | undefined): number {
   throw badParameter(
     `${given === undefined ? 'STM_DISCRIMINATOR' : 'the discriminator'} must be a whole number up to ${MAX_DISCRIMINATOR}, not ${given ?? text}`,
   );
-}
-
-export interface JoinOptions {
-  /** Which master to join. Defaults to `STM_DISCRIMINATOR`; negative means none. */
-  discriminator?: number;
-  /** How long to wait for the master to appear. By default there is no limit. */
-  timeoutMs?: number;
 }
 
 export interface Joined<Welcome> {

@@ -44,6 +44,7 @@ scenario('files as people save and type them give the same schedule', async (sce
     `\ufeff${typed.replaceAll('\n', '\r\n')}`,
     Buffer.from(`\ufeff${typed}`, 'utf16le'),
     Buffer.from(typed, 'latin1'),
+    typed.replaceAll(': ', ':\u00a0'),
   ];
   for (const form of forms) {
     await scene.stm('compile', '-i', scene.file('graph.txt', form), '-o', 'out').exits();

@@ -5,6 +5,7 @@ import { ALL_DOMAINS } from 'stm-runtime/nvs';
 import { ClientMemory } from '../dist/master/client-memory.js';
 import { Door } from '../dist/master/door.js';
 import { planRun } from '../dist/master/planner.js';
+import { Instant } from '../dist/os/clock.js';
 import { createSharedFile, Mapping } from '../dist/os/memory.js';
 import { Board } from '../dist/runtime/board.js';
 import { readSchedule } from '../dist/schedule/read.js';
@@ -38,10 +39,17 @@ async function client(scene, t) {
   await new Promise((resolve) => {
     door.onNewcomer = ({ connection }) => {
       connection.onMessage = resolve;
-      connection.send({ type: 'welcome', client: 0, board: plan.board, plan: plan.clients[0], settings: {} }, [
-        boardFd,
-        memory.fd,
-      ]);
+      connection.send(
+        {
+          type: 'welcome',
+          client: 0,
+          board: plan.board,
+          plan: plan.clients[0],
+          settings: {},
+          sentAt: new Instant().readClock(),
+        },
+        [boardFd, memory.fd],
+      );
     };
   });
   const [{ requests, responses }] = memory.channels;

@@ -313,6 +313,13 @@ scenario('200 days of uptime make no difference', { skip: needs.timeNamespace() 
   assert.equal(assertOrder(trace, [['a.x', 'b.y']]), 50);
 });
 
+scenario('a client on another clock than the master is refused', { skip: needs.timeNamespace() }, async (scene) => {
+  scene.master('-s', chain(scene, 5, ['a.x']));
+  await scene
+    .client('a', "on('x');", ['unshare', '-T', '-f', '--monotonic', 1000])
+    .exits(1, /different monotonic clocks/);
+});
+
 scenario('tokens, frame numbers and rings wrap without a trace', async (scene) => {
   const first = 2 ** 32 - 10;
   const master = scene.node(`

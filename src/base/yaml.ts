@@ -20,7 +20,12 @@ export function isYamlMap(value: unknown): value is YamlMap {
 }
 
 /** Parses one YAML document, which begins on line `firstLine` of its file. */
-export function parseYaml(text: string, problems: Problems, firstLine = 1): YamlDocument {
+export function parseYaml(source: string, problems: Problems, firstLine = 1): YamlDocument {
+  // Text that was pasted from a web page has no-break spaces where YAML needs plain ones.
+  const text = source.includes('\u00a0')
+    ? source.replace(/^[ \u00a0]+|[:,-][ \u00a0]+/gm, (run) => run.replaceAll('\u00a0', ' '))
+    : source;
+  if (/^\s*```/.test(text)) problems.fail(firstLine, 'the ``` lines of a Markdown code block must be taken out');
   let events: Event[];
   try {
     events = parseEvents(text, { maxDepth: MAX_DEPTH });

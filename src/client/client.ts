@@ -1,6 +1,7 @@
 import { fstatSync } from 'node:fs';
 import { fromFailure, messageOf, StmError } from '../base/errors.js';
-import { closeFd } from '../os/libc.js';
+import { Instant } from '../os/clock.js';
+import { closeFd, requireLinux } from '../os/libc.js';
 import { lockMemory } from '../os/memlock.js';
 import { Mapping } from '../os/memory.js';
 import type { JoinOptions } from '../runtime/api.js';
@@ -25,7 +26,7 @@ export interface ClientOptions extends JoinOptions {
  * @throws `STM_ERROR_NOT_FOUND` if no schedule has that client; `STM_ERROR_INVALID_STATE` if it has joined already;
  * `STM_ERROR_TIMEOUT` after `timeoutMs`; `STM_ERROR_CONNECTION` if the instance is another user's;
  * `STM_ERROR_INSUFFICIENT_MEMORY` if /dev/shm is full; `STM_ERROR_NOT_SUPPORTED` off Linux, or with a master of
- * another protocol; `STM_ERROR_BAD_PARAMETER` for a wrong argument.
+ * another protocol or time namespace; `STM_ERROR_BAD_PARAMETER` for a wrong argument.
  */
 export function clientInit(name: string, options: ClientOptions = {}): Promise<Client> {
   return joinAsClient(name, options);
@@ -35,11 +36,18 @@ export function clientInit(name: string, options: ClientOptions = {}): Promise<C
 export async function joinAsClient(name: string, options: ClientOptions): Promise<JoinedClient> {
   const threads = options.threads ? { module: moduleUrl(options.threads), data: options.threads.data } : undefined;
   const hello = { role: 'client', name, threads: threads !== undefined } as const;
-  return join<ClientWelcome, JoinedClient>(
-    hello,
-    options,
-    (joined) => new JoinedClient(joined, threads, options.collectInSlack !== false),
-  );
+  requireLinux();
+  const before = new Instant().readClock();
+  return join<ClientWelcome, JoinedClient>(hello, options, (joined) => {
+    const sent = new Instant().set(joined.welcome.sentAt as Instant);
+    if (sent.isBefore(before) || new Instant().readClock().isBefore(sent)) {
+      throw new StmError(
+        'STM_ERROR_NOT_SUPPORTED',
+        `${name} and the master read different monotonic clocks (run both in one time namespace)`,
+      );
+    }
+    return new JoinedClient(joined, threads, options.collectInSlack !== false);
+  });
 }
 
 /** @internal */
@@ -67,7 +75,6 @@ class JoinedClient extends Registry implements Client {
     this.welcome = welcome;
     this.descriptors = descriptors;
     if (threads) this.close('it has threads, whose module registers for each of them');
-    connection.hold(false);
     connection.onClose = () =>
       this.end(
         new StmError('STM_ERROR_CONNECTION', `${this.client} has lost the master, which was killed or has crashed`),
@@ -124,7 +131,6 @@ class JoinedClient extends Registry implements Client {
       (thread, index): ThreadSetup => ({ ...common, index, plan: thread }),
     );
     const fail = (error: StmError): void => this.fail(error);
-    this.connection.hold(true);
     this.running = threads
       ? runWorkers(
           setups.map((setup) => ({ ...setup, ...threads, name: plan.name, streams: plan.streams })),

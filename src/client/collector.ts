@@ -37,6 +37,8 @@ export class Collector {
     if (collects) allowIncrementalMarking(false);
     this.observer = new PerformanceObserver((list) => {
       for (const { startTime, duration } of list.getEntries()) this.trace(startTime, duration);
+      // A thread that never has slack learns only here that its heap is growing.
+      if (measureHeap().old > this.oldLimitBytes + OLD_GROWTH_BYTES) this.leaveOldToV8();
     });
     this.observer.observe({ entryTypes: ['gc'] });
   }

@@ -70,12 +70,13 @@ export class Search {
       );
     }
     this.anneal((done) => done / (0.75 * moves));
+    this.polish(0.25 * moves);
     const end = performance.now() + furtherMs;
     for (let rounds = Math.ceil(furtherMs / TIMED_ROUND_MS); rounds > 0 && !this.isOptimal(); rounds--) {
       const start = performance.now();
       this.anneal(() => (performance.now() - start) / ((end - start) / rounds));
     }
-    this.polish(0.25 * moves);
+    if (furtherMs > 0) this.polish(0.25 * moves);
     const order = this.bestOrder ?? new Int32Array();
     table.fill(order);
     return order;

@@ -128,7 +128,10 @@ export class Master {
       summarizer: this.summarizer,
       members: this.roster.members,
       log,
-      status: () => this.status(),
+      status: () => {
+        if (!this.isEnding) this.recorder.drain();
+        return this.status();
+      },
       stop: (reason) => this.stop(reason),
     });
     door.onRefusal = (message) => log.warn(message);

@@ -2,6 +2,7 @@
 import { z } from 'zod';
 import { type Failure, must, StmError, toFailure } from '../base/errors.js';
 import { listSome, suggest } from '../base/words.js';
+import { Instant } from '../os/clock.js';
 import { duplicateFd } from '../os/libc.js';
 import type { Board } from '../runtime/board.js';
 import type { Connection } from '../runtime/connection.js';
@@ -118,6 +119,7 @@ export class Roster {
       plan: member.plan,
       settings,
       dataHash: data?.plan.hash,
+      sentAt: new Instant().readClock(),
     };
     connection.send(welcome, [boardFd, member.memory.fd, ...(data ? [data.fd] : [])]);
     this.events.onChange(member);

@@ -16,6 +16,6 @@ export interface Status {
   /** The IDs of all loaded schedules. */
   schedules: number[];
   clients: { name: string; ready: boolean }[];
-  /** Counted over the whole run, and up to one trace interval old. */
+  /** Counted over the whole run. */
   hyperepochs: { schedule: number; name: string; frames: number; overruns: number; skipped: number }[];
 }

@@ -34,12 +34,6 @@ export class Connection {
     return this.socket.writableLength;
   }
 
-  /** Whether an open connection keeps the process alive. */
-  hold(on: boolean): void {
-    if (on) this.socket.ref();
-    else this.socket.unref();
-  }
-
   /** Closes once all is sent, or after a second if the peer does not read. */
   close(): void {
     if (this.closed) return;

@@ -38,6 +38,8 @@ export interface ClientWelcome {
   plan: ClientPlan;
   settings: ClientSettings;
   dataHash?: string;
+  /** Releases are absolute times, so both must read the same clock. */
+  sentAt: { sec: number; nsec: number };
 }
 
 export interface Readiness {

@@ -12,7 +12,6 @@ export class Requester {
   private lastId = 0;
 
   constructor(private readonly connection: Connection) {
-    connection.hold(false);
     connection.onClose = () => this.close(new StmError('STM_ERROR_CONNECTION', 'the master is gone'));
     connection.onMessage = (message) => this.receive(message as Reply<never> | End);
   }
@@ -21,7 +20,6 @@ export class Requester {
     return new Promise((resolve, reject) => {
       if (this.ended) throw this.ended;
       this.waiting.set(++this.lastId, { resolve, reject });
-      this.connection.hold(true);
       this.connection.send({ type: 'request', id: this.lastId, request });
     });
   }
@@ -43,7 +41,6 @@ export class Requester {
     }
     const waiter = this.waiting.get(message.id);
     this.waiting.delete(message.id);
-    this.connection.hold(this.waiting.size > 0);
     if (message.failure) waiter?.reject(fromFailure(message.failure));
     else waiter?.resolve(message.result as never);
   }

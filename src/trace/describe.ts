@@ -33,6 +33,7 @@ export type TraceEvent = { startNs: number } & (
   | { type: 'dropped'; count: number }
 );
 
+/** @internal */
 export function describeEvent(event: EventView, catalog: Catalog): TraceEvent {
   const { subject, frame, startNs, endNs, value } = event;
   const within = (index: number): InHyperepoch => ({

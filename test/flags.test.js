@@ -100,7 +100,7 @@ for (const blocking of [false, true]) {
         chain(scene, 0.2, steps),
         '-m',
         '-e',
-        4000,
+        6000,
         '-t',
         -1,
         '-l',
@@ -119,15 +119,15 @@ for (const blocking of [false, true]) {
           last = frames;
           return stands;
         });
-        assert.ok(last < 4000 && !client.isOver);
+        assert.ok(last < 6000 && !client.isOver);
       } else {
         await client.exits();
       }
       await Promise.all([pipeline(pipe, createWriteStream(scene.path('trace'))), master.exits()]);
       const { droppedEvents, hyperepochs } = scene.json('summary');
-      assert.equal(hyperepochs[0].frames, 4000);
+      assert.equal(hyperepochs[0].frames, 6000);
       assert.equal(droppedEvents === 0, blocking);
-      if (blocking) assert.equal(scene.trace().runs.length, 800_000);
+      if (blocking) assert.equal(scene.trace().runs.length, 1_200_000);
     },
   );
 }

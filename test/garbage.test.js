@@ -77,8 +77,9 @@ scenario("the master's frame path allocates nothing", async (scene) => {
   const script = scene.script(`
     import { warmUp } from 'dist/master/warm-up.js';
     ${METER}
-    console.log(Math.min(...Array.from({ length: 12 }, () => { const from = young(); warmUp({ rules: { overrunPolicy: 'skip', timeoutNs: 5e9 } }); return Math.abs(young() - from); })));`);
-  const { stdout } = await scene.start([...ROOMY, script]).exits();
+    console.log(Math.min(...Array.from({ length: 5 }, () => { const from = young(); warmUp({ rules: { overrunPolicy: 'catch-up', timeoutNs: 5e9 } }); return Math.abs(young() - from); })));`);
+  // Without the optimising compiler, which would hide what is boxed until it gets round to it.
+  const { stdout } = await scene.start([...ROOMY, '--no-opt', script]).exits();
   assert.ok(Number(stdout) < 60_000, stdout);
 });
 

@@ -37,6 +37,7 @@ export class PacedHyperepoch {
   private readonly index: number;
   private readonly periodNs: number;
   private successor: { hyperepoch: PacedHyperepoch; startNumber: number } | undefined = undefined;
+  private readonly timeout: Instant | undefined;
   private framesSinceStart = 0;
   private hasAllClients: boolean;
   /** No fence wait has lasted since before this. */
@@ -48,6 +49,7 @@ export class PacedHyperepoch {
     private readonly pacing: Pacing,
   ) {
     this.frame = new Frame(plan, pacing.board, pacing.rules.firstCounters?.token ?? 0);
+    this.timeout = pacing.rules.timeoutNs === undefined ? undefined : new Instant().add(pacing.rules.timeoutNs);
     this.index = plan.master.hyperepoch;
     this.periodNs = plan.master.periodNs;
     this.hasAllClients = plan.clients.length === 0;
@@ -120,10 +122,9 @@ export class PacedHyperepoch {
     if (this.state !== 'inFrame') return;
     wake.keepEarlier(frame.lanes.due);
     if (frame.parts.length === 0) wake.keepEarlier(frame.release);
-    const { timeoutNs } = pacing.rules;
-    if (timeoutNs === undefined) return;
+    if (!this.timeout) return;
     frame.lanes.keepProgress(this.waitingSince);
-    const deadline = this.scratch.set(this.waitingSince).add(timeoutNs);
+    const deadline = this.scratch.set(this.waitingSince).addSpan(this.timeout);
     if (pacing.now.isBefore(deadline)) wake.keepEarlier(deadline);
     else this.timeOut();
   }

@@ -104,10 +104,7 @@ export class Message {
     const words = this.words;
     words[MESSAGE.type] = type;
     words[MESSAGE.tag] = tag;
-    // The low half is exact in integer arithmetic, and a double is near enough to give the high one.
-    const low = (Math.imul(time.sec, 1e9) + time.nsec) | 0;
-    words[MESSAGE.timestampLow] = low;
-    words[MESSAGE.timestampHigh] = Math.round((time.sec * 1e9 + time.nsec - (low >>> 0)) / TWO_TO_32);
+    storeNanoseconds(time, words, MESSAGE.timestampLow);
     for (let i = MESSAGE.payload; i < words.length; i++) words[i] = 0;
   }
 
@@ -116,7 +113,7 @@ export class Message {
     this.begin(TYPE.switchDomain, tag, time);
     this.words[SWITCH_RESPONSE.status] = status;
     this.words[SWITCH_RESPONSE.switchNsLow] = switchNs;
-    this.words[SWITCH_RESPONSE.switchNsHigh] = switchNs / TWO_TO_32;
+    if (switchNs > 0x7fffffff) this.words[SWITCH_RESPONSE.switchNsHigh] = switchNs / TWO_TO_32;
     return this;
   }
 
@@ -152,6 +149,20 @@ export class Message {
       throw badParameter(`${name} must be a bigint of 64 unsigned bits, not ${value}`);
     this.doubleWords[word / 2] = value;
   }
+}
+
+const wholeSeconds = new BigUint64Array(1);
+const quarters = new Uint16Array(wholeSeconds.buffer);
+let lastSecond = 0;
+
+/** As 64 bits. The sum is made 16 bits at a time, so that no number on the way is too large to stay unboxed. */
+function storeNanoseconds({ sec, nsec }: Instant, words: Int32Array, at: number): void {
+  if (sec !== lastSecond) wholeSeconds[0] = BigInt(sec) * 1_000_000_000n;
+  lastSecond = sec;
+  const first = quarters[0] + (nsec & 0xffff);
+  const second = quarters[1] + (nsec >> 16) + (first >> 16);
+  words[at] = (second << 16) | (first & 0xffff);
+  words[at + 1] = ((quarters[3] << 16) | quarters[2]) + (second >> 16);
 }
 
 function unsigned(value: number, bits: number, name: string): number {

@@ -58,6 +58,12 @@ export class Instant {
     return this;
   }
 
+  /** Adds a length of time that is kept as an instant, which a long one must be if it is not to be boxed. */
+  addSpan(span: Instant): this {
+    this.sec += span.sec;
+    return this.add(span.nsec);
+  }
+
   /** Nanoseconds since `other`; negative if that is later. */
   since(other: Instant): number {
     return (this.sec - other.sec) * NS_PER_S + (this.nsec - other.nsec);

@@ -85,9 +85,11 @@ export default async function domains() {
   await switches();
   const graph = here('../schedules/windows.yml');
   writeFileSync(scratch('alone.yml'), readFileSync(graph, 'utf8').split('  - small:')[0]);
+  writeFileSync(scratch('idle.yml'), readFileSync(graph, 'utf8').replace(/Command: .*/g, 'Command: [sleep, "100"]'));
   const plain = process.getuid?.() === 0 ? ['setpriv', '--bounding-set=-sys_nice'] : ['prlimit', '--rtprio=0'];
   const results = await interleave({
     'beside two hogs': () => windows(graph, []),
+    'beside two programs that sleep': () => windows('idle.yml', []),
     alone: () => windows('alone.yml', []),
     'beside two hogs, no real-time priority': () => windows(graph, plain),
     'alone, no real-time priority': () => windows('alone.yml', plain),

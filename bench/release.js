@@ -31,7 +31,7 @@ export default async function release() {
     '--no-fund',
     '--prefix',
     scratch('reactor'),
-    '--ignore-scripts',
+
     '@lf-lang/reactor-ts@0.3.2',
   ])
     .then(() => run([process.execPath, here('peers/node.js'), 'reactor', 10, scratch('reactor')]).then(() => true))

@@ -1,3 +1,4 @@
+import { setFlagsFromString } from 'node:v8';
 import { Analyzer } from '../analysis/analyzer.js';
 import { formatBudgets } from '../analysis/budgets.js';
 import { formatCsv } from '../analysis/csv.js';
@@ -31,6 +32,8 @@ export async function analyze(flags: AnalyzeFlags): Promise<void> {
   if (flags.margin !== undefined && wcet === undefined) throw new InputError('--margin goes with --wcet FILE');
   refuseOverwrite(output, [log, ...files]);
   refuseOverwrite(wcet, [log, output, ...files]);
+  // Little of what is read stays alive, but V8 would let the heap grow to four times that between collections.
+  setFlagsFromString('--heap-growing-percent=50');
   const reader = new TraceReader(log);
   for (const { file, text } of await Promise.all(files.map(loadSchedule))) {
     if (!reader.header.schedules.some((ran) => ran.text === text))

@@ -91,7 +91,8 @@ function windowsStart({ schedules, pin }: MasterOptions, name: string): Start | 
           epochFrames:
             hyperepochs.flatMap(({ epochs }) => epochs).find((epoch) => epoch.name === slot.epoch)?.frames ?? 1,
           ns: slot.budgetNs ?? 0,
-          closesByNs: closesBy(slot, hyperepochs),
+          plannedStartNs: slot.plannedStartNs ?? 0,
+          spareNs: spareOf(slot, hyperepochs),
           core: pin && slot.lane.core !== ANY_CORE ? foldCore(slot.lane.core, allowed) : undefined,
         }),
       ),
@@ -104,12 +105,10 @@ function windowsStart({ schedules, pin }: MasterOptions, name: string): Start | 
   };
 }
 
-/** A window may end after its plan by a third of the frame's slack. */
-function closesBy({ lane, plannedStartNs = 0, budgetNs = 0 }: Slot, hyperepochs: Hyperepoch[]): number {
+/** Half the slack. A frame that has none overruns anyway, and its windows stay whole. */
+function spareOf({ lane }: Slot, hyperepochs: Hyperepoch[]): number {
   const { periodNs = 0, lengthNs = 0 } = hyperepochs.find(({ id }) => id === lane.hyperepochId) ?? {};
-  return periodNs > lengthNs
-    ? plannedStartNs + budgetNs + Math.floor((periodNs - lengthNs) / 3)
-    : Number.MAX_SAFE_INTEGER;
+  return periodNs > lengthNs ? Math.floor((periodNs - lengthNs) / 2) : Number.MAX_SAFE_INTEGER;
 }
 
 function standInStart(schedules: Schedule[], client: string, load: number): Start {

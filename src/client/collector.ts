@@ -6,7 +6,7 @@ import { allowIncrementalMarking, type Collect, obtainCollect } from '../runtime
 import { type EventWriter, KIND } from '../trace/events.js';
 
 /** Looking at the heap allocates too, so a quiet thread looks only this often. */
-const MOST_FRAMES_BETWEEN_LOOKS = 64;
+const MOST_FRAMES_BETWEEN_LOOKS = 2048;
 /** V8 collects the young generation by itself from four fifths. */
 const YOUNG_SHARE = 0.6;
 /** The old generation is collected when it has grown by this much, which is less than V8 would wait for. */
@@ -37,6 +37,7 @@ export class Collector {
     if (collects) allowIncrementalMarking(false);
     this.observer = new PerformanceObserver((list) => {
       for (const { startTime, duration } of list.getEntries()) this.trace(startTime, duration);
+      this.framesUntilLook = 1;
       // A thread that never has slack learns only here that its heap is growing.
       if (measureHeap().old > this.oldLimitBytes + OLD_GROWTH_BYTES) this.leaveOldToV8();
     });

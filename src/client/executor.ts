@@ -16,6 +16,7 @@ import { Inbox } from './inbox.js';
 import { APPROACH_NS, SpinMargin } from './margin.js';
 import { Part } from './part.js';
 import type { Registry } from './registry.js';
+import { ASK_NS, Turns } from './turns.js';
 
 /** With this much slack the thread waits in the event loop, and leaves it again this long before a release. */
 const PARK_SLACK_NS = 3_000_000;
@@ -24,11 +25,6 @@ const UNPARK_LEAD_NS = 1_500_000;
 const LOOP_DELAY_NS = 100_000;
 /** With less slack than for parking, but this much, the event loop gets single turns. */
 const TURN_SLACK_NS = 300_000;
-/** The event loop gets a turn this often: in the slack, in a wait, after a frame that leaves no slack, and between runnables. */
-const TURN_IN_SLACK_NS = 3_500_000;
-const TURN_WHILE_WAITING_NS = 10_000_000;
-const TURN_AFTER_FRAME_NS = 20_000_000;
-const TURN_WHILE_BUSY_NS = 250_000_000;
 const YIELD_NS = 15_000;
 const FULL_TRACE_NAP_NS = 200_000;
 
@@ -55,7 +51,7 @@ export class Executor {
   private readonly alarm = new Alarm(() => this.resumeFromLoop());
   private readonly pokes: Watch;
   private readonly now = new Instant();
-  private readonly lastTurn = new Instant();
+  private readonly turns = new Turns();
   /** The next time to be exactly on time for, and the next at which to be out of the event loop. */
   private readonly exact = new Instant();
   private readonly soon = new Instant();
@@ -155,7 +151,7 @@ export class Executor {
   }
 
   private resumeFromLoop(): void {
-    this.lastTurn.readClock();
+    this.turns.taken();
     this.resume();
   }
 
@@ -175,9 +171,9 @@ export class Executor {
     if (this.bell.answer()) this.readNews();
     if (!this.work()) return this.inbox.read() || this.wait();
     this.lastYield.set(this.now);
-    const limitNs = this.frameEnded ? TURN_AFTER_FRAME_NS : TURN_WHILE_BUSY_NS;
+    const askEveryNs = this.frameEnded ? ASK_NS.afterFrame : ASK_NS.whileBusy;
     this.frameEnded = false;
-    if (this.now.sinceNear(this.lastTurn) < limitNs) return true;
+    if (!this.turns.isDue(this.now, askEveryNs)) return true;
     this.takeTurn();
     return false;
   }
@@ -223,7 +219,7 @@ export class Executor {
         else this.isMidFrame = true;
       } else if (expectsNext) {
         exact.keepEarlier(expected);
-      } else if (now.sinceNear(expected) < TURN_WHILE_WAITING_NS) {
+      } else if (now.sinceNear(expected) < ASK_NS.inWait) {
         soon.keepEarlier(expected);
       }
     }
@@ -246,12 +242,9 @@ export class Executor {
       return true;
     }
     if (!this.isMidFrame && slackNs > PARK_SLACK_NS) return this.park(wake.set(this.soon).add(-UNPARK_LEAD_NS));
-    const isTurnDue = now.sinceNear(this.lastTurn) > (this.isMidFrame ? TURN_WHILE_WAITING_NS : TURN_IN_SLACK_NS);
-    if (
-      isTurnDue &&
-      exact.sinceNear(now) - margin.ns > TURN_SLACK_NS &&
-      (slackNs < -margin.ns || slackNs > TURN_SLACK_NS)
-    ) {
+    const hasTime =
+      exact.sinceNear(now) - margin.ns > TURN_SLACK_NS && (slackNs < -margin.ns || slackNs > TURN_SLACK_NS);
+    if (hasTime && this.turns.isDue(now, this.isMidFrame ? ASK_NS.inWait : ASK_NS.inSlack)) {
       this.takeTurn();
       return false;
     }
@@ -273,8 +266,8 @@ export class Executor {
   private sleep(): void {
     const { now, exact, wake, margin } = this;
     const sleepNs = exact.sinceNear(now) - margin.ns;
-    const isForRelease = sleepNs <= (margin.ns > 0 ? 2 * APPROACH_NS : TURN_WHILE_WAITING_NS);
-    wake.set(now).add(isForRelease ? sleepNs : Math.min(sleepNs - APPROACH_NS, TURN_WHILE_WAITING_NS));
+    const isForRelease = sleepNs <= (margin.ns > 0 ? 2 * APPROACH_NS : ASK_NS.inWait);
+    wake.set(now).add(isForRelease ? sleepNs : Math.min(sleepNs - APPROACH_NS, ASK_NS.inWait));
     this.bell.sleep(wake);
     now.readClock();
     if (!isForRelease || now.isBefore(wake)) return;

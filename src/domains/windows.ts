@@ -6,7 +6,7 @@ import type { Program } from './program.js';
 
 /** Beyond this most of a window is waited out in the event loop, so that the end of the run is heard of. */
 const LONGEST_BLOCK_NS = 100_000_000;
-const MOST_LEAD_NS = 80_000;
+const MOST_LEAD_NS = 100_000;
 
 export interface Window {
   name: string;
@@ -15,8 +15,9 @@ export interface Window {
   epochFrame: number;
   epochFrames: number;
   ns: number;
-  /** After a late start it closes by this offset in the frame, so that the frame still fits its period. */
-  closesByNs: number;
+  plannedStartNs: number;
+  /** How much of the frame's slack it may use after a late start. Beyond that it is cut short. */
+  spareNs: number;
   /** Absent where nothing is pinned. */
   core?: number;
 }
@@ -42,7 +43,9 @@ export class Windows {
         for (let i = 1; i < own.length; i++)
           if (own[i].schedule === scheduleId && epochIterations % own[i].epochFrames === own[i].epochFrame)
             window = own[i];
-        return this.run(window, Math.min(window.ns, window.closesByNs - info.sinceReleaseNs()));
+        // What made it open late may strike again as it closes, so as much again is kept in hand.
+        const lateNs = Math.max(0, info.sinceReleaseNs() - window.plannedStartNs);
+        return this.run(window, window.ns - Math.max(0, 2 * lateNs - window.spareNs));
       });
     }
   }

@@ -87,3 +87,8 @@ const fcntl = bind<[number, number, number]>('int fcntl(int, int, long)');
 export function duplicateFd(fd: number): number {
   return checked(fcntl(fd, F_DUPFD_CLOEXEC, 0), 'cannot duplicate a descriptor');
 }
+
+/** The calling thread's `napi_env`. */
+export function nodeEnvironment(): unknown {
+  return (koffi ?? unsupported()).node.env;
+}

@@ -153,6 +153,14 @@ scenario(
   },
 );
 
+scenario('a window that closes after the period does not cost the ordinary runnable a frame', async (scene) => {
+  const runnables = { 'plain.step': {}, 'a.window': { WCET: '520ms', Dependencies: ['plain.step'] } };
+  const text = graph(runnables, { epochs: { e: { Period: '500ms' } }, clients: { a: { Command: ['sleep', '50'] } } });
+  await scene.stm('run', scene.file('g', text), '-e', 2, '--summary', 'summary').exits();
+  const [{ overruns, skipped }] = scene.json('summary').hyperepochs;
+  assert.deepEqual([overruns, skipped], [2, 0]);
+});
+
 scenario('a command that cannot start is refused, and one that fails fails the run', async (scene) => {
   await scene
     .stm('run', windowsGraph(scene, [['no-such-program'], ['true']]))

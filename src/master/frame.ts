@@ -13,6 +13,8 @@ export class Frame implements Announcement {
   readonly lanes: Domain;
   readonly release = new Instant();
   readonly end = new Instant();
+  /** The end that the overrun policy goes by. A window that closes late must not cost ordinary runnables their next frame. */
+  readonly workEnd = new Instant();
   readonly firstRun = new Instant();
   frame = 0;
   startNumber = 0;
@@ -85,10 +87,12 @@ export class Frame implements Announcement {
 
   /** Gathers the times and answers of a frame that is over. False if a client failed to answer. */
   collect(now: Instant): boolean {
-    const { words, scratch, end, firstRun } = this;
+    const { words, scratch, end, workEnd, firstRun } = this;
+    const { windowClients } = this.plan;
     let answered = true;
     this.lanes.keepProgress(end.set(this.release));
     firstRun.setNever();
+    workEnd.set(windowClients.length === 0 ? end : this.release);
     for (let i = 0; i < this.parts.length; i++) {
       const part = this.parts[i];
       if (!part.isInFrame) continue;
@@ -96,10 +100,12 @@ export class Frame implements Announcement {
       if (part.owesAnswer) part.link.rubbish ??= 'it ended a frame without answering SWITCH_DOMAIN';
       answered &&= !part.owesAnswer;
       end.keepLater(scratch.load(words, part.statusAt + STATUS.end));
+      if (!windowClients.includes(part.link.client)) workEnd.keepLater(scratch);
       firstRun.keepEarlier(scratch.load(words, part.statusAt + STATUS.firstRun));
     }
     // These times are the clients' word, so they are held to what is possible.
     end.keepEarlier(now).keepLater(this.release);
+    workEnd.keepEarlier(end);
     if (end.isBefore(firstRun) || firstRun.isBefore(this.release)) firstRun.set(this.release);
     return answered;
   }

@@ -166,7 +166,7 @@ export class PacedHyperepoch {
     const stepNs = nextReleaseAfter(
       overrunPolicy,
       periodNs,
-      seenAfterNs >= 2 * periodNs && overrunPolicy !== 'abort' ? seenAfterNs : tookNs,
+      seenAfterNs >= 2 * periodNs && overrunPolicy !== 'abort' ? seenAfterNs : frame.workEnd.since(frame.release),
     );
     totals.frames++;
     this.framesSinceStart++;

@@ -54,6 +54,9 @@ export function planRun(schedules: readonly Schedule[], catalog: Catalog): Plan 
       hyperepochs.push({
         master,
         clients: members,
+        windowClients: members.filter((index) =>
+          [...schedule.commands.keys()].some((client) => client.name === catalog.clients[index]),
+        ),
         streams: unique(steps.flatMap(({ op, at }) => (op === OP.pass && at ? [at] : []))),
         latestOffsetNs: largest(steps.map(({ op, offsetNs = 0 }) => (op === OP.until ? offsetNs : 0))),
       });

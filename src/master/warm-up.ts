@@ -42,7 +42,7 @@ export function warmUp(real: PacerSetup): void {
     ...real,
     plan: {
       board: { runId: '', words: WORDS, doorbells: 2 },
-      hyperepochs: [{ master, clients: [0], streams: [STREAM], latestOffsetNs: 0 }],
+      hyperepochs: [{ master, clients: [0], windowClients: [], streams: [STREAM], latestOffsetNs: 0 }],
       masterTraceBytes: TRACE_BYTES,
     },
     rules: {

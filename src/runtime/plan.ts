@@ -61,6 +61,8 @@ export interface DomainPlan {
 export interface HyperepochPlan {
   master: DomainPlan;
   clients: number[];
+  /** Those of them whose runnables are the time windows of a program. */
+  windowClients: number[];
   /** The blocks of its streams. */
   streams: number[];
   latestOffsetNs: number;

@@ -11,7 +11,8 @@ import { SignalFreezer } from './signal-freezer.js';
 export interface Freezer {
   readonly method: string;
   freeze(): void;
-  isFrozen(): boolean;
+  /** @param sharesCore A thread that is sure to stop as soon as it gets the caller's core need not be waited for. */
+  isFrozen(sharesCore: boolean): boolean;
   thaw(): void;
   threads(): number[];
 }
@@ -38,7 +39,7 @@ export class Program {
   isRunning = true;
   private readonly freezer: Freezer;
   /** Spinning helps only if the program is on another core, since it has to run in order to stop. */
-  private spinNs = SPIN_NS;
+  private sharesCore = false;
   private readonly began = new Instant();
   private readonly now = new Instant();
 
@@ -71,9 +72,9 @@ export class Program {
     const { freezer, began, now } = this;
     began.readClock();
     freezer.freeze();
-    for (let napNs = FIRST_NAP_NS; !freezer.isFrozen(); ) {
+    for (let napNs = FIRST_NAP_NS; !freezer.isFrozen(this.sharesCore); ) {
       const waitedNs = now.readClock().sinceNear(began);
-      if (waitedNs < this.spinNs) continue;
+      if (!this.sharesCore && waitedNs < SPIN_NS) continue;
       if (waitedNs > GIVE_UP_NS) {
         freezer.thaw();
         return false;
@@ -93,6 +94,6 @@ export class Program {
   /** Moves a suspended program to the core of the calling thread. */
   shareCore(core: number): void {
     for (const thread of this.freezer.threads()) pinTo([core], thread);
-    this.spinNs = 0;
+    this.sharesCore = true;
   }
 }

@@ -1,63 +1,118 @@
+// Frame path: a program that keeps its processes and threads costs two reads for each thread at each stop.
+import { ignoreChildStops } from '../os/child-signal.js';
 import type { Children } from '../os/children.js';
-import { readProc, signalGroup, statOf, threadsOf } from '../os/process-groups.js';
+import { signalGroup, threadsOf } from '../os/process-groups.js';
+import { currentCore } from '../os/scheduling.js';
+import { Task } from '../os/task.js';
 import type { Freezer } from './program.js';
 
-/** Stopped, traced, or as good as gone. */
-const AT_REST = 'TtZX';
+/** Stopped or traced. */
+const AT_REST = 'Tt';
+
+interface Member {
+  pid: number;
+  tasks: Task[];
+  /** How many of them have been seen at rest since the last `freeze`. */
+  resting: number;
+}
 
 /** Holds a program by signals to its process group, and to each group that its descendants are seen to make. */
 export class SignalFreezer implements Freezer {
   readonly method = 'stop and continue signals';
-  private readonly groups: Set<number>;
+  /** Parents before children. */
+  private readonly groups: number[];
   /** Remembered, so that a process is still found after its parent has gone. */
-  private readonly members: Set<number>;
+  private readonly members: Member[] = [];
+  private readonly pids: Set<number>;
+  /** How many of the members have been seen at rest since the last `freeze`. */
+  private resting = 0;
 
   constructor(
     pid: number,
     private readonly children: Children,
   ) {
-    this.groups = new Set([pid]);
-    this.members = new Set([pid]);
+    this.groups = [pid];
+    this.pids = new Set([pid]);
+    this.admitNewcomers();
+    ignoreChildStops();
   }
 
   freeze(): void {
-    this.signal('SIGSTOP');
+    const { groups, members } = this;
+    for (let i = 0; i < groups.length; i++) if (!signalGroup(groups[i], 'SIGSTOP')) groups.splice(i--, 1);
+    for (let i = 0; i < members.length; i++) members[i].resting = 0;
+    this.resting = 0;
   }
 
-  isFrozen(): boolean {
-    let isAtRest = true;
-    for (const pid of this.members) {
-      const { state, group } = statOf(pid);
-      const threads = threadsOf(pid);
-      if (state === 'X' || (state === 'Z' && threads.length <= 1)) {
-        this.members.delete(pid);
-        continue;
-      }
-      if (!this.groups.has(group)) {
-        this.groups.add(group);
-        this.children.adoptGroup(group);
-        signalGroup(group, 'SIGSTOP');
-      }
-      for (const thread of threads) {
-        const own = thread === pid ? state : statOf(`${pid}/task/${thread}`).state;
-        const offspring = readProc(`${pid}/task/${thread}/children`).match(/\d+/g) ?? [];
-        for (const child of offspring) this.members.add(Number(child));
-        // A parent in vfork cannot stop while its child is stopped, but neither can it run.
-        isAtRest &&= AT_REST.includes(own) || (own === 'D' && offspring.length > 0);
-      }
+  /** Goes on from the thread at which the last call found one running. */
+  isFrozen(sharesCore: boolean): boolean {
+    const { members, pids } = this;
+    const core = sharesCore ? currentCore() : -1;
+    while (this.resting < members.length) {
+      const member = members[this.resting];
+      if (!this.isAtRest(member, core)) return false;
+      if (pids.size > members.length) this.admitNewcomers();
+      if (member.tasks.length > 0) this.resting++;
+      else pids.delete(members.splice(this.resting, 1)[0].pid);
     }
-    return isAtRest;
+    return true;
   }
 
+  /** Children first, so that a parent never finds one of them stopped. */
   thaw(): void {
-    this.signal('SIGCONT');
+    for (let i = this.groups.length - 1; i >= 0; i--) signalGroup(this.groups[i], 'SIGCONT');
   }
 
   threads(): number[] {
-    return [...this.members].flatMap(threadsOf);
+    return this.members.flatMap(({ tasks }) => tasks.map(({ id }) => id));
   }
 
-  private signal(signal: NodeJS.Signals): void {
-    for (const group of this.groups) if (!signalGroup(group, signal)) this.groups.delete(group);
+  private isAtRest(member: Member, core: number): boolean {
+    const { tasks } = member;
+    while (member.resting < tasks.length) {
+      const task = tasks[member.resting];
+      if (task.look()) {
+        if (!this.hasStopped(task, core)) return false;
+        member.resting++;
+      } else {
+        tasks.splice(member.resting, 1)[0].close();
+      }
+      if (member.resting === tasks.length && tasks.length > 0 && tasks[tasks.length - 1].threads !== tasks.length)
+        findThreads(member);
+    }
+    return true;
+  }
+
+  private hasStopped(task: Task, core: number): boolean {
+    const { state, group } = task;
+    if (state === 'Z' || state === 'X') return true;
+    if (!this.groups.includes(group)) {
+      this.groups.push(group);
+      this.children.adoptGroup(group);
+      signalGroup(group, 'SIGSTOP');
+    }
+    const hasChildren = task.findChildren(this.pids);
+    // A parent in vfork cannot stop while its child is stopped, but neither can it run.
+    if (AT_REST.includes(state) || (state === 'D' && hasChildren)) return true;
+    if (task.core !== core) return false;
+    // It is not running, since we are, and it takes the signal before its next instruction. That may be a while off.
+    if (task.threads > 1) task.stop();
+    return true;
+  }
+
+  private admitNewcomers(): void {
+    for (const pid of [...this.pids].slice(this.members.length)) {
+      const member = { pid, tasks: [], resting: 0 };
+      findThreads(member);
+      this.members.push(member);
+    }
+  }
+}
+
+function findThreads({ pid, tasks }: Member): void {
+  const known = new Set(tasks.map(({ id }) => id));
+  for (const id of threadsOf(pid)) {
+    const task = known.has(id) ? undefined : Task.open(pid, id);
+    if (task) tasks.push(task);
   }
 }

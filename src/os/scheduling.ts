@@ -22,6 +22,7 @@ const setAttributes = bind<[number, number, Pointer, number]>('int syscall(long,
 const getScheduler = bind<[number]>('int sched_getscheduler(int)');
 const prctl = bind<[number, number]>('int prctl(int, unsigned long)');
 
+export const currentCore = bind<[]>('int sched_getcpu()');
 export const yieldCore = bind<[]>('int sched_yield()');
 
 export interface Priority {

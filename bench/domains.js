@@ -1,6 +1,8 @@
-import { readFileSync, writeFileSync } from 'node:fs';
+import { chownSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { setTimeout as delay } from 'node:timers/promises';
 import { Message, Reader, Ring, Sender } from 'stm-runtime/nvs';
+import { sum } from '../dist/base/collections.js';
+import { readProc } from '../dist/os/process-groups.js';
 import { measured } from '../dist/probe/measures.js';
 import { cpuNsOf } from '../dist/probe/trial.js';
 import {
@@ -22,6 +24,26 @@ import {
 } from './support.js';
 
 const SECONDS = 4;
+const IS_ROOT = process.getuid?.() === 0;
+const NOBODY = 65534;
+/** Neither a cgroup nor real-time priority. Root becomes nobody, who may still read this checkout. */
+const UNPRIVILEGED = IS_ROOT
+  ? [
+      'setpriv',
+      `--reuid=${NOBODY}`,
+      `--regid=${NOBODY}`,
+      '--clear-groups',
+      '--inh-caps=+dac_read_search',
+      '--ambient-caps=+dac_read_search',
+    ]
+  : ['prlimit', '--rtprio=0'];
+
+/** @param {number} pid @returns {number} */
+function familyCpuNsOf(pid) {
+  return (
+    cpuNsOf(pid) + sum((readProc(`${pid}/task/${pid}/children`).match(/\d+/g) ?? []).map(Number).map(familyCpuNsOf))
+  );
+}
 
 /** Both switch the same two busy programs, which are on another core than the switcher. */
 async function switches() {
@@ -67,32 +89,40 @@ async function switches() {
 
 /** @param {string} graph @param {string[]} wrapper */
 async function windows(graph, wrapper) {
-  const run = start([...wrapper, ...STM, 'run', graph, '--duration', `${SECONDS + 1}s`, '--summary', 'summary']);
+  rmSync(scratch('out/summary'), { force: true });
+  const run = start([...wrapper, ...STM, 'run', graph, '--duration', `${SECONDS + 1}s`, '--summary', 'out/summary']);
   await run.says(/schedule \d+ started/);
   const pids = ['small', 'large'].map((name) =>
     Number(new RegExp(`program of ${name} is process (\\d+)`).exec(run.output.stderr)?.[1]),
   );
   await delay(300);
-  const [began, before] = [performance.now(), pids.map(cpuNsOf)];
+  const [began, before] = [performance.now(), pids.map(familyCpuNsOf)];
   await delay(1000 * SECONDS);
-  const shares = pids.map((pid, i) => (cpuNsOf(pid) - before[i]) / (1e4 * (performance.now() - began)));
+  const shares = pids.map((pid, i) => (familyCpuNsOf(pid) - before[i]) / (1e4 * (performance.now() - began)));
   await run.ended;
-  const [{ skipped, releaseLatencyNs }] = JSON.parse(readFileSync(scratch('summary'), 'utf8')).hyperepochs;
+  const [{ skipped, releaseLatencyNs }] = JSON.parse(readFileSync(scratch('out/summary'), 'utf8')).hyperepochs;
   return { shares, skipped, p99: releaseLatencyNs.p99 };
 }
 
 export default async function domains() {
   await switches();
-  const graph = here('../schedules/windows.yml');
-  writeFileSync(scratch('alone.yml'), readFileSync(graph, 'utf8').split('  - small:')[0]);
-  writeFileSync(scratch('idle.yml'), readFileSync(graph, 'utf8').replace(/Command: .*/g, 'Command: [sleep, "100"]'));
-  const plain = process.getuid?.() === 0 ? ['setpriv', '--bounding-set=-sys_nice'] : ['prlimit', '--rtprio=0'];
+  const text = readFileSync(here('../schedules/windows.yml'), 'utf8');
+  const withCommand = (/** @type {string[]} */ ...command) =>
+    text.replace(/Command: .*/g, `Command: ${JSON.stringify(command)}`);
+  writeFileSync(scratch('hogs.yml'), text);
+  writeFileSync(scratch('forks.yml'), withCommand('sh', '-c', 'timeout 100 md5sum /dev/zero & wait'));
+  writeFileSync(scratch('idle.yml'), withCommand('sleep', '100'));
+  writeFileSync(scratch('alone.yml'), text.split('  - small:')[0]);
+  mkdirSync(scratch('out'));
+  if (IS_ROOT) chownSync(scratch('out'), NOBODY, NOBODY);
   const results = await interleave({
-    'beside two hogs': () => windows(graph, []),
+    'beside two hogs': () => windows('hogs.yml', []),
+    'beside two hogs that fork': () => windows('forks.yml', []),
     'beside two programs that sleep': () => windows('idle.yml', []),
     alone: () => windows('alone.yml', []),
-    'beside two hogs, no real-time priority': () => windows(graph, plain),
-    'alone, no real-time priority': () => windows('alone.yml', plain),
+    'beside two hogs, unprivileged': () => windows('hogs.yml', UNPRIVILEGED),
+    'beside two hogs that fork, unprivileged': () => windows('forks.yml', UNPRIVILEGED),
+    'alone, unprivileged': () => windows('alone.yml', UNPRIVILEGED),
   });
   const share = (/** @type {string} */ name, /** @type {number} */ i) =>
     median(results[name].map(({ shares }) => shares[i]));

@@ -3,7 +3,7 @@ import { existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import { setTimeout as delay } from 'node:timers/promises';
 import { ALL_DOMAINS } from 'stm-runtime/nvs';
 import { graph } from './helpers/graphs.js';
-import { needs, scenario, statusOf, until } from './helpers/processes.js';
+import { needs, openToOthers, scenario, statusOf, until } from './helpers/processes.js';
 import { Requester } from './helpers/requester.js';
 
 /** Counts in a file, from a grandchild that has left its process group and session. Bounded by `timeout`. */
@@ -101,55 +101,68 @@ function windowsGraph(scene, commands) {
   );
 }
 
+/** Runs two busy programs in windows, and checks when they ran. `node` is the command that starts Node. */
+async function witnessWindows(scene, node) {
+  // Each notes when it is running, from a forked child.
+  const witness = scene.script(`
+    import { writeSync } from 'node:fs';
+    for (let last = 0n; ; ) { const now = process.hrtime.bigint(); if (now - last > 200000n) { last = now; writeSync(1, process.argv[2] + ' ' + now + '\\n'); } }`);
+  const commands = ['a', 'b'].map((name) => ['sh', '-c', 'timeout 50 "$@" & wait', 'sh', node.at(-1), witness, name]);
+  const run = scene.start([
+    ...node,
+    `${scene.root}/dist/cli/stm.js`,
+    'run',
+    windowsGraph(scene, commands),
+    '-l',
+    'trace',
+  ]);
+  await run.says(/starting the command of client a: sh -c 'timeout 50 "\$@" & wait'/);
+  await until(() => ['a', 'b'].every((name) => run.stdout.split(`${name} `).length > 300));
+  assert.equal(statusOf(/program of a is process (\d+)/.exec(run.text)[1]).Cpus_allowed_list, '1');
+  run.kill('SIGINT');
+  await run.exits();
+  assert.deepEqual(scene.survivors(), []);
+  const events = (await scene.stm('trace', 'trace').exits()).stdout
+    .trim()
+    .split('\n')
+    .map((line) => JSON.parse(line))
+    .filter(({ type }) => type === 'run');
+  const spans = events.map(({ name, time, startNs, endNs }) => ({
+    name,
+    from: BigInt(time.replace('.', '')),
+    ns: BigInt(endNs - startNs),
+  }));
+  for (const [name, leastNs] of [
+    ['a.window', 2.7e6],
+    ['b.window', 4.7e6],
+    ['plain.step', 0],
+  ])
+    assert.ok(spans.some((span) => span.name === name && span.ns >= leastNs));
+  const sightings = [...run.stdout.matchAll(/^([ab]) (\d+)$/gm)].filter(([, , at]) => BigInt(at) < spans.at(-1).from);
+  assert.ok(sightings.length > 400);
+  for (const [, name, at] of sightings)
+    assert.ok(
+      spans.some(
+        (span) => span.name === `${name}.window` && span.from <= BigInt(at) && BigInt(at) <= span.from + span.ns,
+      ),
+      `${name} ran outside its windows`,
+    );
+  return run;
+}
+
 scenario(
   'programs run only in their windows, on their core, beside an ordinary runnable',
   { skip: needs.twoCores() },
+  (scene) => witnessWindows(scene, [process.execPath]),
+);
+
+scenario(
+  'windows hold for a user who has neither a cgroup nor real-time priority',
+  { skip: needs.root() || needs.tool('setpriv') || needs.twoCores() },
   async (scene) => {
-    // Each notes when it is running, from a forked child.
-    const witness = scene.script(`
-    import { writeSync } from 'node:fs';
-    for (let last = 0n; ; ) { const now = process.hrtime.bigint(); if (now - last > 200000n) { last = now; writeSync(1, process.argv[2] + ' ' + now + '\\n'); } }`);
-    const commands = ['a', 'b'].map((name) => [
-      'sh',
-      '-c',
-      'timeout 50 "$@" & wait',
-      'sh',
-      process.execPath,
-      witness,
-      name,
-    ]);
-    const run = scene.stm('run', windowsGraph(scene, commands), '-l', 'trace');
-    await run.says(/starting the command of client a: sh -c 'timeout 50 "\$@" & wait'/);
-    await until(() => ['a', 'b'].every((name) => run.stdout.split(`${name} `).length > 300));
-    assert.equal(statusOf(/program of a is process (\d+)/.exec(run.text)[1]).Cpus_allowed_list, '1');
-    run.kill('SIGINT');
-    await run.exits();
-    assert.deepEqual(scene.survivors(), []);
-    const events = (await scene.stm('trace', 'trace').exits()).stdout
-      .trim()
-      .split('\n')
-      .map((line) => JSON.parse(line))
-      .filter(({ type }) => type === 'run');
-    const spans = events.map(({ name, time, startNs, endNs }) => ({
-      name,
-      from: BigInt(time.replace('.', '')),
-      ns: BigInt(endNs - startNs),
-    }));
-    for (const [name, leastNs] of [
-      ['a.window', 2.7e6],
-      ['b.window', 4.7e6],
-      ['plain.step', 0],
-    ])
-      assert.ok(spans.some((span) => span.name === name && span.ns >= leastNs));
-    const sightings = [...run.stdout.matchAll(/^([ab]) (\d+)$/gm)].filter(([, , at]) => BigInt(at) < spans.at(-1).from);
-    assert.ok(sightings.length > 400);
-    for (const [, name, at] of sightings)
-      assert.ok(
-        spans.some(
-          (span) => span.name === `${name}.window` && span.from <= BigInt(at) && BigInt(at) <= span.from + span.ns,
-        ),
-        `${name} ran outside its windows`,
-      );
+    const { text } = await witnessWindows(scene, openToOthers(scene)(61001));
+    assert.match(text, /held by stop and continue signals/);
+    assert.match(text, /real-time priority was refused/);
   },
 );
 

@@ -2,6 +2,8 @@ import assert from 'node:assert/strict';
 import { existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import { setTimeout as delay } from 'node:timers/promises';
 import { ALL_DOMAINS } from 'stm-runtime/nvs';
+import { signalGroup } from '../dist/os/process-groups.js';
+import { Task } from '../dist/os/task.js';
 import { graph } from './helpers/graphs.js';
 import { needs, openToOthers, scenario, statusOf, until } from './helpers/processes.js';
 import { Requester } from './helpers/requester.js';
@@ -71,6 +73,25 @@ for (const [freezer, method, skip] of [
     await until(() => !existsSync(scene.path('rings/request')) && !(freezer === 'cgroup' && existsSync(cgroup)));
   });
 }
+
+scenario('a process that is ending is never taken to be in another group', async (scene) => {
+  const { pid } = scene.start(['sh', '-c', 'while :; do env true; done']);
+  const [parent, groups] = [Task.open(pid, pid), new Set()];
+  for (let ended = 0, deadline = Date.now() + 20000; ended < 300 && Date.now() < deadline; ) {
+    const children = new Set();
+    parent.findChildren(children);
+    for (const child of children) {
+      const task = Task.open(child, child);
+      while (task?.look() && Date.now() < deadline) groups.add(task.group);
+      task?.close();
+      ended++;
+    }
+  }
+  assert.ok(parent.look());
+  parent.close();
+  assert.deepEqual([...groups], [parent.group]);
+  assert.deepEqual([signalGroup(parent.group, 0), signalGroup(0, 0), signalGroup(-pid, 0)], [true, false, false]);
+});
 
 scenario('bad domains exit 2, and a file that is no ring is left alone', async (scene) => {
   for (const [domain, message] of [

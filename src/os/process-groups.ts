@@ -2,6 +2,8 @@ import { readdirSync, readFileSync, statSync } from 'node:fs';
 
 /** False if the group has no process left. */
 export function signalGroup(group: number, signal: NodeJS.Signals | 0): boolean {
+  // To kill(2) these would mean every process, our own group, or a single stranger.
+  if (group <= 1) return false;
   try {
     return process.kill(-group, signal);
   } catch {

@@ -52,7 +52,8 @@ export class Task {
       if (field++ === FIELD.core) this.core = value;
       value = 0;
     }
-    return true;
+    // One that is being collected shows a group of 0 or -1, perhaps beside the state that it had a moment ago.
+    return this.group > 0;
   }
 
   /** Adds the processes that this thread has started to `found`. False if there is none. */

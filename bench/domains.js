@@ -1,4 +1,4 @@
-import { chownSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { chmodSync, chownSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { setTimeout as delay } from 'node:timers/promises';
 import { Message, Reader, Ring, Sender } from 'stm-runtime/nvs';
 import { sum } from '../dist/base/collections.js';
@@ -114,6 +114,7 @@ export default async function domains() {
   writeFileSync(scratch('idle.yml'), withCommand('sleep', '100'));
   writeFileSync(scratch('alone.yml'), text.split('  - small:')[0]);
   mkdirSync(scratch('out'));
+  chmodSync(scratch('.'), 0o711);
   if (IS_ROOT) chownSync(scratch('out'), NOBODY, NOBODY);
   const results = await interleave({
     'beside two hogs': () => windows('hogs.yml', []),

@@ -91,7 +91,7 @@ export class Executor {
     // Rate-monotonic: where two hyperepochs are ready in one thread, the faster goes first.
     this.parts = plan.domains.toSorted((a, b) => a.periodNs - b.periodNs).map((domain) => new Part(domain, place));
     this.inbox = new Inbox(this.nvs, this.parts);
-    this.margin = new SpinMargin(settings.spinNs, this.parts[0]?.domain.plan.periodNs ?? 0);
+    this.margin = new SpinMargin(settings.spinNs, this.parts[0]?.domain.periodNs ?? 0);
     const pokes = listenForPokes(this.bell.socketName, () => this.resumeFromLoop());
     if (!pokes) {
       this.alarm.close();

@@ -33,7 +33,7 @@ export class Inbox {
 
   private partOf(domainId: number): Part | undefined {
     for (let i = 0; i < this.parts.length; i++)
-      if (this.parts[i].domain.plan.hyperepoch + 1 === domainId) return this.parts[i];
+      if (this.parts[i].domain.hyperepoch + 1 === domainId) return this.parts[i];
     return undefined;
   }
 

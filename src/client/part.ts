@@ -48,6 +48,7 @@ export class Part {
   /** The step right after the runnable that ended last. */
   private following: Step | undefined = undefined;
   private readonly statusAt: number;
+  private readonly listeners: Registry['listeners'];
   /** One for each lane, since a lane that waits for a promise still needs its own. */
   private readonly infos: Info[];
   private readonly firstRun = new Instant();
@@ -59,6 +60,7 @@ export class Part {
     private readonly place: Workplace,
   ) {
     this.domain = new Domain(plan, place.board, place.bell);
+    this.listeners = place.registry.listeners;
     this.statusAt = plan.lanes[0].statusAt;
     this.infos = plan.lanes.map(() => new Info(this.domain));
     bindSteps(this.domain, place.registry);
@@ -87,7 +89,7 @@ export class Part {
     this.owesAnswer = true;
     if (startNumber === this.startNumber) return;
     this.startNumber = startNumber;
-    if (this.place.registry.listeners.length > 0) this.tellListeners();
+    if (this.listeners.length > 0) this.tellListeners();
   }
 
   /** Runs one runnable, or reports the end of the frame. False if there is nothing to do now. */
@@ -152,15 +154,15 @@ export class Part {
     if (this.owesAnswer)
       nvs.answerSwitch(this.tag, this.firstRun.isNever() ? now : this.firstRun, SWITCH_STATUS.success, this.switchNs);
     this.owesAnswer = false;
-    this.expected.set(domain.release).add(domain.plan.periodNs);
+    this.expected.set(domain.release).add(domain.periodNs);
     this.setExpectsNext(wakesEarly && this.opensFrame && !domain.calledOff);
     domain.keepProgress(this.scratch.set(domain.release));
     this.scratch.store(board.words, statusAt + STATUS.end);
     this.firstRun.store(board.words, statusAt + STATUS.firstRun);
     // In this order, so that the master cannot have counted the next frame's parts already.
-    const isLast = Atomics.sub(board.words, domain.plan.frameAt + FRAME.unfinishedParts, 1) <= 1;
+    const isLast = Atomics.sub(board.words, domain.frameAt + FRAME.unfinishedParts, 1) <= 1;
     Atomics.store(board.words, statusAt + STATUS.doneToken, domain.token);
-    if (isLast || domain.calledOff || Atomics.load(board.words, domain.plan.frameAt + FRAME.unfinishedParts) <= 0)
+    if (isLast || domain.calledOff || Atomics.load(board.words, domain.frameAt + FRAME.unfinishedParts) <= 0)
       board.doorbells[PACER_BELL].ring();
   }
 
@@ -177,7 +179,7 @@ export class Part {
     const { scheduleId, name } = this.domain.plan;
     let results: unknown[];
     try {
-      results = this.place.registry.listeners.map((listener) => listener(scheduleId, name));
+      results = this.listeners.map((listener) => listener(scheduleId, name));
     } catch (error) {
       throw this.blame('onScheduleSwitch', 'threw', error);
     }

@@ -41,7 +41,7 @@ export function runThread(setup: ThreadSetup, registry: Registry, onFailure: (er
     settings.pin ? core !== ANY_CORE && !own.includes(foldCore(core, allowed)) : allowed.length > 1;
   const executor = new Executor({ board, channel, plan, settings, registry, controlFd, isElsewhere, onFailure });
   let placement: Placement | undefined;
-  const ready = warmUp().then((): Readiness => {
+  const ready = warmUp(settings, setup.collectsInSlack).then((): Readiness => {
     if (executor.isStopped) return { missing: [], shortfalls: [] };
     const missing = registry.missingIn(plan.domains);
     executor.watchGarbage(client, setup.collectsInSlack);

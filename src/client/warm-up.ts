@@ -1,18 +1,28 @@
 // Runs the frame path on a made-up schedule in private memory, so that V8 has compiled it before the first release.
 // None of the user's runnables is called.
 import { randomBytes } from 'node:crypto';
-import { SWITCH_REQUEST, TYPE } from '../nvs/layout.js';
+import { NVS_VERSION, SWITCH_REQUEST, TYPE } from '../nvs/layout.js';
 import { Message } from '../nvs/message.js';
 import { Sender } from '../nvs/ring.js';
 import { Instant } from '../os/clock.js';
 import { Board } from '../runtime/board.js';
 import { Channel } from '../runtime/channel.js';
-import { ANNOUNCEMENT, channelBytes, FENCE, FRAME, LINE_WORDS } from '../runtime/layout.js';
+import type { ClientSettings } from '../runtime/control.js';
+import { ANNOUNCEMENT, channelBytes, FENCE, FRAME, LINE_WORDS, PACER_BELL } from '../runtime/layout.js';
 import { type DomainPlan, OP, type StepPlan } from '../runtime/plan.js';
+import { takeRarePaths } from '../runtime/rare-paths.js';
 import { Executor } from './executor.js';
 import { Registry } from './registry.js';
 
-const MOST_NS = 30_000_000;
+/** V8 compiles a function after so many calls, so it is frames that count. The time is for a crowded machine. */
+const FRAMES = 4000;
+const MOST_NS = 250_000_000;
+/** In the first frames the release is far enough off for each way of waiting in turn. */
+const SLOW_FRAMES = 40;
+const SLOW_LEADS_NS = [100_000, 3_200_000, 200_000, 1_000_000, 30_000, 500_000, 3000, 1_000_000];
+/** After this one nothing is announced for a while, as before a run begins. */
+const IDLE_FRAME = 20;
+const IDLE_MS = 12;
 const TRACE_BYTES = 4096;
 const BELL = 1;
 /** After the board's first block and two doorbells. */
@@ -68,7 +78,13 @@ function domainOf(hyperepoch: number): DomainPlan {
   };
 }
 
-export function warmUp(): Promise<void> {
+function leadNsOf(token: number): number {
+  if (token < SLOW_FRAMES) return SLOW_LEADS_NS[token % SLOW_LEADS_NS.length];
+  return token % 32 === 0 ? 100_000 : 3000;
+}
+
+export function warmUp({ spinNs }: ClientSettings, collectsInSlack: boolean): Promise<void> {
+  takeRarePaths();
   const domains = [domainOf(0), domainOf(1)];
   const words = LINE_WORDS * (FIRST_BLOCK + 2 * BLOCKS_EACH_DOMAIN);
   const board = new Board(new ArrayBuffer(4 * words), {
@@ -77,22 +93,33 @@ export function warmUp(): Promise<void> {
     doorbells: BELL + 1,
   });
   const channel = new Channel(new ArrayBuffer(channelBytes(TRACE_BYTES)), 0, TRACE_BYTES);
-  const [sender, message, release] = [new Sender(channel.requests), new Message(), new Instant()];
+  const [sender, message, release, past] = [new Sender(channel.requests), new Message(), new Instant(), new Instant()];
   const end = new Instant().readClock().add(MOST_NS);
   channel.responses.turnFlowControlOff();
   let token = 0;
-  /** The two hyperepochs announce each other. Now and then the release is far enough off to sleep for. */
+  /** The two hyperepochs announce each other. */
   const announce = (): void => {
     const { hyperepoch, frameAt } = domains[++token % 2];
     board.words[frameAt + FRAME.gate] = token << 2;
-    message.begin(TYPE.switchDomain, token, release.readClock().add(token % 32 === 0 ? 100_000 : 3000));
+    message.begin(TYPE.switchDomain, token, release.readClock().add(leadNsOf(token)));
     message.words[SWITCH_REQUEST.domainLow] = hyperepoch + 1;
     message.words[ANNOUNCEMENT.frameLow] = token >> 1;
     message.words[ANNOUNCEMENT.token] = token;
+    message.words[ANNOUNCEMENT.startNumber] = token >> 3;
     release.store(message.words, ANNOUNCEMENT.release);
     sender.send(message);
+    if (token < SLOW_FRAMES)
+      sender.send(message.setRequest({ type: 'getCapsInfo', sequenceTag: 0, version: NVS_VERSION }));
     channel.trace.resetOut();
+    // So that there is a master to wake, or another part to wait for.
+    board.words[frameAt + FRAME.unfinishedParts] = token % 5 === 0 ? 2 : 1;
+    board.doorbells[PACER_BELL].answer();
+    if (token % 16 === 0) board.doorbells[PACER_BELL].sleep(past);
     if (token % 3 === 0) board.doorbells[BELL].ring();
+  };
+  const announceAndRing = (): void => {
+    announce();
+    board.doorbells[BELL].ring();
   };
   return new Promise((resolve, reject) => {
     const registry = new Registry('', ['s']);
@@ -102,13 +129,19 @@ export function warmUp(): Promise<void> {
     registry.registerCpuRunnable('b', () => 0);
     registry.registerSubmitter('c', (stream) => stream.enqueue(job));
     registry.registerCpuRunnable('next', () => {
-      if (release.isBefore(end)) return announce();
+      if (token === IDLE_FRAME) return void setTimeout(announceAndRing, IDLE_MS);
+      if (token < FRAMES && release.isBefore(end)) return announce();
       setImmediate(() => {
         executor.stop();
         resolve();
       });
     });
-    const settings = { pin: false, lockMemory: false, blockingLogging: false, spinNs: 20_000 };
+    const settings = {
+      pin: false,
+      lockMemory: false,
+      blockingLogging: false,
+      spinNs: spinNs && Math.min(spinNs, 20_000),
+    };
     const executor = new Executor({
       board,
       channel,
@@ -120,6 +153,7 @@ export function warmUp(): Promise<void> {
       onFailure: reject,
     });
     announce();
-    executor.start(false);
+    executor.watchGarbage(0, collectsInSlack);
+    executor.start(true);
   });
 }

@@ -4,6 +4,7 @@ import { closeFd } from '../os/libc.js';
 import { Mapping } from '../os/memory.js';
 import { allowIncrementalMarking, obtainCollect } from '../runtime/garbage.js';
 import { Placement } from '../runtime/placement.js';
+import { takeRarePaths } from '../runtime/rare-paths.js';
 import { Pacer, type Surroundings } from './pacer.js';
 import type { PacerSetup } from './pacer-protocol.js';
 import { warmUp } from './warm-up.js';
@@ -23,6 +24,7 @@ const surroundings: Surroundings = {
 const pacer = new Pacer(setup, surroundings);
 allowIncrementalMarking(false);
 obtainCollect()();
+takeRarePaths();
 // The second round compiles again what the first one's rarer paths made V8 throw away.
 warmUp(setup);
 warmUp(setup);

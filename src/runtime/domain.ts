@@ -11,6 +11,10 @@ const STEADY_NS = 50_000;
 
 /** The lanes that one thread runs in one hyperepoch. */
 export class Domain {
+  /** Copied from the plan, whose shape depends on how it came, so that the frame path sees one shape. */
+  readonly hyperepoch: number;
+  readonly periodNs: number;
+  readonly frameAt: number;
   readonly lanes: Lane[];
   readonly release = new Instant();
   /** The earliest time that a lane waits for, as of the last `advance`. */
@@ -34,6 +38,9 @@ export class Domain {
     private readonly board: Board,
     private readonly bell: number,
   ) {
+    this.hyperepoch = plan.hyperepoch;
+    this.periodNs = plan.periodNs;
+    this.frameAt = plan.frameAt;
     const operations = new Map<number, StreamOperation>();
     this.lanes = plan.lanes.map((lane, index) => new Lane(lane, index, operations));
     this.logs = this.lanes.flatMap(({ steps }) => steps.filter(({ op }) => op === OP.log));
@@ -89,7 +96,7 @@ export class Domain {
   }
 
   lookForCallOff(): void {
-    if (Atomics.load(this.words, this.plan.frameAt + FRAME.gate) === ((this.token << 2) | GATE.calledOff))
+    if (Atomics.load(this.words, this.frameAt + FRAME.gate) === ((this.token << 2) | GATE.calledOff))
       this.calledOff = true;
   }
 
@@ -157,7 +164,7 @@ export class Domain {
     const gate = this.token << 2;
     const found = Atomics.compareExchange(
       this.words,
-      this.plan.frameAt + FRAME.gate,
+      this.frameAt + FRAME.gate,
       gate | GATE.announced,
       gate | GATE.running,
     );

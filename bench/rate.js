@@ -1,6 +1,6 @@
 import { measureRate } from '../dist/probe/measures.js';
 import { rtApp } from './peers/timers.js';
-import { has, interleave, judge, median, printTable } from './support.js';
+import { CORES, has, interleave, judge, median, printTable } from './support.js';
 
 export default async function rate() {
   const results = await interleave(
@@ -9,6 +9,7 @@ export default async function rate() {
         has('rt-app', 'rt-app') &&
         (() => rtApp(100, 30).then(({ missed, latency: { cpuShare } }) => ({ missed, cpuShare }))),
       'stm-runtime': () => measureRate(10_000, 30),
+      'stm-runtime, master on the other core': () => measureRate(10_000, 30, ['--core', String(CORES[0])]),
     },
     Number(process.env.STM_BENCH_ROUNDS ?? 1),
   );

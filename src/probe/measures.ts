@@ -69,13 +69,14 @@ export async function measureHandOff(seconds: number, masterFlags: string[] = []
 export async function measureRate(
   hertz: number,
   seconds: number,
+  masterFlags: string[] = [],
 ): Promise<{ hertz: number; periods: number; missed: number; cpuShare: number }> {
   const periods = Math.ceil(hertz * seconds);
   const { summary, cpuShare } = await runTrial({
     periodNs: Math.round(1e9 / hertz),
     frames: periods,
     steps: [{ client: 'a', core: probeCore() }],
-    masterFlags: ['--duration', `${seconds}s`],
+    masterFlags: ['--duration', `${seconds}s`, ...masterFlags],
   });
   return { hertz, periods, missed: periods - summary.hyperepochs[0].frames, cpuShare };
 }

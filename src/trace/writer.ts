@@ -73,7 +73,7 @@ export class TraceWriter {
     const chunks = this.queue;
     this.queue = [];
     if (chunks.length === 0) return;
-    const bytes = Buffer.concat(chunks);
+    const bytes = chunks.length === 1 ? chunks[0] : Buffer.concat(chunks);
     await this.write(bytes).catch((error) =>
       this.lose((bytes.length - chunks.length * CHUNK.payload) / EVENT_BYTES, causeOf(error)),
     );

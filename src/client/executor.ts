@@ -18,9 +18,11 @@ import { Part } from './part.js';
 import type { Registry } from './registry.js';
 import { ASK_NS, Turns } from './turns.js';
 
-/** With this much slack the thread waits in the event loop, and leaves it again this long before a release. */
-const PARK_SLACK_NS = 3_000_000;
+/** The thread waits in the event loop if it can stay this long, and leaves it again this long before a release. */
+const LEAST_PARK_NS = 1_500_000;
 const UNPARK_LEAD_NS = 1_500_000;
+/** The other clients on its core leave theirs then too, one after another, and the release must not queue behind them. */
+const UNPARK_EACH_NEIGHBOUR_NS = 200_000;
 /** Coming back through the event loop takes about this much longer than coming out of a futex. */
 const LOOP_DELAY_NS = 100_000;
 /** With less slack than for parking, but this much, the event loop gets single turns. */
@@ -48,6 +50,7 @@ export class Executor {
   private collector: Collector | undefined = undefined;
   private readonly bell: Doorbell;
   private readonly margin: SpinMargin;
+  private readonly unparkLeadNs: number;
   private readonly alarm = new Alarm(() => this.resumeFromLoop());
   private readonly pokes: Watch;
   private readonly now = new Instant();
@@ -92,6 +95,7 @@ export class Executor {
     this.parts = plan.domains.toSorted((a, b) => a.periodNs - b.periodNs).map((domain) => new Part(domain, place));
     this.inbox = new Inbox(this.nvs, this.parts);
     this.margin = new SpinMargin(settings.spinNs, this.parts[0]?.domain.periodNs ?? 0);
+    this.unparkLeadNs = UNPARK_LEAD_NS + plan.neighbours * UNPARK_EACH_NEIGHBOUR_NS;
     const pokes = listenForPokes(this.bell.socketName, () => this.resumeFromLoop());
     if (!pokes) {
       this.alarm.close();
@@ -241,7 +245,8 @@ export class Executor {
       now.readClock();
       return true;
     }
-    if (!this.isMidFrame && slackNs > PARK_SLACK_NS) return this.park(wake.set(this.soon).add(-UNPARK_LEAD_NS));
+    if (!this.isMidFrame && slackNs > this.unparkLeadNs + LEAST_PARK_NS)
+      return this.park(wake.set(this.soon).add(-this.unparkLeadNs));
     const hasTime =
       exact.sinceNear(now) - margin.ns > TURN_SLACK_NS && (slackNs < -margin.ns || slackNs > TURN_SLACK_NS);
     if (hasTime && this.turns.isDue(now, this.isMidFrame ? ASK_NS.inWait : ASK_NS.inSlack)) {
@@ -267,7 +272,9 @@ export class Executor {
     const { now, exact, wake, margin } = this;
     const sleepNs = exact.sinceNear(now) - margin.ns;
     const isForRelease = sleepNs <= (margin.ns > 0 ? 2 * APPROACH_NS : ASK_NS.inWait);
-    wake.set(now).add(isForRelease ? sleepNs : Math.min(sleepNs - APPROACH_NS, ASK_NS.inWait));
+    // A wait for a fence counts from the release, or its end would fall among the neighbours' runnables.
+    const longestNs = ASK_NS.inWait + (this.isMidFrame ? 0 : this.unparkLeadNs - UNPARK_LEAD_NS);
+    wake.set(now).add(isForRelease ? sleepNs : Math.min(sleepNs - APPROACH_NS, longestNs));
     this.bell.sleep(wake);
     now.readClock();
     if (!isForRelease || now.isBefore(wake)) return;

@@ -145,7 +145,7 @@ export function warmUp({ spinNs }: ClientSettings, collectsInSlack: boolean): Pr
     const executor = new Executor({
       board,
       channel,
-      plan: { cores: [], bell: BELL, domains },
+      plan: { cores: [], bell: BELL, neighbours: 0, domains },
       settings,
       registry,
       controlFd: -1,

@@ -1,7 +1,9 @@
 // Lays out the board and sizes the trace FIFOs for all schedules of a run.
 import { randomBytes } from 'node:crypto';
 import { largest, sum, unique } from '../base/collections.js';
+import { allowedCores } from '../os/scheduling.js';
 import { BOARD, LINE_WORDS, PACER_BELL } from '../runtime/layout.js';
+import { coresFor } from '../runtime/placement.js';
 import { type ClientPlan, type DomainPlan, type HyperepochPlan, OP, type Plan } from '../runtime/plan.js';
 import type { Client, Schedule } from '../schedule/model.js';
 import type { Catalog } from '../trace/catalog.js';
@@ -19,8 +21,9 @@ export function planRun(schedules: readonly Schedule[], catalog: Catalog): Plan 
     const streams = unique(own.flatMap((client) => client.streams.map((stream) => stream.name)));
     const firstBell = doorbells;
     doorbells += Math.max(cores.length, 1);
-    return { name, cores, firstBell, traceBytes: 0, streams, domains: [] };
+    return { name, cores, firstBell, neighbours: 0, traceBytes: 0, streams, domains: [] };
   });
+  countNeighbours(clients);
   let words = BOARD.doorbells + doorbells * LINE_WORDS;
   const allocate = (size = LINE_WORDS): number => {
     const at = words;
@@ -69,6 +72,14 @@ export function planRun(schedules: readonly Schedule[], catalog: Catalog): Plan 
     clients,
     masterTraceBytes: traceBytesFor(hyperepochs.map(({ master, clients: members }) => [master, 1 + members.length])),
   };
+}
+
+function countNeighbours(clients: ClientPlan[]): void {
+  const allowed = allowedCores();
+  const places = clients.map(({ cores }) => coresFor(cores, allowed));
+  const crowds = new Map(allowed.map((core) => [core, places.filter((own) => own.includes(core)).length]));
+  for (const [i, client] of clients.entries())
+    client.neighbours = largest(places[i].map((core) => crowds.get(core) ?? 1)) - 1;
 }
 
 /** Room for a second of events, or for two frames if that is more. */

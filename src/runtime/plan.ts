@@ -73,6 +73,8 @@ export interface ClientPlan {
   cores: number[];
   /** It has a doorbell for each of its cores, from this one on. */
   firstBell: number;
+  /** How many other clients run on one of those cores, once they are folded onto the machine's. */
+  neighbours: number;
   traceBytes: number;
   streams: string[];
   domains: DomainPlan[];
@@ -89,14 +91,19 @@ export interface Plan {
 export interface ThreadPlan {
   cores: number[];
   bell: number;
+  neighbours: number;
   domains: DomainPlan[];
 }
 
-export function splitIntoThreads({ cores, firstBell, domains }: ClientPlan, threadForEachCore: boolean): ThreadPlan[] {
-  if (!threadForEachCore || cores.length === 0) return [{ cores, bell: firstBell, domains }];
+export function splitIntoThreads(
+  { cores, firstBell, neighbours, domains }: ClientPlan,
+  threadForEachCore: boolean,
+): ThreadPlan[] {
+  if (!threadForEachCore || cores.length === 0) return [{ cores, bell: firstBell, neighbours, domains }];
   return cores.map((core, i) => ({
     cores: [core],
     bell: firstBell + i,
+    neighbours,
     domains: domains
       .map((domain) => ({ ...domain, lanes: domain.lanes.filter((lane) => lane.core === core) }))
       .filter(({ lanes }) => lanes.length > 0),

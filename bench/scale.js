@@ -12,10 +12,11 @@ export default async function scale() {
     bytes: median(rounds.map(({ memoryBytes }) => Math.max(...memoryBytes))),
   }));
   printTable([
-    ['scale', 'each runnable', 'start-up', 'resident, all processes'],
+    ['scale', 'each runnable', 'release p50', 'start-up', 'resident, all processes'],
     ...Object.entries(results).map(([name, rounds], i) => [
       name,
       spread(rounds.map(({ latency }) => latency.p50)),
+      spread(rounds.map(({ summary }) => summary.hyperepochs[0].releaseLatencyNs.p50)),
       `${(figures[i].startUpMs / 1000).toFixed(2)} s`,
       `${(figures[i].bytes / 1e6).toFixed(0)} MB`,
     ]),

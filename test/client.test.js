@@ -159,3 +159,22 @@ scenario('stm run finds a free discriminator, and fails if a script ends before 
   await scene.stm('run', 'a.stm', '--client', 'aa=x.js').exits(2, /did you mean a\?/);
   await scene.stm('run', 'a.stm', '--client', 'a=x.js').exits(2, /x.js: there is no such script/);
 });
+
+scenario('between slow frames a client is not woken merely to hear of the next one', async (scene) => {
+  const body = `
+    const { readFileSync } = await import('node:fs');
+    on('y', () => console.log('sleeps', /^voluntary_ctxt_switches:\\s*(\\d+)/m.exec(readFileSync('/proc/thread-self/status', 'utf8'))[1]));`;
+  // The last one takes a while, so that the one in the middle is back in its event loop before the frame ends.
+  const clients = [
+    scene.client('a', "on('x');"),
+    scene.client('b', body),
+    scene.client('c', "on('z', () => block(10));"),
+  ];
+  const master = scene.master('-s', chain(scene, 60, ['a.x', 'b.y', 'c.z']), '-e', 21);
+  await Promise.all([master, ...clients].map((started) => started.exits()));
+  const totals = [...clients[1].stdout.matchAll(/sleeps (\d+)/g)].map(([, count]) => Number(count));
+  const eachFrame = totals.slice(1).map((total, i) => total - totals[i]);
+  assert.equal(eachFrame.length, 20);
+  // Once in the event loop, and once for the fence.
+  assert.ok(eachFrame.filter((sleeps) => sleeps <= 2).length >= 5, String(eachFrame));
+});

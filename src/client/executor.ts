@@ -1,11 +1,9 @@
 // Frame path: the loop of one real-time thread of a client. It allocates only when it lets the event loop run.
 import { messageOf, StmError } from '../base/errors.js';
 import { SchedulerEnd } from '../nvs/scheduler-end.js';
-import { Alarm } from '../os/alarm.js';
 import { Instant, sleepUntil } from '../os/clock.js';
-import type { Watch } from '../os/libc.js';
 import { yieldCore } from '../os/scheduling.js';
-import { hasHungUp, listenForPokes } from '../os/sockets.js';
+import { hasHungUp } from '../os/sockets.js';
 import type { Board, Doorbell } from '../runtime/board.js';
 import type { Channel } from '../runtime/channel.js';
 import type { ClientSettings } from '../runtime/control.js';
@@ -14,15 +12,11 @@ import { EventWriter } from '../trace/events.js';
 import { Collector } from './collector.js';
 import { Inbox } from './inbox.js';
 import { APPROACH_NS, SpinMargin } from './margin.js';
+import { Parking } from './parking.js';
 import { Part } from './part.js';
 import type { Registry } from './registry.js';
 import { ASK_NS, Turns } from './turns.js';
 
-/** The thread waits in the event loop if it can stay this long, and leaves it again this long before a release. */
-const LEAST_PARK_NS = 1_500_000;
-const UNPARK_LEAD_NS = 1_500_000;
-/** The other clients on its core leave theirs then too, one after another, and the release must not queue behind them. */
-const UNPARK_EACH_NEIGHBOUR_NS = 200_000;
 /** Coming back through the event loop takes about this much longer than coming out of a futex. */
 const LOOP_DELAY_NS = 100_000;
 /** With less slack than for parking, but this much, the event loop gets single turns. */
@@ -50,9 +44,7 @@ export class Executor {
   private collector: Collector | undefined = undefined;
   private readonly bell: Doorbell;
   private readonly margin: SpinMargin;
-  private readonly unparkLeadNs: number;
-  private readonly alarm = new Alarm(() => this.resumeFromLoop());
-  private readonly pokes: Watch;
+  private readonly parking: Parking;
   private readonly now = new Instant();
   private readonly turns = new Turns();
   /** The next time to be exactly on time for, and the next at which to be out of the event loop. */
@@ -95,16 +87,13 @@ export class Executor {
     this.parts = plan.domains.toSorted((a, b) => a.periodNs - b.periodNs).map((domain) => new Part(domain, place));
     this.inbox = new Inbox(this.nvs, this.parts);
     this.margin = new SpinMargin(settings.spinNs, this.parts[0]?.domain.periodNs ?? 0);
-    this.unparkLeadNs = UNPARK_LEAD_NS + plan.neighbours * UNPARK_EACH_NEIGHBOUR_NS;
-    const pokes = listenForPokes(this.bell.socketName, () => this.resumeFromLoop());
-    if (!pokes) {
-      this.alarm.close();
-      throw new StmError(
-        'STM_ERROR_INVALID_STATE',
-        `the last process that was ${registry.client} is still running (end it first)`,
-      );
-    }
-    this.pokes = pokes;
+    this.parking = new Parking({
+      client: registry.client,
+      bell: this.bell,
+      parts: this.parts,
+      neighbours: plan.neighbours,
+      onWake: () => this.resumeFromLoop(),
+    });
   }
 
   get isStopped(): boolean {
@@ -126,8 +115,7 @@ export class Executor {
     this.stopped = true;
     this.collector?.close();
     this.nvs.close();
-    this.alarm.close();
-    this.pokes.close();
+    this.parking.close();
   }
 
   private fail(error: unknown): void {
@@ -163,6 +151,7 @@ export class Executor {
     if (this.stopped || this.turnIsQueued) return;
     try {
       this.now.readClock();
+      if (this.parking.leave()) this.inbox.read();
       while (this.step());
     } catch (error) {
       this.fail(error);
@@ -231,7 +220,7 @@ export class Executor {
   }
 
   private wait(): boolean {
-    const { now, exact, wake, margin } = this;
+    const { now, exact, wake, margin, parking } = this;
     this.lookAhead();
     if (this.measuresWake) margin.observe(now.readClock().sinceNear(wake));
     this.measuresWake = false;
@@ -239,14 +228,13 @@ export class Executor {
       this.spin();
       return true;
     }
-    if (this.promises > 0) return this.park(wake.set(exact).add(margin.ns > 0 ? -margin.ns - LOOP_DELAY_NS : 0));
+    if (this.promises > 0) return !parking.park(wake.set(exact).add(margin.ns > 0 ? -margin.ns - LOOP_DELAY_NS : 0));
     const slackNs = this.soon.add(-margin.ns).sinceNear(now);
     if (!this.isMidFrame && this.collector?.useSlack(slackNs)) {
       now.readClock();
       return true;
     }
-    if (!this.isMidFrame && slackNs > this.unparkLeadNs + LEAST_PARK_NS)
-      return this.park(wake.set(this.soon).add(-this.unparkLeadNs));
+    if (!this.isMidFrame && parking.fits(slackNs)) return !parking.parkInSlack(this.soon);
     const hasTime =
       exact.sinceNear(now) - margin.ns > TURN_SLACK_NS && (slackNs < -margin.ns || slackNs > TURN_SLACK_NS);
     if (hasTime && this.turns.isDue(now, this.isMidFrame ? ASK_NS.inWait : ASK_NS.inSlack)) {
@@ -273,7 +261,7 @@ export class Executor {
     const sleepNs = exact.sinceNear(now) - margin.ns;
     const isForRelease = sleepNs <= (margin.ns > 0 ? 2 * APPROACH_NS : ASK_NS.inWait);
     // A wait for a fence counts from the release, or its end would fall among the neighbours' runnables.
-    const longestNs = ASK_NS.inWait + (this.isMidFrame ? 0 : this.unparkLeadNs - UNPARK_LEAD_NS);
+    const longestNs = ASK_NS.inWait + (this.isMidFrame ? 0 : this.parking.crowdNs);
     wake.set(now).add(isForRelease ? sleepNs : Math.min(sleepNs - APPROACH_NS, longestNs));
     this.bell.sleep(wake);
     now.readClock();
@@ -281,12 +269,6 @@ export class Executor {
     // Still in time, the delay is taken at the next wait, so that it includes fetching the announcement.
     if (now.isBefore(exact)) this.measuresWake = true;
     else margin.observe(now.sinceNear(wake));
-  }
-
-  private park(until: Instant): boolean {
-    if (!this.bell.park()) return true;
-    if (!until.isNever()) this.alarm.set(until);
-    return false;
   }
 
   private awaitTraceRoom(): boolean {

@@ -109,6 +109,13 @@ export class Part {
     Atomics.store(this.place.board.words, this.statusAt + STATUS.expectsNext, on ? 1 : 0);
   }
 
+  /** While the thread is parked, and will come back ahead of `expected`, the master need not ring for that frame either. */
+  setParked(on: boolean): void {
+    const { board, now } = this.place;
+    const willLook = on && !this.isActive && !this.expected.isNever() && now.isBefore(this.expected);
+    Atomics.store(board.words, this.statusAt + STATUS.expectsNext, willLook || this.expectsNext ? 1 : 0);
+  }
+
   private run(lane: Lane): void {
     const step = lane.steps[lane.next];
     this.place.board.words[lane.statusAt + STATUS.slot] = step.subject + 1;

@@ -1,0 +1,84 @@
+// Frame path: how a real-time thread waits in its event loop, and what brings it back.
+import { StmError } from '../base/errors.js';
+import { Alarm } from '../os/alarm.js';
+import { Instant } from '../os/clock.js';
+import type { Watch } from '../os/libc.js';
+import { listenForPokes } from '../os/sockets.js';
+import type { Doorbell } from '../runtime/board.js';
+import type { Part } from './part.js';
+
+/** In the slack a thread parks if it can stay this long, and comes back this long before a release. */
+const LEAST_NS = 1_500_000;
+const LEAD_NS = 1_500_000;
+/** The other clients on its core come back then too, one after another, and the release must not queue behind them. */
+const EACH_NEIGHBOUR_NS = 200_000;
+
+export interface ParkingSetup {
+  client: string;
+  bell: Doorbell;
+  parts: readonly Part[];
+  neighbours: number;
+  onWake(): void;
+}
+
+export class Parking {
+  /** How much earlier than usual it comes back, for its neighbours' sake. */
+  readonly crowdNs: number;
+  private readonly bell: Doorbell;
+  private readonly parts: readonly Part[];
+  private readonly alarm: Alarm;
+  private readonly pokes: Watch;
+  private readonly until = new Instant();
+  private isInSlack = false;
+
+  constructor({ client, bell, parts, neighbours, onWake }: ParkingSetup) {
+    this.bell = bell;
+    this.parts = parts;
+    this.crowdNs = neighbours * EACH_NEIGHBOUR_NS;
+    this.alarm = new Alarm(onWake);
+    const pokes = listenForPokes(bell.socketName, onWake);
+    if (!pokes) {
+      this.alarm.close();
+      throw new StmError(
+        'STM_ERROR_INVALID_STATE',
+        `the last process that was ${client} is still running (end it first)`,
+      );
+    }
+    this.pokes = pokes;
+  }
+
+  fits(slackNs: number): boolean {
+    return slackNs > LEAST_NS + LEAD_NS + this.crowdNs;
+  }
+
+  /** False if the bell has rung meanwhile. Otherwise the caller must go back to the event loop. */
+  park(until: Instant): boolean {
+    if (!this.bell.park()) return false;
+    if (!until.isNever()) this.alarm.set(until);
+    return true;
+  }
+
+  /** Like `park`, between frames. It will be back in time for `next`, so the master need not ring for an expected frame. */
+  parkInSlack(next: Instant): boolean {
+    if (!this.park(this.until.set(next).add(-LEAD_NS - this.crowdNs))) return false;
+    this.setInSlack(true);
+    return true;
+  }
+
+  /** Call it on coming back. True if a frame may have been announced without a ring. */
+  leave(): boolean {
+    if (!this.isInSlack) return false;
+    this.setInSlack(false);
+    return true;
+  }
+
+  close(): void {
+    this.alarm.close();
+    this.pokes.close();
+  }
+
+  private setInSlack(on: boolean): void {
+    this.isInSlack = on;
+    for (let i = 0; i < this.parts.length; i++) this.parts[i].setParked(on);
+  }
+}

@@ -10,8 +10,8 @@ import type { Part } from './part.js';
 /** In the slack a thread parks if it can stay this long, and comes back this long before a release. */
 const LEAST_NS = 1_500_000;
 const LEAD_NS = 1_500_000;
-/** The other clients on its core come back then too, one after another, and the release must not queue behind them. */
-const EACH_NEIGHBOUR_NS = 200_000;
+/** The clients on a core come back one after another, and the release must not queue behind them. */
+const EACH_CLIENT_NS = 250_000;
 
 export interface ParkingSetup {
   client: string;
@@ -34,7 +34,7 @@ export class Parking {
   constructor({ client, bell, parts, neighbours, onWake }: ParkingSetup) {
     this.bell = bell;
     this.parts = parts;
-    this.crowdNs = neighbours * EACH_NEIGHBOUR_NS;
+    this.crowdNs = Math.max(0, (neighbours + 1) * EACH_CLIENT_NS - LEAD_NS);
     this.alarm = new Alarm(onWake);
     const pokes = listenForPokes(bell.socketName, onWake);
     if (!pokes) {

@@ -5,7 +5,7 @@ import { here, printLatencies, run, STM, scratch } from './support.js';
 
 export default async function autoware() {
   const { stdout } = await run([...STM, 'run', here('autoware-app.js'), '-e', 35, '--summary', 'summary']);
-  /** @type {import('../dist/analysis/summary.js').Summary} */
+  /** @type {import('../dist/trace/summary.js').Summary} */
   const { connections = [], hyperepochs } = JSON.parse(readFileSync(scratch('summary'), 'utf8'));
   const column = (/** @type {string} */ node, /** @type {number} */ index) =>
     Array.from(stdout.matchAll(new RegExp(`^${node} (\\d+) (\\d+)$`, 'gm')), (match) => Number(match[index]));

@@ -23,4 +23,4 @@ export type {
 } from './client/api.js';
 export { type ClientOptions, clientInit } from './client/client.js';
 export { type ScheduleManager, scheduleManagerInit } from './manager/manager.js';
-export type { JoinOptions, Status } from './runtime/api.js';
+export type { JoinOptions, Status } from './protocol/api.js';

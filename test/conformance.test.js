@@ -7,7 +7,7 @@ import { Door } from '../dist/master/door.js';
 import { planRun } from '../dist/master/planner.js';
 import { Instant } from '../dist/os/clock.js';
 import { createSharedFile, Mapping } from '../dist/os/memory.js';
-import { Board } from '../dist/runtime/board.js';
+import { Board } from '../dist/protocol/board.js';
 import { readSchedule } from '../dist/schedule/read.js';
 import { buildCatalog } from '../dist/trace/catalog.js';
 import { scenario } from './helpers/processes.js';

@@ -1,12 +1,12 @@
 import type { Catalog } from '../trace/catalog.js';
+import { type Distribution, Samples } from '../trace/distribution.js';
 import { type EventView, KIND, NONE } from '../trace/events.js';
 import type { TraceEnd } from '../trace/format.js';
+import { type RunnableSummary, type RunnableTally, Summarizer, type Summary } from '../trace/summary.js';
 import { type Blame, blame } from './blame.js';
-import { type Distribution, Samples } from './distribution.js';
 import { type EpochSummary, EpochTallies } from './epochs.js';
 import { FrameAssembler } from './frames.js';
 import { DurationSeries } from './series.js';
-import { type RunnableSummary, type RunnableTally, Summarizer, type Summary } from './summary.js';
 import { tracksOf } from './tracks.js';
 import { type KeptFrame, WorstFrames } from './worst.js';
 

@@ -1,5 +1,5 @@
 import { dump } from 'js-yaml';
-import type { Summary } from './summary.js';
+import type { Summary } from '../trace/summary.js';
 
 /** The file for `stm compile --wcet`: each runnable's longest run times the margin, rounded up to a microsecond. */
 export function formatBudgets({ runnables }: Summary, margin: number): string {

@@ -1,6 +1,6 @@
 import { printable } from '../base/words.js';
+import type { Distribution } from '../trace/distribution.js';
 import type { Analysis } from './analyzer.js';
-import type { Distribution } from './distribution.js';
 
 const STATISTICS = ['min', 'mean', 'p50', 'p99', 'p999', 'max', 'deviation'] as const;
 const COLUMNS = [

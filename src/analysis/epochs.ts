@@ -1,8 +1,8 @@
 // An epoch has no events of its own: its frames are told from the runs of its runnables.
 import type { Catalog } from '../trace/catalog.js';
-import { type Distribution, Samples } from './distribution.js';
+import { type Distribution, Samples } from '../trace/distribution.js';
+import type { HyperepochSummary } from '../trace/summary.js';
 import type { WholeFrame } from './frames.js';
-import type { HyperepochSummary } from './summary.js';
 
 export interface EpochSummary {
   schedule: number;

@@ -1,9 +1,9 @@
 // HdrHistogram's interval log: for each second, a tagged histogram of each hyperepoch's three times, in nanoseconds.
 import { type Histogram, HistogramLogWriter } from 'hdr-histogram-js';
 import { entry } from '../base/collections.js';
+import { newHistogram } from '../trace/distribution.js';
 import { EVENT, type EventView, KIND } from '../trace/events.js';
 import type { TraceHeader } from '../trace/format.js';
-import { newHistogram } from './distribution.js';
 
 export function* formatHlog(events: Iterable<EventView>, { catalog, clock }: TraceHeader): Generator<string> {
   const lines: string[] = [];

@@ -1,8 +1,8 @@
 import { sum, unique } from '../base/collections.js';
 import { formatNs } from '../base/durations.js';
 import { listSome, plural, table } from '../base/words.js';
-import type { Distribution } from './distribution.js';
-import type { Summary } from './summary.js';
+import type { Distribution } from '../trace/distribution.js';
+import type { Summary } from '../trace/summary.js';
 
 const MOST_RUNNABLES_SHOWN = 20;
 

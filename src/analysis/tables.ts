@@ -1,8 +1,8 @@
 // The tables of an analysis, once for the terminal and the page.
 import { formatNs } from '../base/durations.js';
+import type { Distribution } from '../trace/distribution.js';
 import type { Analysis } from './analyzer.js';
 import type { Blame, Cause } from './blame.js';
-import type { Distribution } from './distribution.js';
 import { labeller } from './summary-text.js';
 
 /** A number is kept beside its text, for sorting. */

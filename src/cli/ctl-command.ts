@@ -1,9 +1,9 @@
 import { StmError } from '../base/errors.js';
 import { toJson } from '../base/words.js';
-import type { Status } from '../runtime/api.js';
-import { ANY_MANAGER, type ManagerRequest } from '../runtime/control.js';
-import { join } from '../runtime/instance.js';
-import { Requester } from '../runtime/requester.js';
+import type { Status } from '../protocol/api.js';
+import { ANY_MANAGER, type ManagerRequest } from '../protocol/control.js';
+import { join } from '../protocol/discovery.js';
+import { Requester } from '../protocol/requester.js';
 import { print } from './output.js';
 
 export interface CtlFlags {

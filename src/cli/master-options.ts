@@ -4,7 +4,7 @@ import { refuseOverwrite, requireWritable } from '../base/files.js';
 import { plural } from '../base/words.js';
 import type { MasterOptions } from '../master/options.js';
 import { groupId } from '../os/accounts.js';
-import { chooseDiscriminator } from '../runtime/instance.js';
+import { chooseDiscriminator } from '../protocol/discovery.js';
 import { MAX_CLIENTS, type Schedule, userClients } from '../schedule/model.js';
 import { selectSoc } from '../schedule/soc.js';
 import { loadSchedule } from './load.js';

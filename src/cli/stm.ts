@@ -1,7 +1,7 @@
 #!/usr/bin/env node
 // Each command is loaded only when it is chosen, so that none pays for the others' libraries.
 import { type Command, Option } from 'commander';
-import type { ManagerRequest } from '../runtime/control.js';
+import type { ManagerRequest } from '../protocol/control.js';
 import { withLaunchFlags } from './launch-flags.js';
 import { splitFiles, withMasterFlags } from './master-flags.js';
 import { createProgram, decimal, duration, integer, repeated, runProgram, withDiscriminator } from './program.js';

@@ -4,7 +4,7 @@ import { cells, labeller, optionalNs } from '../analysis/summary-text.js';
 import { formatNs } from '../base/durations.js';
 import { listSome, printable, table } from '../base/words.js';
 import { type Switches, Watcher } from '../manager/watcher.js';
-import type { LiveFigures } from '../runtime/control.js';
+import type { LiveFigures } from '../protocol/control.js';
 import { print } from './output.js';
 import { onStopSignal } from './signals.js';
 

@@ -2,9 +2,9 @@
 import { entry } from '../base/collections.js';
 import { badParameter, StmError } from '../base/errors.js';
 import { Instant } from '../os/clock.js';
+import { OP } from '../protocol/plan.js';
 import type { Domain } from '../runtime/domain.js';
 import type { Step, StreamOperation } from '../runtime/lane.js';
-import { OP } from '../runtime/plan.js';
 import type { Job, RunnableInfo, Stream } from './api.js';
 import type { Registry } from './registry.js';
 

@@ -4,7 +4,7 @@ import { Alarm } from '../os/alarm.js';
 import { Instant } from '../os/clock.js';
 import type { Watch } from '../os/libc.js';
 import { listenForPokes } from '../os/sockets.js';
-import type { Doorbell } from '../runtime/board.js';
+import type { Doorbell } from '../protocol/board.js';
 import type { Part } from './part.js';
 
 /** In the slack a thread parks if it can stay this long, and comes back this long before a release. */

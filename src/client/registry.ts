@@ -1,6 +1,6 @@
 import { badParameter, StmError } from '../base/errors.js';
 import { nearest, suggest } from '../base/words.js';
-import { type DomainPlan, OP } from '../runtime/plan.js';
+import { type DomainPlan, OP } from '../protocol/plan.js';
 import type { CpuRunnable, Registrar, ScheduleSwitchListener, Submitter } from './api.js';
 
 /** Finding the nearest name is slow, and nobody reads more than a few. */

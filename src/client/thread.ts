@@ -1,12 +1,12 @@
 import type { StmError } from '../base/errors.js';
 import { Mapping } from '../os/memory.js';
 import { allowedCores, foldCore } from '../os/scheduling.js';
-import { Board, type BoardShape } from '../runtime/board.js';
-import { Channel } from '../runtime/channel.js';
-import type { ClientWelcome, Readiness } from '../runtime/control.js';
-import { BOARD, channelBytes, LINE_WORDS, PACER_BELL } from '../runtime/layout.js';
+import { Board, type BoardShape } from '../protocol/board.js';
+import { Channel } from '../protocol/channel.js';
+import type { ClientWelcome, Readiness } from '../protocol/control.js';
+import { BOARD, channelBytes, LINE_WORDS, PACER_BELL } from '../protocol/layout.js';
+import type { ThreadPlan } from '../protocol/plan.js';
 import { coresFor, Placement } from '../runtime/placement.js';
-import type { ThreadPlan } from '../runtime/plan.js';
 import { ANY_CORE } from '../schedule/model.js';
 import { Executor } from './executor.js';
 import type { Registry } from './registry.js';

@@ -3,7 +3,7 @@ import { setTimeout as delay } from 'node:timers/promises';
 import { pathToFileURL } from 'node:url';
 import { Worker } from 'node:worker_threads';
 import { badParameter, type Failure, messageOf, StmError } from '../base/errors.js';
-import type { Readiness } from '../runtime/control.js';
+import type { Readiness } from '../protocol/control.js';
 import type { ThreadOptions } from './api.js';
 import type { Running, ThreadSetup } from './thread.js';
 

@@ -1,8 +1,8 @@
 import { badParameter, StmError } from '../base/errors.js';
-import type { JoinOptions, Status } from '../runtime/api.js';
-import type { ManagerRequest } from '../runtime/control.js';
-import { join } from '../runtime/instance.js';
-import { Requester } from '../runtime/requester.js';
+import type { JoinOptions, Status } from '../protocol/api.js';
+import type { ManagerRequest } from '../protocol/control.js';
+import { join } from '../protocol/discovery.js';
+import { Requester } from '../protocol/requester.js';
 
 /**
  * Starts, stops and switches the schedules of a master. A refused call leaves the run as it was. Every method throws

@@ -4,12 +4,12 @@ import { Message } from '../nvs/message.js';
 import { Observer } from '../nvs/observer.js';
 import { closeFd } from '../os/libc.js';
 import { Mapping } from '../os/memory.js';
-import type { JoinOptions } from '../runtime/api.js';
-import { Channel } from '../runtime/channel.js';
-import { type LiveFigures, type ObserverWelcome, RING_WATCHER } from '../runtime/control.js';
-import { type Joined, join } from '../runtime/instance.js';
-import { channelBytes } from '../runtime/layout.js';
-import { Requester } from '../runtime/requester.js';
+import type { JoinOptions } from '../protocol/api.js';
+import { Channel } from '../protocol/channel.js';
+import { type LiveFigures, type ObserverWelcome, RING_WATCHER } from '../protocol/control.js';
+import { type Joined, join } from '../protocol/discovery.js';
+import { channelBytes } from '../protocol/layout.js';
+import { Requester } from '../protocol/requester.js';
 
 /** The domain switches of one client since they were last taken. */
 export interface Switches {

@@ -5,9 +5,9 @@ import { Message } from '../nvs/message.js';
 import { Reader, Sender } from '../nvs/ring.js';
 import { closeFd } from '../os/libc.js';
 import { createSharedFile, Mapping } from '../os/memory.js';
-import type { Doorbell } from '../runtime/board.js';
-import { Channel } from '../runtime/channel.js';
-import { channelBytes } from '../runtime/layout.js';
+import type { Doorbell } from '../protocol/board.js';
+import { Channel } from '../protocol/channel.js';
+import { channelBytes } from '../protocol/layout.js';
 
 const HANDSHAKE_POLLS = 5000;
 

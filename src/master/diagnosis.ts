@@ -2,8 +2,8 @@
 import { formatNs } from '../base/durations.js';
 import type { Failure } from '../base/errors.js';
 import { listSome } from '../base/words.js';
-import { STATUS } from '../runtime/layout.js';
-import type { ClientPlan, DomainPlan } from '../runtime/plan.js';
+import { STATUS } from '../protocol/layout.js';
+import type { ClientPlan, DomainPlan } from '../protocol/plan.js';
 import type { Catalog } from '../trace/catalog.js';
 import type { PacerFault } from './pacer-protocol.js';
 

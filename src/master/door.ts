@@ -5,9 +5,9 @@ import { type Failure, StmError, toFailure } from '../base/errors.js';
 import { ownGroups, ownUser } from '../os/accounts.js';
 import { closeFd, type Watch } from '../os/libc.js';
 import { connectTo, listenAt, type Peer, peerOf } from '../os/sockets.js';
-import { Connection } from '../runtime/connection.js';
-import { type Hello, PROTOCOL, type Refused } from '../runtime/control.js';
-import { describeInstance, groupSocket, MAX_DISCRIMINATOR, userSocket } from '../runtime/instance.js';
+import { Connection } from '../protocol/connection.js';
+import { type Hello, PROTOCOL, type Refused } from '../protocol/control.js';
+import { describeInstance, groupSocket, MAX_DISCRIMINATOR, userSocket } from '../protocol/discovery.js';
 
 const HELLO_WITHIN_MS = 10_000;
 const MOST_HELLO_BYTES = 64 * 1024;

@@ -4,9 +4,9 @@ import { MESSAGE, SWITCH_REQUEST, SWITCH_RESPONSE, SWITCH_STATUS, TYPE } from '.
 import { Message } from '../nvs/message.js';
 import { Reader, Sender } from '../nvs/ring.js';
 import type { Instant } from '../os/clock.js';
-import type { Doorbell } from '../runtime/board.js';
-import type { Channel } from '../runtime/channel.js';
-import { ANNOUNCEMENT } from '../runtime/layout.js';
+import type { Doorbell } from '../protocol/board.js';
+import type { Channel } from '../protocol/channel.js';
+import { ANNOUNCEMENT } from '../protocol/layout.js';
 
 const TWO_TO_32 = 2 ** 32;
 

@@ -1,8 +1,8 @@
 // Turns the instructions of one schedule into the interpreter's steps.
 import { entry, groupBy } from '../base/collections.js';
 import { must } from '../base/errors.js';
-import { FENCE } from '../runtime/layout.js';
-import { type LanePlan, OP, type StepPlan } from '../runtime/plan.js';
+import { FENCE } from '../protocol/layout.js';
+import { type LanePlan, OP, type StepPlan } from '../protocol/plan.js';
 import {
   allInstructions,
   awaitedFence,

@@ -1,9 +1,9 @@
 // Frame path: decides when each frame of one hyperepoch is released. A frame that ends in time allocates nothing.
 import { unique } from '../base/collections.js';
 import { Instant } from '../os/clock.js';
-import type { Board } from '../runtime/board.js';
-import { BOARD } from '../runtime/layout.js';
-import type { HyperepochPlan } from '../runtime/plan.js';
+import type { Board } from '../protocol/board.js';
+import { BOARD } from '../protocol/layout.js';
+import type { HyperepochPlan } from '../protocol/plan.js';
 import { type EventWriter, KIND, NONE } from '../trace/events.js';
 import type { Totals } from '../trace/format.js';
 import { Frame } from './frame.js';

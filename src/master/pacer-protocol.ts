@@ -1,7 +1,7 @@
 // What passes between the master's main thread and its time-triggered thread, the pacer.
 import type { Priority } from '../os/scheduling.js';
-import type { Shortfall } from '../runtime/placement.js';
-import type { Plan } from '../runtime/plan.js';
+import type { Shortfall } from '../protocol/control.js';
+import type { Plan } from '../protocol/plan.js';
 import type { Totals } from '../trace/format.js';
 import type { MasterOptions } from './options.js';
 

@@ -1,9 +1,9 @@
 import { Worker } from 'node:worker_threads';
 import { RecordFifo } from '../fifo/records.js';
 import { NORMAL_PRIORITY, setPriority, threadId } from '../os/scheduling.js';
-import type { Board } from '../runtime/board.js';
-import { PACER_BELL } from '../runtime/layout.js';
-import type { Shortfall } from '../runtime/placement.js';
+import type { Board } from '../protocol/board.js';
+import type { Shortfall } from '../protocol/control.js';
+import { PACER_BELL } from '../protocol/layout.js';
 import { type PacerCommand, type PacerReport, type PacerSetup, SIGNALS } from './pacer-protocol.js';
 
 export type PacerEnd = Extract<PacerReport, { type: 'ended' }>;

@@ -2,9 +2,9 @@
 import { randomBytes } from 'node:crypto';
 import { largest, sum, unique } from '../base/collections.js';
 import { allowedCores } from '../os/scheduling.js';
-import { BOARD, LINE_WORDS, PACER_BELL } from '../runtime/layout.js';
+import { BOARD, LINE_WORDS, PACER_BELL } from '../protocol/layout.js';
+import { type ClientPlan, type DomainPlan, type HyperepochPlan, OP, type Plan } from '../protocol/plan.js';
 import { coresFor } from '../runtime/placement.js';
-import { type ClientPlan, type DomainPlan, type HyperepochPlan, OP, type Plan } from '../runtime/plan.js';
 import type { Client, Schedule } from '../schedule/model.js';
 import type { Catalog } from '../trace/catalog.js';
 import { EVENT_BYTES } from '../trace/events.js';

@@ -1,7 +1,7 @@
 import type { Logger } from 'pino';
 import { StmError } from '../base/errors.js';
 import { listSome } from '../base/words.js';
-import type { Shortfall } from '../runtime/placement.js';
+import type { Shortfall } from '../protocol/control.js';
 import type { MasterOptions } from './options.js';
 
 /** Decides whether the run can do without something, and says so once however many lack it. */

@@ -3,10 +3,10 @@ import { RecordFifo } from '../fifo/records.js';
 import { MESSAGE, SWITCH_STATUS } from '../nvs/layout.js';
 import { SchedulerEnd } from '../nvs/scheduler-end.js';
 import { Instant } from '../os/clock.js';
-import { Board } from '../runtime/board.js';
-import { Channel } from '../runtime/channel.js';
-import { ANNOUNCEMENT, channelBytes, FENCE, LINE_WORDS, PACER_BELL, STATUS } from '../runtime/layout.js';
-import { OP, type StepPlan } from '../runtime/plan.js';
+import { Board } from '../protocol/board.js';
+import { Channel } from '../protocol/channel.js';
+import { ANNOUNCEMENT, channelBytes, FENCE, LINE_WORDS, PACER_BELL, STATUS } from '../protocol/layout.js';
+import { OP, type StepPlan } from '../protocol/plan.js';
 import { Pacer } from './pacer.js';
 import { type PacerSetup, SIGNALS } from './pacer-protocol.js';
 

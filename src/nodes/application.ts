@@ -1,6 +1,6 @@
 import { badParameter, InputError, StmError } from '../base/errors.js';
 import { joinAsClient } from '../client/client.js';
-import type { JoinOptions } from '../runtime/api.js';
+import type { JoinOptions } from '../protocol/api.js';
 import type { DataPlan } from '../schedule/model.js';
 import { problemsOf } from './checks.js';
 import type { DataType } from './data-type.js';

@@ -5,12 +5,12 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { fileURLToPath } from 'node:url';
-import type { Summary } from '../analysis/summary.js';
 import { sum } from '../base/collections.js';
 import { must, StmError } from '../base/errors.js';
 import { Children } from '../os/children.js';
 import { readProc, threadsOf } from '../os/process-groups.js';
-import { MAX_DISCRIMINATOR } from '../runtime/instance.js';
+import { MAX_DISCRIMINATOR } from '../protocol/discovery.js';
+import type { Summary } from '../trace/summary.js';
 import type { Job } from './jobs.js';
 
 const SAMPLE_MS = 250;

@@ -1,10 +1,10 @@
 // Frame path: the lane interpreter, for the master and clients alike. It never blocks, and allocates nothing.
 import { Instant } from '../os/clock.js';
+import type { Board } from '../protocol/board.js';
+import { FENCE, FRAME, GATE } from '../protocol/layout.js';
+import { type DomainPlan, OP } from '../protocol/plan.js';
 import { type EventWriter, KIND, NONE } from '../trace/events.js';
-import type { Board } from './board.js';
 import { Lane, type Step, type StreamOperation } from './lane.js';
-import { FENCE, FRAME, GATE } from './layout.js';
-import { type DomainPlan, OP } from './plan.js';
 
 /** A wait is worth spinning for if it repeats to within this, and is given up when it is this much overdue. */
 const STEADY_NS = 50_000;

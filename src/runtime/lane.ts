@@ -1,8 +1,8 @@
 // Frame path: the interpreter's state. It is all made before the first frame, and changed in place.
 import { entry } from '../base/collections.js';
 import { Instant } from '../os/clock.js';
+import { type LanePlan, OP, type StepPlan } from '../protocol/plan.js';
 import { NONE } from '../trace/events.js';
-import { type LanePlan, OP, type StepPlan } from './plan.js';
 
 /** What a lane hands to its stream's lane: a wait or a submission, and its place in the stream's order. */
 export class StreamOperation {

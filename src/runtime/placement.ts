@@ -10,13 +10,8 @@ import {
   setPriority,
   sharpenTimers,
 } from '../os/scheduling.js';
+import type { Shortfall } from '../protocol/control.js';
 import { ANY_CORE } from '../schedule/model.js';
-
-/** Something that the machine would not grant. The master reports each kind once. */
-export interface Shortfall {
-  kind: 'priority' | 'cores' | 'memlock';
-  message: string;
-}
 
 export function priorityShortfall(): Shortfall {
   return {

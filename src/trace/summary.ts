@@ -1,9 +1,9 @@
 // The master and `stm analyze` both feed their events to this, which is why their summaries agree.
 import { entry } from '../base/collections.js';
-import type { Catalog } from '../trace/catalog.js';
-import { EVENT, type EventView, KIND } from '../trace/events.js';
-import type { Totals, TraceEnd } from '../trace/format.js';
+import type { Catalog } from './catalog.js';
 import { type Distribution, Samples } from './distribution.js';
+import { EVENT, type EventView, KIND } from './events.js';
+import type { Totals, TraceEnd } from './format.js';
 
 export const SUMMARY_FORMAT = 1;
 /** A plain histogram takes over 100 kB, so only small schedules can have one for each runnable. */

@@ -1,10 +1,10 @@
 // What is said on the control socket, as lines of JSON. Nothing on the frame path uses it.
-import type { HyperepochSummary, RunnableSummary } from '../analysis/summary.js';
+
 import type { Failure } from '../base/errors.js';
 import type { Priority } from '../os/scheduling.js';
+import type { HyperepochSummary, RunnableSummary } from '../trace/summary.js';
 import type { Status } from './api.js';
 import type { BoardShape } from './board.js';
-import type { Shortfall } from './placement.js';
 import type { ClientPlan } from './plan.js';
 
 /** Covers these messages and the layout of shared memory. */
@@ -40,6 +40,12 @@ export interface ClientWelcome {
   dataHash?: string;
   /** Releases are absolute times, so both must read the same clock. */
   sentAt: { sec: number; nsec: number };
+}
+
+/** Something that the machine would not grant. The master reports each kind once. */
+export interface Shortfall {
+  kind: 'priority' | 'cores' | 'memlock';
+  message: string;
 }
 
 export interface Readiness {

@@ -2,9 +2,9 @@
 import assert from 'node:assert/strict';
 import { fstatSync } from 'node:fs';
 import { ALL_DOMAINS } from 'stm-runtime/nvs';
-import { ClientMemory } from '../dist/master/client-memory.js';
-import { Door } from '../dist/master/door.js';
-import { planRun } from '../dist/master/planner.js';
+import { ClientMemory } from '../dist/master/control/client-memory.js';
+import { Door } from '../dist/master/control/door.js';
+import { planRun } from '../dist/master/plan/planner.js';
 import { Instant } from '../dist/os/clock.js';
 import { createSharedFile, Mapping } from '../dist/os/memory.js';
 import { Board } from '../dist/protocol/board.js';

@@ -75,7 +75,7 @@ scenario('a pipeline of nodes allocates nothing', async (scene) => {
 scenario("the master's frame path allocates nothing", async (scene) => {
   // Its warm-up is the frame path, for thousands of frames.
   const script = scene.script(`
-    import { warmUp } from 'dist/master/warm-up.js';
+    import { warmUp } from 'dist/master/pacer/warm-up.js';
     ${METER}
     console.log(Math.min(...Array.from({ length: 5 }, () => { const from = young(); warmUp({ rules: { overrunPolicy: 'catch-up', timeoutNs: 5e9 } }); return Math.abs(young() - from); })));`);
   // Without the optimising compiler, which would hide what is boxed until it gets round to it.

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import fc from 'fast-check';
-import { ABORT, nextReleaseAfter } from '../dist/master/policy.js';
+import { ABORT, nextReleaseAfter } from '../dist/master/pacer/policy.js';
 import { Instant } from '../dist/os/clock.js';
 import { scenario } from './helpers/processes.js';
 import { chain, chains, gaps } from './helpers/schedules.js';

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { SpinMargin } from '../dist/client/margin.js';
+import { SpinMargin } from '../dist/client/loop/margin.js';
 import { findingsOn } from '../dist/probe/findings.js';
 import { scenario } from './helpers/processes.js';
 

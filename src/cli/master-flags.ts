@@ -1,5 +1,5 @@
 import { type Command, Option } from 'commander';
-import { OVERRUN_POLICIES, type OverrunPolicy } from '../master/policy.js';
+import { OVERRUN_POLICIES, type OverrunPolicy } from '../master/pacer/policy.js';
 import { decimal, duration, integer, withDiscriminator } from './program.js';
 
 export interface MasterFlags {

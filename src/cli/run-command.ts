@@ -1,8 +1,8 @@
 import { closeSync, statSync } from 'node:fs';
 import type { Logger } from 'pino';
-import { openLogFile } from '../master/lane-logs.js';
 import type { Master } from '../master/master.js';
 import type { MasterOptions } from '../master/options.js';
+import { openLogFile } from '../master/record/lane-logs.js';
 import { Children } from '../os/children.js';
 import { type Company, runMaster } from './master-command.js';
 import { type MasterFlags, splitFiles } from './master-flags.js';

@@ -8,9 +8,9 @@ import { BOARD, channelBytes, LINE_WORDS, PACER_BELL } from '../protocol/layout.
 import type { ThreadPlan } from '../protocol/plan.js';
 import { coresFor, Placement } from '../runtime/placement.js';
 import { ANY_CORE } from '../schedule/model.js';
-import { Executor } from './executor.js';
+import { Executor } from './loop/executor.js';
+import { warmUp } from './loop/warm-up.js';
 import type { Registry } from './registry.js';
-import { warmUp } from './warm-up.js';
 
 /** What a thread needs to run its lanes. Descriptors are the process's, so this crosses to a worker as it is. */
 export interface ThreadSetup extends Pick<ClientWelcome, 'client' | 'board' | 'settings'> {

@@ -5,7 +5,7 @@ import { listSome } from '../base/words.js';
 import { STATUS } from '../protocol/layout.js';
 import type { ClientPlan, DomainPlan } from '../protocol/plan.js';
 import type { Catalog } from '../trace/catalog.js';
-import type { PacerFault } from './pacer-protocol.js';
+import type { PacerFault } from './pacer/messages.js';
 
 /** The runnables that the lanes are in, and those that they last left. */
 export function activityOf(

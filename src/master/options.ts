@@ -1,6 +1,6 @@
 import { type Priority, SCHED_FIFO, SCHED_RR } from '../os/scheduling.js';
 import type { Schedule } from '../schedule/model.js';
-import type { OverrunPolicy } from './policy.js';
+import type { OverrunPolicy } from './pacer/policy.js';
 
 export interface MasterOptions {
   schedules: Schedule[];

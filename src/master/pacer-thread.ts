@@ -4,7 +4,7 @@ import { NORMAL_PRIORITY, setPriority, threadId } from '../os/scheduling.js';
 import type { Board } from '../protocol/board.js';
 import type { Shortfall } from '../protocol/control.js';
 import { PACER_BELL } from '../protocol/layout.js';
-import { type PacerCommand, type PacerReport, type PacerSetup, SIGNALS } from './pacer-protocol.js';
+import { type PacerCommand, type PacerReport, type PacerSetup, SIGNALS } from './pacer/messages.js';
 
 export type PacerEnd = Extract<PacerReport, { type: 'ended' }>;
 
@@ -32,7 +32,7 @@ export class PacerThread {
       traceMemory: this.trace.memory,
       mainThread: threadId(),
     };
-    this.worker = new Worker(new URL('./pacer-worker.js', import.meta.url), { workerData, execArgv: [] });
+    this.worker = new Worker(new URL('./pacer/worker.js', import.meta.url), { workerData, execArgv: [] });
     this.placed = this.next('placed').then(({ shortfalls }) => shortfalls);
     this.ended = this.next('ended');
     this.ended.catch(() => {}); // Whoever runs the master awaits it, but perhaps only later.

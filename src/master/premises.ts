@@ -10,12 +10,12 @@ import type { Plan } from '../protocol/plan.js';
 import { buildCatalog } from '../trace/catalog.js';
 import { printedTime, type TraceHeader } from '../trace/format.js';
 import { TraceWriter } from '../trace/writer.js';
-import { ClientMemory } from './client-memory.js';
+import { ClientMemory } from './control/client-memory.js';
+import { Door } from './control/door.js';
 import { DataMemory, dataPlanOf } from './data-memory.js';
-import { Door } from './door.js';
-import { LaneLogs } from './lane-logs.js';
 import type { MasterOptions } from './options.js';
-import { planRun } from './planner.js';
+import { planRun } from './plan/planner.js';
+import { LaneLogs } from './record/lane-logs.js';
 
 const PAGE_BYTES = 4096;
 

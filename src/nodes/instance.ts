@@ -1,6 +1,6 @@
 // Frame path: a node's passes, with its ports taken before them and sent after. Nothing here allocates in a frame.
 import { badParameter } from '../base/errors.js';
-import { isPromise } from '../client/binding.js';
+import { isPromise } from '../client/loop/binding.js';
 import type { Input, NodeContext, NodeType, Output, Parameters, Pass, PortDeclaration, Ports } from './node.js';
 import { mapPorts, passesOf } from './node.js';
 

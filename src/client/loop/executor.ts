@@ -1,20 +1,20 @@
 // Frame path: the loop of one real-time thread of a client. It allocates only when it lets the event loop run.
-import { messageOf, StmError } from '../base/errors.js';
-import { SchedulerEnd } from '../nvs/scheduler-end.js';
-import { Instant, sleepUntil } from '../os/clock.js';
-import { yieldCore } from '../os/scheduling.js';
-import { hasHungUp } from '../os/sockets.js';
-import type { Board, Doorbell } from '../protocol/board.js';
-import type { Channel } from '../protocol/channel.js';
-import type { ClientSettings } from '../protocol/control.js';
-import type { ThreadPlan } from '../protocol/plan.js';
-import { EventWriter } from '../trace/events.js';
+import { messageOf, StmError } from '../../base/errors.js';
+import { SchedulerEnd } from '../../nvs/scheduler-end.js';
+import { Instant, sleepUntil } from '../../os/clock.js';
+import { yieldCore } from '../../os/scheduling.js';
+import { hasHungUp } from '../../os/sockets.js';
+import type { Board, Doorbell } from '../../protocol/board.js';
+import type { Channel } from '../../protocol/channel.js';
+import type { ClientSettings } from '../../protocol/control.js';
+import type { ThreadPlan } from '../../protocol/plan.js';
+import { EventWriter } from '../../trace/events.js';
+import type { Registry } from '../registry.js';
 import { Collector } from './collector.js';
 import { Inbox } from './inbox.js';
 import { APPROACH_NS, SpinMargin } from './margin.js';
 import { Parking } from './parking.js';
 import { Part } from './part.js';
-import type { Registry } from './registry.js';
 import { ASK_NS, Turns } from './turns.js';
 
 /** Coming back through the event loop takes about this much longer than coming out of a futex. */

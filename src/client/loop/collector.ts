@@ -1,9 +1,9 @@
 // Collects garbage between frames, so that V8 has no cause to do it inside one, and traces every collection.
 import { PerformanceObserver } from 'node:perf_hooks';
 import { getHeapSpaceStatistics } from 'node:v8';
-import { Instant } from '../os/clock.js';
-import { allowIncrementalMarking, type Collect, obtainCollect } from '../runtime/garbage.js';
-import { type EventWriter, KIND } from '../trace/events.js';
+import { Instant } from '../../os/clock.js';
+import { allowIncrementalMarking, type Collect, obtainCollect } from '../../runtime/garbage.js';
+import { type EventWriter, KIND } from '../../trace/events.js';
 
 /** Looking at the heap allocates too, so a quiet thread looks only this often. */
 const MOST_FRAMES_BETWEEN_LOOKS = 2048;

@@ -1,13 +1,13 @@
 import { setTimeout as delay } from 'node:timers/promises';
-import { StmError } from '../base/errors.js';
-import { NVS_VERSION } from '../nvs/layout.js';
-import { Message } from '../nvs/message.js';
-import { Reader, Sender } from '../nvs/ring.js';
-import { closeFd } from '../os/libc.js';
-import { createSharedFile, Mapping } from '../os/memory.js';
-import type { Doorbell } from '../protocol/board.js';
-import { Channel } from '../protocol/channel.js';
-import { channelBytes } from '../protocol/layout.js';
+import { StmError } from '../../base/errors.js';
+import { NVS_VERSION } from '../../nvs/layout.js';
+import { Message } from '../../nvs/message.js';
+import { Reader, Sender } from '../../nvs/ring.js';
+import { closeFd } from '../../os/libc.js';
+import { createSharedFile, Mapping } from '../../os/memory.js';
+import type { Doorbell } from '../../protocol/board.js';
+import { Channel } from '../../protocol/channel.js';
+import { channelBytes } from '../../protocol/layout.js';
 
 const HANDSHAKE_POLLS = 5000;
 

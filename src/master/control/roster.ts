@@ -1,19 +1,19 @@
 // The clients of a run: each one's way from hello to ready, and its loss.
 import { z } from 'zod';
-import { type Failure, must, StmError, toFailure } from '../base/errors.js';
-import { listSome, suggest } from '../base/words.js';
-import { Instant } from '../os/clock.js';
-import { duplicateFd } from '../os/libc.js';
-import type { Board } from '../protocol/board.js';
-import type { Connection } from '../protocol/connection.js';
-import type { ClientSettings, ClientWelcome, End, FromClient, Readiness } from '../protocol/control.js';
-import { STATUS } from '../protocol/layout.js';
-import { type ClientPlan, type Plan, splitIntoThreads, type ThreadPlan } from '../protocol/plan.js';
+import { type Failure, must, StmError, toFailure } from '../../base/errors.js';
+import { listSome, suggest } from '../../base/words.js';
+import { Instant } from '../../os/clock.js';
+import { duplicateFd } from '../../os/libc.js';
+import type { Board } from '../../protocol/board.js';
+import type { Connection } from '../../protocol/connection.js';
+import type { ClientSettings, ClientWelcome, End, FromClient, Readiness } from '../../protocol/control.js';
+import { STATUS } from '../../protocol/layout.js';
+import { type ClientPlan, type Plan, splitIntoThreads, type ThreadPlan } from '../../protocol/plan.js';
+import type { DataMemory } from '../data-memory.js';
+import type { PacerThread } from '../pacer-thread.js';
+import type { Recorder } from '../record/recorder.js';
 import { ClientMemory } from './client-memory.js';
-import type { DataMemory } from './data-memory.js';
 import type { Newcomer } from './door.js';
-import type { PacerThread } from './pacer-thread.js';
-import type { Recorder } from './recorder.js';
 
 const MOST_MESSAGE_BYTES = 64 * 1024 * 1024;
 

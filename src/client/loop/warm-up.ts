@@ -1,18 +1,18 @@
 // Runs the frame path on a made-up schedule in private memory, so that V8 has compiled it before the first release.
 // None of the user's runnables is called.
 import { randomBytes } from 'node:crypto';
-import { NVS_VERSION, SWITCH_REQUEST, TYPE } from '../nvs/layout.js';
-import { Message } from '../nvs/message.js';
-import { Sender } from '../nvs/ring.js';
-import { Instant } from '../os/clock.js';
-import { Board } from '../protocol/board.js';
-import { Channel } from '../protocol/channel.js';
-import type { ClientSettings } from '../protocol/control.js';
-import { ANNOUNCEMENT, channelBytes, FENCE, FRAME, LINE_WORDS, PACER_BELL } from '../protocol/layout.js';
-import { type DomainPlan, OP, type StepPlan } from '../protocol/plan.js';
-import { takeRarePaths } from '../runtime/rare-paths.js';
+import { NVS_VERSION, SWITCH_REQUEST, TYPE } from '../../nvs/layout.js';
+import { Message } from '../../nvs/message.js';
+import { Sender } from '../../nvs/ring.js';
+import { Instant } from '../../os/clock.js';
+import { Board } from '../../protocol/board.js';
+import { Channel } from '../../protocol/channel.js';
+import type { ClientSettings } from '../../protocol/control.js';
+import { ANNOUNCEMENT, channelBytes, FENCE, FRAME, LINE_WORDS, PACER_BELL } from '../../protocol/layout.js';
+import { type DomainPlan, OP, type StepPlan } from '../../protocol/plan.js';
+import { takeRarePaths } from '../../runtime/rare-paths.js';
+import { Registry } from '../registry.js';
 import { Executor } from './executor.js';
-import { Registry } from './registry.js';
 
 /** V8 compiles a function after so many calls, so it is frames that count. The time is for a crowded machine. */
 const FRAMES = 4000;

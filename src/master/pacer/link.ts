@@ -1,12 +1,12 @@
 // Frame path: the master's end of one NVS pair. Announcing and reading answers allocate nothing.
-import { messageOf } from '../base/errors.js';
-import { MESSAGE, SWITCH_REQUEST, SWITCH_RESPONSE, SWITCH_STATUS, TYPE } from '../nvs/layout.js';
-import { Message } from '../nvs/message.js';
-import { Reader, Sender } from '../nvs/ring.js';
-import type { Instant } from '../os/clock.js';
-import type { Doorbell } from '../protocol/board.js';
-import type { Channel } from '../protocol/channel.js';
-import { ANNOUNCEMENT } from '../protocol/layout.js';
+import { messageOf } from '../../base/errors.js';
+import { MESSAGE, SWITCH_REQUEST, SWITCH_RESPONSE, SWITCH_STATUS, TYPE } from '../../nvs/layout.js';
+import { Message } from '../../nvs/message.js';
+import { Reader, Sender } from '../../nvs/ring.js';
+import type { Instant } from '../../os/clock.js';
+import type { Doorbell } from '../../protocol/board.js';
+import type { Channel } from '../../protocol/channel.js';
+import { ANNOUNCEMENT } from '../../protocol/layout.js';
 
 const TWO_TO_32 = 2 ** 32;
 

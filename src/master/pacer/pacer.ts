@@ -1,14 +1,13 @@
 // Frame path: the master's time-triggered thread. Between commands it allocates nothing.
-import { RecordFifo } from '../fifo/records.js';
-import { Instant, sleepUntil } from '../os/clock.js';
-import { setPriority } from '../os/scheduling.js';
-import type { SharedFile } from '../os/shared-file.js';
-import { Board } from '../protocol/board.js';
-import { Channel } from '../protocol/channel.js';
-import { BOARD, channelBytes, PACER_BELL } from '../protocol/layout.js';
-import { EventWriter } from '../trace/events.js';
+import { RecordFifo } from '../../fifo/records.js';
+import { Instant, sleepUntil } from '../../os/clock.js';
+import { setPriority } from '../../os/scheduling.js';
+import type { SharedFile } from '../../os/shared-file.js';
+import { Board } from '../../protocol/board.js';
+import { Channel } from '../../protocol/channel.js';
+import { BOARD, channelBytes, PACER_BELL } from '../../protocol/layout.js';
+import { EventWriter } from '../../trace/events.js';
 import { Link, RemotePart } from './link.js';
-import { PacedHyperepoch, type Pacing, START_LEAD_NS } from './paced-hyperepoch.js';
 import {
   type Attachment,
   type PacerCommand,
@@ -16,7 +15,8 @@ import {
   type PacerReport,
   type PacerSetup,
   SIGNALS,
-} from './pacer-protocol.js';
+} from './messages.js';
+import { PacedHyperepoch, type Pacing, START_LEAD_NS } from './paced-hyperepoch.js';
 
 /** How often it looks for rubbish in the rings, and at the main thread. */
 const TICK_NS = 25_000_000;

@@ -2,11 +2,11 @@
 import { mkdirSync, openSync } from 'node:fs';
 import { join } from 'node:path';
 import { destination, type Logger, pino } from 'pino';
-import { entry } from '../base/collections.js';
-import { causeOf, InputError } from '../base/errors.js';
-import type { Schedule } from '../schedule/model.js';
-import { type EventView, KIND } from '../trace/events.js';
-import type { Totals } from '../trace/format.js';
+import { entry } from '../../base/collections.js';
+import { causeOf, InputError } from '../../base/errors.js';
+import type { Schedule } from '../../schedule/model.js';
+import { type EventView, KIND } from '../../trace/events.js';
+import type { Totals } from '../../trace/format.js';
 
 /** Opens `NAME.log` in the folder for appending. A name cannot lead out of the folder. */
 export function openLogFile(folder: string, name: string): number {

@@ -1,7 +1,7 @@
 // Which schedule runs, and the rules for changing that.
-import { StmError } from '../base/errors.js';
-import type { Schedule } from '../schedule/model.js';
-import type { PacerThread } from './pacer-thread.js';
+import { StmError } from '../../base/errors.js';
+import type { Schedule } from '../../schedule/model.js';
+import type { PacerThread } from '../pacer-thread.js';
 
 export class Switchboard {
   running?: Schedule;

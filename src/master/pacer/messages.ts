@@ -1,9 +1,9 @@
 // What passes between the master's main thread and its time-triggered thread, the pacer.
-import type { Priority } from '../os/scheduling.js';
-import type { Shortfall } from '../protocol/control.js';
-import type { Plan } from '../protocol/plan.js';
-import type { Totals } from '../trace/format.js';
-import type { MasterOptions } from './options.js';
+import type { Priority } from '../../os/scheduling.js';
+import type { Shortfall } from '../../protocol/control.js';
+import type { Plan } from '../../protocol/plan.js';
+import type { Totals } from '../../trace/format.js';
+import type { MasterOptions } from '../options.js';
 
 /** Word offsets in the memory that the two threads share. */
 export const SIGNALS = { commands: 0, heartbeat: 1, boosted: 2, droppedEvents: 3, ending: 4, words: 8 };

@@ -1,13 +1,13 @@
 // Those who ask things of the master: its one schedule manager, and any number of observers.
 import type { Logger } from 'pino';
 import { z } from 'zod';
-import { type Failure, StmError, toFailure } from '../base/errors.js';
-import { closeFd } from '../os/libc.js';
-import { hasHungUp } from '../os/sockets.js';
-import type { Status } from '../protocol/api.js';
-import type { Connection } from '../protocol/connection.js';
-import { ANY_MANAGER, type End, type ManagerRequest, type Reply, RING_WATCHER } from '../protocol/control.js';
-import type { Summarizer } from '../trace/summary.js';
+import { type Failure, StmError, toFailure } from '../../base/errors.js';
+import { closeFd } from '../../os/libc.js';
+import { hasHungUp } from '../../os/sockets.js';
+import type { Status } from '../../protocol/api.js';
+import type { Connection } from '../../protocol/connection.js';
+import { ANY_MANAGER, type End, type ManagerRequest, type Reply, RING_WATCHER } from '../../protocol/control.js';
+import type { Summarizer } from '../../trace/summary.js';
 import type { Newcomer } from './door.js';
 import { liveFigures, shareRings } from './live.js';
 import type { Member } from './roster.js';

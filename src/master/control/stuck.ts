@@ -1,10 +1,10 @@
 // A runnable that never returns would outlive the run, and keep its core at real-time priority for good.
 
 import { setTimeout as delay } from 'node:timers/promises';
-import { closeFd, duplicateFd } from '../os/libc.js';
-import { threadsOf } from '../os/process-groups.js';
-import { NORMAL_PRIORITY, setPriority } from '../os/scheduling.js';
-import { hasHungUp } from '../os/sockets.js';
+import { closeFd, duplicateFd } from '../../os/libc.js';
+import { threadsOf } from '../../os/process-groups.js';
+import { NORMAL_PRIORITY, setPriority } from '../../os/scheduling.js';
+import { hasHungUp } from '../../os/sockets.js';
 import type { Member } from './roster.js';
 
 const GRACE_MS = 1000;

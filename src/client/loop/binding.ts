@@ -1,12 +1,12 @@
 // Frame path: ties steps to the user's functions. Calling them allocates nothing, unless they return promises.
-import { entry } from '../base/collections.js';
-import { badParameter, StmError } from '../base/errors.js';
-import { Instant } from '../os/clock.js';
-import { OP } from '../protocol/plan.js';
-import type { Domain } from '../runtime/domain.js';
-import type { Step, StreamOperation } from '../runtime/lane.js';
-import type { Job, RunnableInfo, Stream } from './api.js';
-import type { Registry } from './registry.js';
+import { entry } from '../../base/collections.js';
+import { badParameter, StmError } from '../../base/errors.js';
+import { Instant } from '../../os/clock.js';
+import { OP } from '../../protocol/plan.js';
+import type { Domain } from '../../runtime/domain.js';
+import type { Step, StreamOperation } from '../../runtime/lane.js';
+import type { Job, RunnableInfo, Stream } from '../api.js';
+import type { Registry } from '../registry.js';
 
 export function isPromise(value: unknown): value is PromiseLike<unknown> {
   return typeof value === 'object' && value !== null && typeof (value as PromiseLike<unknown>).then === 'function';

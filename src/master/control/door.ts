@@ -1,13 +1,13 @@
 // The control socket: who may come in, and what a newcomer says it is.
 import { randomInt } from 'node:crypto';
 import { z } from 'zod';
-import { type Failure, StmError, toFailure } from '../base/errors.js';
-import { ownGroups, ownUser } from '../os/accounts.js';
-import { closeFd, type Watch } from '../os/libc.js';
-import { connectTo, listenAt, type Peer, peerOf } from '../os/sockets.js';
-import { Connection } from '../protocol/connection.js';
-import { type Hello, PROTOCOL, type Refused } from '../protocol/control.js';
-import { describeInstance, groupSocket, MAX_DISCRIMINATOR, userSocket } from '../protocol/discovery.js';
+import { type Failure, StmError, toFailure } from '../../base/errors.js';
+import { ownGroups, ownUser } from '../../os/accounts.js';
+import { closeFd, type Watch } from '../../os/libc.js';
+import { connectTo, listenAt, type Peer, peerOf } from '../../os/sockets.js';
+import { Connection } from '../../protocol/connection.js';
+import { type Hello, PROTOCOL, type Refused } from '../../protocol/control.js';
+import { describeInstance, groupSocket, MAX_DISCRIMINATOR, userSocket } from '../../protocol/discovery.js';
 
 const HELLO_WITHIN_MS = 10_000;
 const MOST_HELLO_BYTES = 64 * 1024;

@@ -1,8 +1,8 @@
 // Frame path: turns SWITCH_DOMAIN requests into frames. An announcement allocates nothing.
-import { MESSAGE, SWITCH_REQUEST, SWITCH_STATUS } from '../nvs/layout.js';
-import type { SchedulerEnd } from '../nvs/scheduler-end.js';
-import { Instant } from '../os/clock.js';
-import { ANNOUNCEMENT, TOKEN_MASK } from '../protocol/layout.js';
+import { MESSAGE, SWITCH_REQUEST, SWITCH_STATUS } from '../../nvs/layout.js';
+import type { SchedulerEnd } from '../../nvs/scheduler-end.js';
+import { Instant } from '../../os/clock.js';
+import { ANNOUNCEMENT, TOKEN_MASK } from '../../protocol/layout.js';
 import type { Part } from './part.js';
 
 const IDLE_DOMAIN = 0;

@@ -1,12 +1,12 @@
 import { parentPort, receiveMessageOnPort, workerData } from 'node:worker_threads';
-import { must } from '../base/errors.js';
-import { closeFd } from '../os/libc.js';
-import { Mapping } from '../os/memory.js';
-import { allowIncrementalMarking, obtainCollect } from '../runtime/garbage.js';
-import { Placement } from '../runtime/placement.js';
-import { takeRarePaths } from '../runtime/rare-paths.js';
+import { must } from '../../base/errors.js';
+import { closeFd } from '../../os/libc.js';
+import { Mapping } from '../../os/memory.js';
+import { allowIncrementalMarking, obtainCollect } from '../../runtime/garbage.js';
+import { Placement } from '../../runtime/placement.js';
+import { takeRarePaths } from '../../runtime/rare-paths.js';
+import type { PacerSetup } from './messages.js';
 import { Pacer, type Surroundings } from './pacer.js';
-import type { PacerSetup } from './pacer-protocol.js';
 import { warmUp } from './warm-up.js';
 
 const setup: PacerSetup = workerData;

@@ -1,7 +1,7 @@
 // What the master gives `stm top`: figures from its histograms, and a read-only look at the clients' rings.
 import { openSync } from 'node:fs';
-import type { LiveFigures, ObserverWelcome } from '../protocol/control.js';
-import { type Summarizer, summarizeRunnable } from '../trace/summary.js';
+import type { LiveFigures, ObserverWelcome } from '../../protocol/control.js';
+import { type Summarizer, summarizeRunnable } from '../../trace/summary.js';
 import type { Member } from './roster.js';
 
 const SLOWEST_SHOWN = 10;

@@ -1,14 +1,14 @@
 // Frame path: decides when each frame of one hyperepoch is released. A frame that ends in time allocates nothing.
-import { unique } from '../base/collections.js';
-import { Instant } from '../os/clock.js';
-import type { Board } from '../protocol/board.js';
-import { BOARD } from '../protocol/layout.js';
-import type { HyperepochPlan } from '../protocol/plan.js';
-import { type EventWriter, KIND, NONE } from '../trace/events.js';
-import type { Totals } from '../trace/format.js';
+import { unique } from '../../base/collections.js';
+import { Instant } from '../../os/clock.js';
+import type { Board } from '../../protocol/board.js';
+import { BOARD } from '../../protocol/layout.js';
+import type { HyperepochPlan } from '../../protocol/plan.js';
+import { type EventWriter, KIND, NONE } from '../../trace/events.js';
+import type { Totals } from '../../trace/format.js';
 import { Frame } from './frame.js';
 import type { RemotePart } from './link.js';
-import type { PacerFault, PacingRules } from './pacer-protocol.js';
+import type { PacerFault, PacingRules } from './messages.js';
 import { ABORT, nextReleaseAfter } from './policy.js';
 
 /** How far ahead a first frame is announced, so that every client is ready and waiting for it. */

@@ -1,14 +1,14 @@
 // Runs a pacer against a made-up client in private memory, so that V8 has compiled it before the first release.
-import { RecordFifo } from '../fifo/records.js';
-import { MESSAGE, SWITCH_STATUS } from '../nvs/layout.js';
-import { SchedulerEnd } from '../nvs/scheduler-end.js';
-import { Instant } from '../os/clock.js';
-import { Board } from '../protocol/board.js';
-import { Channel } from '../protocol/channel.js';
-import { ANNOUNCEMENT, channelBytes, FENCE, LINE_WORDS, PACER_BELL, STATUS } from '../protocol/layout.js';
-import { OP, type StepPlan } from '../protocol/plan.js';
+import { RecordFifo } from '../../fifo/records.js';
+import { MESSAGE, SWITCH_STATUS } from '../../nvs/layout.js';
+import { SchedulerEnd } from '../../nvs/scheduler-end.js';
+import { Instant } from '../../os/clock.js';
+import { Board } from '../../protocol/board.js';
+import { Channel } from '../../protocol/channel.js';
+import { ANNOUNCEMENT, channelBytes, FENCE, LINE_WORDS, PACER_BELL, STATUS } from '../../protocol/layout.js';
+import { OP, type StepPlan } from '../../protocol/plan.js';
+import { type PacerSetup, SIGNALS } from './messages.js';
 import { Pacer } from './pacer.js';
-import { type PacerSetup, SIGNALS } from './pacer-protocol.js';
 
 const MOST_NS = 45_000_000;
 const PERIOD_NS = 3000;

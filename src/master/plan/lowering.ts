@@ -1,8 +1,8 @@
 // Turns the instructions of one schedule into the interpreter's steps.
-import { entry, groupBy } from '../base/collections.js';
-import { must } from '../base/errors.js';
-import { FENCE } from '../protocol/layout.js';
-import { type LanePlan, OP, type StepPlan } from '../protocol/plan.js';
+import { entry, groupBy } from '../../base/collections.js';
+import { must } from '../../base/errors.js';
+import { FENCE } from '../../protocol/layout.js';
+import { type LanePlan, OP, type StepPlan } from '../../protocol/plan.js';
 import {
   allInstructions,
   awaitedFence,
@@ -13,8 +13,8 @@ import {
   type Placed,
   type Schedule,
   signallersOf,
-} from '../schedule/model.js';
-import type { Catalog } from '../trace/catalog.js';
+} from '../../schedule/model.js';
+import type { Catalog } from '../../trace/catalog.js';
 
 /** A fence or a stream on the board. */
 interface Block {

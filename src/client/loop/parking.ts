@@ -1,10 +1,10 @@
 // Frame path: how a real-time thread waits in its event loop, and what brings it back.
-import { StmError } from '../base/errors.js';
-import { Alarm } from '../os/alarm.js';
-import { Instant } from '../os/clock.js';
-import type { Watch } from '../os/libc.js';
-import { listenForPokes } from '../os/sockets.js';
-import type { Doorbell } from '../protocol/board.js';
+import { StmError } from '../../base/errors.js';
+import { Alarm } from '../../os/alarm.js';
+import { Instant } from '../../os/clock.js';
+import type { Watch } from '../../os/libc.js';
+import { listenForPokes } from '../../os/sockets.js';
+import type { Doorbell } from '../../protocol/board.js';
 import type { Part } from './part.js';
 
 /** In the slack a thread parks if it can stay this long, and comes back this long before a release. */

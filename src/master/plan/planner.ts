@@ -1,13 +1,13 @@
 // Lays out the board and sizes the trace FIFOs for all schedules of a run.
 import { randomBytes } from 'node:crypto';
-import { largest, sum, unique } from '../base/collections.js';
-import { allowedCores } from '../os/scheduling.js';
-import { BOARD, LINE_WORDS, PACER_BELL } from '../protocol/layout.js';
-import { type ClientPlan, type DomainPlan, type HyperepochPlan, OP, type Plan } from '../protocol/plan.js';
-import { coresFor } from '../runtime/placement.js';
-import type { Client, Schedule } from '../schedule/model.js';
-import type { Catalog } from '../trace/catalog.js';
-import { EVENT_BYTES } from '../trace/events.js';
+import { largest, sum, unique } from '../../base/collections.js';
+import { allowedCores } from '../../os/scheduling.js';
+import { BOARD, LINE_WORDS, PACER_BELL } from '../../protocol/layout.js';
+import { type ClientPlan, type DomainPlan, type HyperepochPlan, OP, type Plan } from '../../protocol/plan.js';
+import { coresFor } from '../../runtime/placement.js';
+import type { Client, Schedule } from '../../schedule/model.js';
+import type { Catalog } from '../../trace/catalog.js';
+import { EVENT_BYTES } from '../../trace/events.js';
 import { Lowering } from './lowering.js';
 
 const LEAST_TRACE_BYTES = 64 * 1024;

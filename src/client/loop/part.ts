@@ -1,16 +1,16 @@
 // Frame path: one thread's part in the frames of one hyperepoch. Only promises and failures allocate.
-import { messageOf, StmError } from '../base/errors.js';
-import { SWITCH_STATUS } from '../nvs/layout.js';
-import type { SchedulerEnd } from '../nvs/scheduler-end.js';
-import { Instant } from '../os/clock.js';
-import type { Board } from '../protocol/board.js';
-import { FRAME, PACER_BELL, STATUS } from '../protocol/layout.js';
-import { type DomainPlan, OP } from '../protocol/plan.js';
-import { Domain } from '../runtime/domain.js';
-import type { Lane, Step } from '../runtime/lane.js';
-import { type EventWriter, KIND } from '../trace/events.js';
+import { messageOf, StmError } from '../../base/errors.js';
+import { SWITCH_STATUS } from '../../nvs/layout.js';
+import type { SchedulerEnd } from '../../nvs/scheduler-end.js';
+import { Instant } from '../../os/clock.js';
+import type { Board } from '../../protocol/board.js';
+import { FRAME, PACER_BELL, STATUS } from '../../protocol/layout.js';
+import { type DomainPlan, OP } from '../../protocol/plan.js';
+import { Domain } from '../../runtime/domain.js';
+import type { Lane, Step } from '../../runtime/lane.js';
+import { type EventWriter, KIND } from '../../trace/events.js';
+import type { Registry } from '../registry.js';
 import { bindSteps, Info, isPromise } from './binding.js';
-import type { Registry } from './registry.js';
 
 /** What the parts of one thread share. */
 export interface Workplace {

@@ -1,6 +1,6 @@
 // Frame path: when a real-time thread lets its event loop run. A turn allocates, so it is taken only when there is work.
-import { Instant } from '../os/clock.js';
-import { EventLoop } from '../os/event-loop.js';
+import { Instant } from '../../os/clock.js';
+import { EventLoop } from '../../os/event-loop.js';
 
 /** How often the loop is asked: in the slack, in a fence wait, after a frame that leaves no slack, and between runnables. */
 export const ASK_NS = { inSlack: 900_000, inWait: 10_000_000, afterFrame: 20_000_000, whileBusy: 250_000_000 };

@@ -1,13 +1,13 @@
 // Drains the trace FIFOs into the histograms and the trace file, on the master's main thread.
 
-import { messageOf } from '../base/errors.js';
-import type { RecordFifo } from '../fifo/records.js';
-import { Instant } from '../os/clock.js';
-import { fitsCatalog } from '../trace/catalog.js';
-import { EVENT_BYTES, EVENT_WORDS, EventBuilder, EventView, KIND } from '../trace/events.js';
-import type { TraceHeader } from '../trace/format.js';
-import type { Summarizer } from '../trace/summary.js';
-import type { TraceWriter } from '../trace/writer.js';
+import { messageOf } from '../../base/errors.js';
+import type { RecordFifo } from '../../fifo/records.js';
+import { Instant } from '../../os/clock.js';
+import { fitsCatalog } from '../../trace/catalog.js';
+import { EVENT_BYTES, EVENT_WORDS, EventBuilder, EventView, KIND } from '../../trace/events.js';
+import type { TraceHeader } from '../../trace/format.js';
+import type { Summarizer } from '../../trace/summary.js';
+import type { TraceWriter } from '../../trace/writer.js';
 
 const BATCH_EVENTS = 4096;
 

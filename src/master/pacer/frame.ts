@@ -1,10 +1,10 @@
 // Frame path: one hyperepoch's frame in flight, from its announcement to its end. Nothing here allocates.
-import { Instant } from '../os/clock.js';
-import type { Board } from '../protocol/board.js';
-import { FENCE, FRAME, GATE, PACER_BELL, STATUS, TOKEN_MASK } from '../protocol/layout.js';
-import type { HyperepochPlan } from '../protocol/plan.js';
-import { Domain } from '../runtime/domain.js';
-import { type EventWriter, KIND } from '../trace/events.js';
+import { Instant } from '../../os/clock.js';
+import type { Board } from '../../protocol/board.js';
+import { FENCE, FRAME, GATE, PACER_BELL, STATUS, TOKEN_MASK } from '../../protocol/layout.js';
+import type { HyperepochPlan } from '../../protocol/plan.js';
+import { Domain } from '../../runtime/domain.js';
+import { type EventWriter, KIND } from '../../trace/events.js';
 import type { Announcement, RemotePart } from './link.js';
 
 export class Frame implements Announcement {

@@ -2,7 +2,7 @@ import { chmodSync, chownSync, mkdirSync, readFileSync, rmSync, writeFileSync } 
 import { setTimeout as delay } from 'node:timers/promises';
 import { Message, Reader, Ring, Sender } from 'stm-runtime/nvs';
 import { sum } from '../dist/base/collections.js';
-import { readProc } from '../dist/os/process-groups.js';
+import { readProc } from '../dist/os/proc.js';
 import { measured } from '../dist/probe/measures.js';
 import { cpuNsOf } from '../dist/probe/trial.js';
 import {

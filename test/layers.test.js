@@ -13,6 +13,7 @@ const ROWS = [
   ['protocol'],
   ['compiler', 'analysis', 'runtime'],
   ['master', 'client', 'manager'],
+  ['supervisor'],
   ['nodes', 'launcher', 'domains', 'probe'],
   ['cli'],
 ];

@@ -133,3 +133,9 @@ export function requireWritable(file: string): void {
     throw new InputError(`${file}: cannot be written: ${causeOf(error)}`);
   }
 }
+
+/** Tells a file from a later one of the same name. */
+export function identityOf(file: string): string {
+  const { ino, birthtimeNs } = statSync(file, { bigint: true });
+  return `${ino} ${birthtimeNs}`;
+}

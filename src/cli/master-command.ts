@@ -1,4 +1,3 @@
-import type { Logger } from 'pino';
 import { formatSummary } from '../analysis/summary-text.js';
 import { sum } from '../base/collections.js';
 import { toFailure } from '../base/errors.js';
@@ -6,6 +5,7 @@ import { writeWhole } from '../base/files.js';
 import { plural, toJson } from '../base/words.js';
 import { Master } from '../master/master.js';
 import type { MasterOptions } from '../master/options.js';
+import type { RunSupervisor } from '../supervisor/run-supervisor.js';
 import { createLogger } from './logger.js';
 import type { MasterFlags } from './master-flags.js';
 import { clearProgress, print, showProgress } from './output.js';
@@ -14,23 +14,15 @@ import { onStopSignal } from './signals.js';
 
 const PROGRESS_MS = 250;
 
-/** Processes that run beside the master. */
-export interface Company {
-  start(master: Master, log: Logger): void;
-  /** Resolves when all have gone. */
-  end(): Promise<void>;
-  kill(): void;
-}
-
 /** Runs a master to its end, prints the result and sets the exit code. */
 export async function runMaster(
   options: MasterOptions,
   flags: Pick<MasterFlags, 'verbose' | 'summary'>,
-  company?: Company,
+  supervisor?: RunSupervisor,
 ): Promise<void> {
   const log = createLogger(flags.verbose === true);
   for (const warning of options.schedules.flatMap(({ warnings }) => warnings)) log.warn(warning);
-  for (const [{ name }] of company ? [] : options.schedules.flatMap(({ commands }) => [...commands]))
+  for (const [{ name }] of supervisor ? [] : options.schedules.flatMap(({ commands }) => [...commands]))
     log.warn(`client ${name} is a Command, which only stm run starts`);
   const starting = Master.start(options, log);
   const stop = (signal: string): void =>
@@ -38,10 +30,10 @@ export async function runMaster(
       (master) => master.stop(signal, { bySignal: true }),
       () => {},
     );
-  onStopSignal(stop, () => company?.kill());
+  onStopSignal(stop, () => supervisor?.kill());
   const master = await starting;
   try {
-    company?.start(master, log);
+    supervisor?.start(master, log);
   } catch (error) {
     master.fail(toFailure(error));
   }
@@ -51,7 +43,7 @@ export async function runMaster(
   const summary = await master.done;
   clearInterval(progress);
   clearProgress();
-  await company?.end();
+  await supervisor?.end();
   if (summary.outcome === 'failed') process.exitCode = EXIT.failed;
   try {
     if (flags.summary !== undefined) writeWhole(flags.summary, `${toJson(summary, 2)}\n`);

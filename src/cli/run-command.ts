@@ -1,16 +1,9 @@
-import { closeSync, statSync } from 'node:fs';
-import type { Logger } from 'pino';
-import type { Master } from '../master/master.js';
-import type { MasterOptions } from '../master/options.js';
-import { openLogFile } from '../master/record/lane-logs.js';
-import { Children } from '../os/children.js';
-import { type Company, runMaster } from './master-command.js';
+import { statSync } from 'node:fs';
+import { RunSupervisor } from '../supervisor/run-supervisor.js';
+import { runMaster } from './master-command.js';
 import { type MasterFlags, splitFiles } from './master-flags.js';
 import { toMasterOptions } from './master-options.js';
-import { type Start, type StartFlags, startsOf } from './run-starts.js';
-
-/** After the run a client may still have results to write. */
-const CLIENT_GRACE_MS = 3000;
+import { type StartFlags, startsOf } from './run-starts.js';
 
 export async function run(files: string[], flags: MasterFlags & StartFlags): Promise<void> {
   const schedule = [
@@ -20,53 +13,5 @@ export async function run(files: string[], flags: MasterFlags & StartFlags): Pro
   const scheduleManagerName = flags.scheduleManagerName ?? (flags.manager === undefined ? undefined : 'default');
   const options = await toMasterOptions({ ...flags, schedule, scheduleManagerName });
   if (flags.discriminator === undefined && !process.env.STM_DISCRIMINATOR) options.discriminator = 'free';
-  await runMaster(options, flags, new Processes(startsOf(options, flags), options));
-}
-
-class Processes implements Company {
-  private children?: Children;
-  private wasWaiting = () => false;
-
-  constructor(
-    private readonly starts: Start[],
-    private readonly options: MasterOptions,
-  ) {}
-
-  start(master: Master, log: Logger): void {
-    const { logFolder, managerName } = this.options;
-    this.children = new Children(false);
-    this.wasWaiting = () => !master.hasBegun;
-    const env = { ...process.env, STM_DISCRIMINATOR: String(master.discriminator) };
-    if (managerName !== undefined && !this.starts.some(({ isManager }) => isManager))
-      log.info(`start a schedule with: stm ctl start ID -D ${master.discriminator}`);
-    for (const { name, args, input, notice, isManager } of this.starts) {
-      if (notice) log.info(notice);
-      const output = logFolder === undefined ? 'inherit' : openLogFile(logFolder, name);
-      const child = this.children.start([process.execPath, ...args], { env, stdio: ['pipe', output, output] });
-      child.process.stdin?.on('error', () => {}).end(input);
-      if (output !== 'inherit') closeSync(output);
-      log.debug(`started ${name} as process ${child.process.pid}`);
-      void child.ended.then(({ ok, how }) => {
-        const { state } = master.status();
-        // Once the run is going, the master hears of a loss by itself. Before that it would wait for good.
-        if (isManager ? !ok && (state === 'waiting' || state === 'idle') : state === 'waiting') {
-          master.fail({
-            code: 'STM_ERROR_CONNECTION',
-            message: `${isManager ? 'the manager' : `client ${name}`} ${how} while no schedule was running`,
-          });
-        } else if (!ok) {
-          log[state === 'ending' ? 'debug' : 'warn'](`${name} ${how}`);
-        }
-      });
-    }
-  }
-
-  async end(): Promise<void> {
-    // Those that had not joined would wait for another master.
-    await this.children?.end(this.wasWaiting() ? CLIENT_GRACE_MS / 10 : CLIENT_GRACE_MS);
-  }
-
-  kill(): void {
-    this.children?.signal('SIGKILL');
-  }
+  await runMaster(options, flags, new RunSupervisor(startsOf(options, flags), options));
 }

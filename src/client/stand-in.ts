@@ -1,6 +1,8 @@
 // Runnables for a client whose code does not exist yet: each takes a share of its planned time.
 import { setTimeout as delay } from 'node:timers/promises';
+import { entry } from '../base/collections.js';
 import { Instant, sleepUntil } from '../os/clock.js';
+import type { Schedule } from '../schedule/model.js';
 import type { Registrar } from './api.js';
 
 /** Up to this a stand-in computes. Beyond it, it sleeps first, so that a long plan cannot take a core at real-time priority. */
@@ -13,6 +15,21 @@ export interface StandInRunnable {
   spendNs: Record<number, number>;
   /** Given for a submitter. */
   submitteeNs?: Record<number, number>;
+}
+
+/** `load` is the share of each planned time to spend. */
+export function planStandIns(schedules: readonly Schedule[], client: string, load: number): StandInRunnable[] {
+  const runnables = new Map<string, StandInRunnable>();
+  for (const { id, slots } of schedules) {
+    for (const [i, { client: owner, kind, name, budgetNs = 0 }] of slots.entries()) {
+      if (owner.name !== client || kind === 'submittee') continue;
+      const runnable = entry(runnables, name, (): StandInRunnable => ({ name, spendNs: {} }));
+      runnable.spendNs[id] = Math.round(load * budgetNs);
+      if (kind === 'submitter')
+        runnable.submitteeNs = { ...runnable.submitteeNs, [id]: Math.round(load * (slots[i + 1].budgetNs ?? 0)) };
+    }
+  }
+  return [...runnables.values()];
 }
 
 export function registerStandIns(client: Registrar, runnables: readonly StandInRunnable[]): void {

@@ -4,8 +4,8 @@ import { accessSync, constants, mkdirSync, openSync, readFileSync, rmdirSync, wr
 import { join, relative } from 'node:path';
 import { causeOf, StmError } from '../base/errors.js';
 import { ControlFile } from '../os/control-file.js';
-import type { Guardian } from '../os/guardian.js';
-import { readProc } from '../os/process-groups.js';
+import { readProc } from '../os/proc.js';
+import type { Guardian } from '../supervisor/guardian.js';
 import type { Freezer } from './program.js';
 
 const [ZERO, ONE] = Buffer.from('01');

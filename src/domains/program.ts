@@ -2,9 +2,9 @@
 import type { Writable } from 'node:stream';
 import { findProgram } from '../base/command-line.js';
 import { InputError, messageOf, StmError } from '../base/errors.js';
-import type { Children, Ending } from '../os/children.js';
 import { Instant, sleepUntil } from '../os/clock.js';
 import { pinTo } from '../os/scheduling.js';
+import type { Children, Ending } from '../supervisor/children.js';
 import { CgroupFreezer } from './cgroup-freezer.js';
 import { SignalFreezer } from './signal-freezer.js';
 

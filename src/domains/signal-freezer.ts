@@ -1,9 +1,10 @@
 // Frame path: a program that keeps its processes and threads costs two reads for each thread at each stop.
 import { ignoreChildStops } from '../os/child-signal.js';
-import type { Children } from '../os/children.js';
-import { signalGroup, threadsOf } from '../os/process-groups.js';
+import { threadsOf } from '../os/proc.js';
 import { currentCore } from '../os/scheduling.js';
 import { Task } from '../os/task.js';
+import type { Children } from '../supervisor/children.js';
+import { signalGroup } from '../supervisor/process-groups.js';
 import type { Freezer } from './program.js';
 
 /** Stopped or traced. */

@@ -3,8 +3,8 @@ import { setTimeout as delay } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import { joinWords } from '../base/command-line.js';
 import { causeOf, messageOf, StmError } from '../base/errors.js';
-import { type Child, Children, type Ending } from '../os/children.js';
-import { readProc } from '../os/process-groups.js';
+import { readProc } from '../os/proc.js';
+import { type Child, Children, type Ending } from '../supervisor/children.js';
 import { rehearse } from './rehearsal.js';
 import type { Launch } from './settings.js';
 

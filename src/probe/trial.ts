@@ -7,9 +7,9 @@ import { buffer } from 'node:stream/consumers';
 import { fileURLToPath } from 'node:url';
 import { sum } from '../base/collections.js';
 import { must, StmError } from '../base/errors.js';
-import { Children } from '../os/children.js';
-import { readProc, threadsOf } from '../os/process-groups.js';
+import { readProc, threadsOf } from '../os/proc.js';
 import { MAX_DISCRIMINATOR } from '../protocol/discovery.js';
+import { Children } from '../supervisor/children.js';
 import type { Summary } from '../trace/summary.js';
 import type { Job } from './jobs.js';
 

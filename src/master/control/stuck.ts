@@ -2,7 +2,7 @@
 
 import { setTimeout as delay } from 'node:timers/promises';
 import { closeFd, duplicateFd } from '../../os/libc.js';
-import { threadsOf } from '../../os/process-groups.js';
+import { threadsOf } from '../../os/proc.js';
 import { NORMAL_PRIORITY, setPriority } from '../../os/scheduling.js';
 import { hasHungUp } from '../../os/sockets.js';
 import type { Member } from './roster.js';

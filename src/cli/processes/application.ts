@@ -1,6 +1,6 @@
 // What `stm run` starts for each client of an application.
-import { importApplication } from './application.js';
-import { printError } from './output.js';
+import { importApplication } from '../application.js';
+import { printError } from '../output.js';
 
 const [file, client] = process.argv.slice(2);
 try {

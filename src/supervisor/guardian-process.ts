@@ -2,8 +2,9 @@
 import { readFileSync, rmdirSync, rmSync, writeFileSync } from 'node:fs';
 import { createInterface } from 'node:readline';
 import { setTimeout as delay } from 'node:timers/promises';
+import { identityOf } from '../base/files.js';
 import type { Charge, GuardianOrder } from './guardian.js';
-import { identityOf, liveGroups, signalGroup } from './process-groups.js';
+import { liveGroups, signalGroup } from './process-groups.js';
 
 const POLL_MS = 10;
 /** Clients end by themselves once their master has gone, so they get a moment for that. Frozen programs need none. */

@@ -1,10 +1,10 @@
 // What `stm run` starts for a client with a Command. It reads the command and its windows from stdin.
 import { json } from 'node:stream/consumers';
-import { clientInit } from '../client/client.js';
-import { Program } from '../domains/program.js';
-import { type Window, Windows } from '../domains/windows.js';
-import { Children } from '../os/children.js';
-import { createLogger } from './logger.js';
+import { clientInit } from '../../client/client.js';
+import { Program } from '../../domains/program.js';
+import { type Window, Windows } from '../../domains/windows.js';
+import { Children } from '../../supervisor/children.js';
+import { createLogger } from '../logger.js';
 
 const name = process.argv[2];
 const { command, windows } = (await json(process.stdin)) as { command: string[]; windows: Window[] };

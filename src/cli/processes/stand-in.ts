@@ -1,7 +1,7 @@
 // What `stm run` starts for a client without a script. It reads its runnables from stdin.
 import { json } from 'node:stream/consumers';
-import { clientInit } from '../client/client.js';
-import { registerStandIns, type StandInRunnable } from '../client/stand-in.js';
+import { clientInit } from '../../client/client.js';
+import { registerStandIns, type StandInRunnable } from '../../client/stand-in.js';
 
 const runnables = (await json(process.stdin)) as StandInRunnable[];
 const client = await clientInit(process.argv[2]);

@@ -3,7 +3,7 @@ import assert from 'node:assert/strict';
 import { fstatSync } from 'node:fs';
 import { ALL_DOMAINS } from 'stm-runtime/nvs';
 import { ClientMemory } from '../dist/master/control/client-memory.js';
-import { Door } from '../dist/master/control/door.js';
+import { ControlListener } from '../dist/master/control/listener.js';
 import { planRun } from '../dist/master/plan/planner.js';
 import { Instant } from '../dist/os/clock.js';
 import { createSharedFile, Mapping } from '../dist/os/memory.js';
@@ -28,16 +28,16 @@ async function client(scene, t) {
     ),
   ];
   const plan = planRun(schedules, buildCatalog(schedules));
-  const [boardFd, memory, door] = [
+  const [boardFd, memory, listener] = [
     createSharedFile(4 * plan.board.words),
     new ClientMemory(1, plan.clients[0].traceBytes),
-    new Door(scene.discriminator),
+    new ControlListener(scene.discriminator),
   ];
   const board = new Board(new Mapping(boardFd, fstatSync(boardFd).size).buffer, plan.board);
-  t.after(() => door.close());
+  t.after(() => listener.close());
   const process = scene.client('a', "on('x', () => console.log('ran'));");
   await new Promise((resolve) => {
-    door.onNewcomer = ({ connection }) => {
+    listener.onNewcomer = ({ connection }) => {
       connection.onMessage = resolve;
       connection.send(
         {

@@ -16,9 +16,9 @@ export async function drawGraph(graph: Graph): Promise<string> {
   const runnables = runnablesOf(graph);
   const ids = new Map(runnables.map((runnable, i) => [runnable, `r${i}`]));
   const node = (runnable: Runnable): string => {
-    const { client, name, wcetNs, requests, submitter, turns } = runnable;
+    const { client, name, wcetNs, requests, submitter, aliasSteps } = runnable;
     const needs = requests.map((request) => (request.length === 1 ? request[0].name : request[0].type)).join(', ');
-    const turn = turns.length > 1 ? `, turn ${turns.indexOf(runnable) + 1} of ${turns.length}` : '';
+    const turn = aliasSteps.length > 1 ? `, turn ${aliasSteps.indexOf(runnable) + 1} of ${aliasSteps.length}` : '';
     const fill = FILLS[graph.clients.indexOf(client) % FILLS.length];
     return `${ids.get(runnable)} [label=${quoted(`${client.name}.${name}`, `${formatNs(wcetNs)} on ${needs}${turn}`)}, fillcolor="${fill}"${submitter ? ', shape=ellipse' : ''}];`;
   };

@@ -1,17 +1,20 @@
 import { dump } from 'js-yaml';
 import { groupBy } from '../base/collections.js';
-import { type Emitter, engineOf, type Turn } from './emit.js';
+import { type Emitter, engineOf, type Invocation } from './emit.js';
 import type { Graph, GraphHyperepoch } from './graph.js';
 
 /** METADATA, with the keys and tags that NVIDIA's files have for the same things. */
 export function emitMetadata(graph: Graph, emitter: Emitter, lengths: ReadonlyMap<GraphHyperepoch, number>): string {
-  const turns = [...emitter.turns.values()].flat();
-  const byClient = groupBy(turns, ({ runnable }) => runnable.client);
-  const byRunnable = groupBy(turns, ({ runnable, placement }) => `${runnable.turns[0].id} ${placement.task.frame}`);
-  const describeTurn = ({ runnable, placement, logId }: Turn): string[] => {
+  const invocations = [...emitter.invocations.values()].flat();
+  const byClient = groupBy(invocations, ({ runnable }) => runnable.client);
+  const byRunnable = groupBy(
+    invocations,
+    ({ runnable, placement }) => `${runnable.aliasSteps[0].id} ${placement.task.frame}`,
+  );
+  const describeInvocation = ({ runnable, placement, logId }: Invocation): string[] => {
     const { task, startNs, resources, track } = placement;
     const parents = runnable.dependencies.flatMap(
-      (other) => byRunnable.get(`${other.turns[0].id} ${task.frame}`) ?? [],
+      (other) => byRunnable.get(`${other.aliasSteps[0].id} ${task.frame}`) ?? [],
     );
     const type = task.submitter
       ? `${engineOf(track.resource).kind}Submittee`
@@ -37,7 +40,7 @@ export function emitMetadata(graph: Graph, emitter: Emitter, lengths: ReadonlyMa
       'Client',
       { id_: name, soc, log_id: logId, command: client.command },
       'runnables',
-      (byClient.get(client) ?? []).flatMap(describeTurn),
+      (byClient.get(client) ?? []).flatMap(describeInvocation),
     ),
   );
   const framesyncs = emitter.framesyncs.flatMap(({ client, hyperepoch, logId, core }) => {

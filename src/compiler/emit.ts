@@ -8,7 +8,7 @@ import type { Ordering, Placement } from './ordering.js';
 const VERSION = '1.0.0';
 
 /** One runnable in one placement. A slot of an alias group has several, each under its guard. */
-export interface Turn {
+export interface Invocation {
   placement: Placement;
   runnable: Runnable;
   guard: Guard;
@@ -28,7 +28,7 @@ export function engineOf(stream: Resource): (typeof ENGINES)[number] {
 
 export class Emitter {
   readonly program: Program;
-  readonly turns = new Map<Placement, Turn[]>();
+  readonly invocations = new Map<Placement, Invocation[]>();
   readonly framesyncs: Framesync[] = [];
   readonly clients = new Map<GraphClient, Client>();
   private readonly fences = new Map<unknown, { id: FenceId; waiters: SyncEnd[] }>();
@@ -69,7 +69,10 @@ export class Emitter {
     const epochIds = hyperepoch.epochs.map(() => this.epochs++);
     this.program.hyperepochs.push({ line: 0, id: hyperepochId, epochIds });
     for (const placement of placements.values())
-      this.turns.set(placement, this.turnsOf(placement, epochIds[hyperepoch.epochs.indexOf(placement.task.epoch)]));
+      this.invocations.set(
+        placement,
+        this.invocationsOf(placement, epochIds[hyperepoch.epochs.indexOf(placement.task.epoch)]),
+      );
 
     const cpu =
       hyperepoch.framesyncCpu ?? tracks[0]?.resource ?? [...hyperepoch.resources].find(({ kind }) => kind === 'cpu');
@@ -133,7 +136,7 @@ export class Emitter {
   }
 
   /** Guards count hyperepoch frames, in each of which an epoch has several, and its steps go round by those. */
-  private turnsOf(placement: Placement, epochId: number): Turn[] {
+  private invocationsOf(placement: Placement, epochId: number): Invocation[] {
     const { steps, epoch, frame } = placement.task;
     const modulus = steps.length / gcd(epoch.frames, steps.length);
     return Array.from({ length: modulus }, (_, remainder) => ({
@@ -145,7 +148,7 @@ export class Emitter {
   }
 
   private calls(placement: Placement): Instruction[] {
-    return must(this.turns.get(placement)).map(({ guard, runnable, logId }) => ({
+    return must(this.invocations.get(placement)).map(({ guard, runnable, logId }) => ({
       line: 0,
       op: 'call',
       guard,
@@ -163,18 +166,18 @@ export class Emitter {
       ...(waitsUntilNs === undefined
         ? []
         : [{ line: 0, op: 'streamOffset', offsetNs: waitsUntilNs, stream: on.stream } as const]),
-      ...must(this.turns.get(submitter)).map(({ guard, runnable, logId }, i): Instruction => {
-        const { id } = this.fence(must(this.turns.get(submittee))[i], endOf(submittee));
+      ...must(this.invocations.get(submitter)).map(({ guard, runnable, logId }, i): Instruction => {
+        const { id } = this.fence(must(this.invocations.get(submittee))[i], endOf(submittee));
         return { line: 0, op: 'submit', guard, ...on, fence: id, name: runnable.name, logId };
       }),
     ];
   }
 
-  /** A CPU slot has one fence. Each turn of a submittee has its own, which is signalled only under its guard. */
+  /** A CPU slot has one fence. Each invocation of a submittee has its own, which is signalled only under its guard. */
   private waits(placements: Placement[], waiter: SyncEnd): { line: number; guard?: Guard; fence: FenceId }[] {
     return placements.flatMap((placement) =>
-      (placement.task.submitter ? must(this.turns.get(placement)) : [undefined]).map((turn) => {
-        const { id, waiters } = this.fence(turn ?? placement, endOf(placement));
+      (placement.task.submitter ? must(this.invocations.get(placement)) : [undefined]).map((invocation) => {
+        const { id, waiters } = this.fence(invocation ?? placement, endOf(placement));
         if (
           !waiters.some(
             ({ client, engine, argument }) =>
@@ -182,7 +185,7 @@ export class Emitter {
           )
         )
           waiters.push(waiter);
-        return { line: 0, guard: turn && turn.guard.modulus > 1 ? turn.guard : undefined, fence: id };
+        return { line: 0, guard: invocation && invocation.guard.modulus > 1 ? invocation.guard : undefined, fence: id };
       }),
     );
   }

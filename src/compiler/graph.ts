@@ -52,7 +52,7 @@ export interface Runnable {
   submittee?: Runnable;
   submitter?: Runnable;
   /** The runnables that take turns in its slot, itself among them. */
-  turns: Runnable[];
+  aliasSteps: Runnable[];
   at: Cursor;
 }
 

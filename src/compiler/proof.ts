@@ -91,7 +91,7 @@ class Prover {
     }
     const cycles = [
       ...instructions.map(({ guard }) => guard?.modulus ?? 1),
-      ...hyperepoch.epochs.flatMap(({ runnables }) => runnables.map(({ turns }) => turns.length)),
+      ...hyperepoch.epochs.flatMap(({ runnables }) => runnables.map(({ aliasSteps }) => aliasSteps.length)),
     ];
     const frames = cycles.reduce((product, cycle) => (product > MOST_STEPS ? product : lcm(product, cycle)), 1);
     if (frames * instructions.length > MOST_STEPS)
@@ -116,10 +116,10 @@ class Prover {
   }
 
   private proveEpoch(epoch: GraphEpoch, frame: number, runs: Run[]): number {
-    const bySlot = groupBy(runs, ({ runnable }) => runnable.turns[0]);
-    const miscounted = epoch.runnables.filter(({ turns }) => bySlot.get(turns[0])?.length !== epoch.frames);
-    for (const { id, turns } of miscounted) {
-      const own = bySlot.get(turns[0]) ?? [];
+    const bySlot = groupBy(runs, ({ runnable }) => runnable.aliasSteps[0]);
+    const miscounted = epoch.runnables.filter(({ aliasSteps }) => bySlot.get(aliasSteps[0])?.length !== epoch.frames);
+    for (const { id, aliasSteps } of miscounted) {
+      const own = bySlot.get(aliasSteps[0]) ?? [];
       this.problems.add(
         own[0]?.slot.instruction.line ?? 1,
         `the slot of ${id} runs ${own.length} times in frame ${frame}, but ${epoch.id} has ${epoch.frames}`,
@@ -133,15 +133,15 @@ class Prover {
       lasts = new Map();
       for (const own of bySlot.values()) {
         const run = own[i];
-        const { id, turns, startTimeNs } = run.runnable;
-        const due = turns[(frame * epoch.frames + i) % turns.length];
+        const { id, aliasSteps, startTimeNs } = run.runnable;
+        const due = aliasSteps[(frame * epoch.frames + i) % aliasSteps.length];
         const ageNs = i * (epoch.periodNs ?? 0) + startTimeNs;
         if (due !== run.runnable)
           this.object(run.slot, `${id} runs in frame ${frame} where it is the turn of ${due.id}`);
         if (run.start.ageNs < ageNs)
           this.object(run.slot, `nothing keeps ${id} from starting before ${formatNs(ageNs, 9)} in the frame`);
         for (const other of run.runnable.dependencies) {
-          const before = bySlot.get(other.turns[0])?.[i];
+          const before = bySlot.get(other.aliasSteps[0])?.[i];
           dependencies++;
           if (!before || !precedes(before, run.start))
             this.object(run.slot, `${id} depends on ${other.id}, but nothing makes it wait for that`);

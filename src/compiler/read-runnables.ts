@@ -1,6 +1,7 @@
 import { entry, groupBy, unique } from '../base/collections.js';
 import type { Cursor } from '../base/cursor.js';
 import { suggest } from '../base/words.js';
+import { checkAliasDependencies, checkForCycles, joinAliasGroup } from './alias-groups.js';
 import {
   checkName,
   DEFAULT_PRIORITY,
@@ -11,7 +12,6 @@ import {
   type Runnable,
 } from './graph.js';
 import { lookUp, type Ownership } from './read-resources.js';
-import { checkAliasDependencies, checkForCycles, joinAliasGroup } from './turns.js';
 
 type Fields = Record<(typeof KEYS.runnable)[number], Cursor>;
 /** Finding the nearest name is slow, and nobody reads more than a few. */
@@ -59,10 +59,10 @@ export class RunnableReader {
           priority,
           requests: [],
           dependencies: [],
-          turns: [],
+          aliasSteps: [],
           at,
         };
-        runnable.turns.push(runnable);
+        runnable.aliasSteps.push(runnable);
         epoch.runnables.push(runnable);
         this.byId.set(id, runnable);
         this.fields.set(runnable, fields);

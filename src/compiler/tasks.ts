@@ -1,8 +1,8 @@
 // One hyperepoch as a scheduling problem: a task for each slot in each frame of its epoch.
 import { largest } from '../base/collections.js';
 import { must } from '../base/errors.js';
+import { slotDependencies } from './alias-groups.js';
 import { DEFAULT_PRIORITY, type GraphEpoch, type GraphHyperepoch, type Resource, type Runnable } from './graph.js';
-import { slotDependencies } from './turns.js';
 
 export interface Task {
   index: number;
@@ -33,7 +33,7 @@ export function buildTasks(hyperepoch: GraphHyperepoch): Task[] {
   const tasks: Task[] = [];
   for (const epoch of hyperepoch.epochs) {
     const slots = epoch.runnables
-      .filter((runnable) => runnable.turns[0] === runnable)
+      .filter((runnable) => runnable.aliasSteps[0] === runnable)
       .map((slot) => ({ slot, dependencies: slotDependencies(slot) }));
     let lastFrameEnd: Task | undefined;
     for (let frame = 0; frame < epoch.frames && slots.length > 0; frame++) {
@@ -73,16 +73,16 @@ export function buildTasks(hyperepoch: GraphHyperepoch): Task[] {
   return tasks;
 }
 
-function fieldsOf({ turns, requests, epoch }: Runnable, frame: number, beginNs: number): Partial<Task> {
+function fieldsOf({ aliasSteps, requests, epoch }: Runnable, frame: number, beginNs: number): Partial<Task> {
   // Frames without a period have no fixed beginning, so each is allowed as long again as the one before.
   const deadlineOf = ({ deadlineNs = Number.POSITIVE_INFINITY }: Runnable): number =>
     epoch.periodNs === undefined ? (frame + 1) * deadlineNs : beginNs + deadlineNs;
   return {
-    steps: turns,
-    durationNs: largest(turns.map(({ wcetNs }) => wcetNs)),
-    releaseNs: beginNs + largest(turns.map(({ startTimeNs }) => startTimeNs)),
-    deadlineNs: Math.min(...turns.map(deadlineOf)),
-    priority: Math.min(...turns.map(({ priority }) => priority)),
+    steps: aliasSteps,
+    durationNs: largest(aliasSteps.map(({ wcetNs }) => wcetNs)),
+    releaseNs: beginNs + largest(aliasSteps.map(({ startTimeNs }) => startTimeNs)),
+    deadlineNs: Math.min(...aliasSteps.map(deadlineOf)),
+    priority: Math.min(...aliasSteps.map(({ priority }) => priority)),
     requests,
   };
 }

@@ -5,7 +5,7 @@ import { joinWords } from '../base/command-line.js';
 import { causeOf, messageOf, StmError } from '../base/errors.js';
 import { readProc } from '../os/proc.js';
 import { type Child, Children, type Ending } from '../supervisor/children.js';
-import { rehearse } from './rehearsal.js';
+import { dryRun } from './dry-run.js';
 import type { Launch } from './settings.js';
 
 const POLL_MS = 5;
@@ -55,7 +55,7 @@ export class Launcher {
         before.timeoutMs,
         `${before.path} did not appear, so ${program} was not started`,
       );
-    rehearse(launch);
+    dryRun(launch);
     const child = this.children.start([...wrappers.flat(), ...command], {
       stdio: [endWithinMs === undefined ? 'ignore' : 'inherit', 'inherit', 'inherit'],
     });

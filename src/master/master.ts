@@ -12,15 +12,15 @@ import { coreShortfall } from '../runtime/placement.js';
 import { type EventView, KIND } from '../trace/events.js';
 import type { TraceEnd } from '../trace/format.js';
 import { Summarizer, type Summary } from '../trace/summary.js';
-import { Callers } from './control/callers.js';
+import { RequestServer } from './control/request-server.js';
 import { type Member, Roster } from './control/roster.js';
+import { ScheduleSwitcher } from './control/schedule-switcher.js';
 import { endIfStuck } from './control/stuck.js';
-import { Switchboard } from './control/switchboard.js';
 import { activityOf, describeFault, describeLoss } from './diagnosis.js';
 import { clientPriority, type MasterOptions, masterPriority } from './options.js';
 import { type PacerEnd, PacerThread } from './pacer-thread.js';
-import { openPremises, type Premises } from './premises.js';
 import { Recorder } from './record/recorder.js';
+import { acquireResources, type RunResources } from './resources.js';
 import { Shortfalls } from './shortfalls.js';
 
 const LEAST_DRAINS_PER_SECOND = 30;
@@ -37,8 +37,8 @@ export class Master {
   private readonly summarizer: Summarizer;
   private readonly recorder: Recorder;
   private readonly roster: Roster;
-  private readonly switchboard: Switchboard;
-  private readonly callers: Callers;
+  private readonly switcher: ScheduleSwitcher;
+  private readonly requests: RequestServer;
   private readonly timers: NodeJS.Timeout[];
   private markReady: () => void = () => {};
   private readonly ticksEachWrite: number;
@@ -50,8 +50,8 @@ export class Master {
 
   /** Throws if the run cannot even begin. */
   static async start(options: MasterOptions, log: Logger): Promise<Master> {
-    const premises = await openPremises(options, log);
-    const { plan, board, boardFd } = premises;
+    const resources = await acquireResources(options, log);
+    const { plan, board, boardFd } = resources;
     const { frames, durationNs, overrunPolicy, timeoutNs, blockingLogging, firstCounters } = options;
     const core =
       options.core ?? plan.hyperepochs.flatMap(({ master }) => master.lanes).find((lane) => lane.core >= 0)?.core;
@@ -67,37 +67,37 @@ export class Master {
     );
     const shortfalls = new Shortfalls(options, log);
     try {
-      shortfalls.tolerate(placeProcess(options, premises, await pacer.placed));
+      shortfalls.tolerate(placeProcess(options, resources, await pacer.placed));
     } catch (error) {
       pacer.send({ type: 'end', abort: false });
       await pacer.ended.catch(() => {});
-      await premises.writer?.close(() => ({
+      await resources.writer?.close(() => ({
         outcome: 'failed',
         error: toFailure(error),
         droppedEvents: 0,
         totals: [],
       }));
-      premises.release();
+      resources.release();
       throw error;
     }
-    return new Master(options, log, premises, pacer, shortfalls);
+    return new Master(options, log, resources, pacer, shortfalls);
   }
 
   private constructor(
     private readonly options: MasterOptions,
     private readonly log: Logger,
-    private readonly premises: Premises,
+    private readonly resources: RunResources,
     private readonly pacer: PacerThread,
     private readonly shortfalls: Shortfalls,
   ) {
-    const { header, door, laneLogs } = premises;
+    const { header, listener, laneLogs } = resources;
     const { schedules, managerName, blockingLogging, traceWritesPerSecond } = options;
     this.summarizer = new Summarizer(header.catalog, ({ name, frame, tookNs, limitNs }) =>
       log.warn(
         `${name} took ${formatNs(tookNs)} in frame ${frame}, over its monitor limit of ${formatNs(limitNs)}; further breaches are only counted`,
       ),
     );
-    this.recorder = new Recorder(header, this.summarizer, pacer, premises.writer, blockingLogging);
+    this.recorder = new Recorder(header, this.summarizer, pacer, resources.writer, blockingLogging);
     if (laneLogs) this.recorder.listeners.push(laneLogs.onEvent);
     this.recorder.listeners.push((event) => this.logEvent(event));
     // A client above a master without real-time priority could keep it from its timeout.
@@ -110,7 +110,7 @@ export class Master {
       blockingLogging,
     };
     this.roster = new Roster(
-      { ...premises, pacer, recorder: this.recorder, settings },
+      { ...resources, pacer, recorder: this.recorder, settings },
       {
         vet: (_, readiness) => this.vet(readiness),
         onChange: (member) => this.onChange(member),
@@ -121,10 +121,10 @@ export class Master {
     const clientsReady = new Promise<void>((resolve) => {
       this.markReady = resolve;
     });
-    this.switchboard = new Switchboard(schedules, pacer, clientsReady, (message) => log.info(message));
-    this.callers = new Callers({
+    this.switcher = new ScheduleSwitcher(schedules, pacer, clientsReady, (message) => log.info(message));
+    this.requests = new RequestServer({
       managerName,
-      switchboard: this.switchboard,
+      switcher: this.switcher,
       summarizer: this.summarizer,
       members: this.roster.members,
       log,
@@ -134,8 +134,9 @@ export class Master {
       },
       stop: (reason) => this.stop(reason),
     });
-    door.onRefusal = (message) => log.warn(message);
-    door.onNewcomer = (newcomer) => (newcomer.hello.role === 'client' ? this.roster : this.callers).admit(newcomer);
+    listener.onRefusal = (message) => log.warn(message);
+    listener.onNewcomer = (newcomer) =>
+      (newcomer.hello.role === 'client' ? this.roster : this.requests).admit(newcomer);
     this.ticksEachWrite = Math.ceil(LEAST_DRAINS_PER_SECOND / traceWritesPerSecond);
     this.timers = [
       setInterval(() => this.tick(), 1000 / traceWritesPerSecond / this.ticksEachWrite),
@@ -143,7 +144,7 @@ export class Master {
     ];
     this.sayWhoIsAwaited();
     this.beginIfReady();
-    if (managerName === undefined) void this.switchboard.start(schedules[0].id);
+    if (managerName === undefined) void this.switcher.start(schedules[0].id);
     this.done = pacer.ended.then(
       (end) => this.finish(end),
       (error) => {
@@ -154,7 +155,7 @@ export class Master {
   }
 
   get discriminator(): number {
-    return this.premises.door.discriminator;
+    return this.resources.listener.discriminator;
   }
 
   /** Lets the frames in flight finish, and ends the run cleanly. */
@@ -173,13 +174,13 @@ export class Master {
   }
 
   status(): Status {
-    const { running } = this.switchboard;
+    const { running } = this.switcher;
     return {
       state: this.isEnding ? 'ending' : running ? 'running' : this.hasBegun ? 'idle' : 'waiting',
       schedule: running?.id ?? null,
       schedules: this.options.schedules.map(({ id }) => id),
       clients: this.roster.members.map(({ plan, state }) => ({ name: plan.name, ready: state === 'ready' })),
-      hyperepochs: this.premises.header.catalog.hyperepochs.map(({ schedule, name }, i) => {
+      hyperepochs: this.resources.header.catalog.hyperepochs.map(({ schedule, name }, i) => {
         const { frames, overruns, skipped } = this.summarizer.hyperepochs[i];
         return { schedule, name, frames, overruns, skipped };
       }),
@@ -188,7 +189,7 @@ export class Master {
 
   private tick(): void {
     this.recorder.drain();
-    if (++this.ticks % this.ticksEachWrite === 0) void this.premises.writer?.flush();
+    if (++this.ticks % this.ticksEachWrite === 0) void this.resources.writer?.flush();
     this.pacer.beat();
   }
 
@@ -220,7 +221,7 @@ export class Master {
   }
 
   private onLoss(member: Member, said: Failure | undefined, wasReady: boolean): void {
-    const failure = said ?? describeLoss(member.plan, this.premises.board.words, this.premises.header.catalog);
+    const failure = said ?? describeLoss(member.plan, this.resources.board.words, this.resources.header.catalog);
     if (this.failure) return;
     if (!wasReady || !this.hasBegun || this.options.onClientLoss === 'wait') {
       this.log.warn(`${failure.message}; waiting for ${member.plan.name} to be started again`);
@@ -239,7 +240,7 @@ export class Master {
       state === 'absent' ? plan.name : `${plan.name} (joined, but not in enterScheduler())`,
     );
     const awaited = names.length > 0 ? [`${plural(names.length, 'client')}: ${listSome(names, 20)}`] : [];
-    if (managerName !== undefined && !this.hasBegun && !this.callers.hasManager)
+    if (managerName !== undefined && !this.hasBegun && !this.requests.hasManager)
       awaited.push(`the schedule manager ${managerName}`);
     if (awaited.length > 0 && !this.isEnding)
       this.log.info(`waiting ${describeInstance(this.discriminator)} for ${awaited.join(', and for ')}`);
@@ -248,8 +249,8 @@ export class Master {
   private logEvent(event: EventView): void {
     const { kind } = event;
     if (kind !== KIND.start && !(kind === KIND.frame && event.flag && this.log.isLevelEnabled('debug'))) return;
-    const { name } = this.premises.header.catalog.hyperepochs[event.subject];
-    const at = `${this.premises.printTime(event.startNs)} (${this.options.clock})`;
+    const { name } = this.resources.header.catalog.hyperepochs[event.subject];
+    const at = `${this.resources.printTime(event.startNs)} (${this.options.clock})`;
     if (kind === KIND.start) this.log.info(`"${name}" has its first release at ${at}`);
     else
       this.log.debug(
@@ -258,7 +259,7 @@ export class Master {
   }
 
   private async finish({ completed, totals, fault, board }: PacerEnd): Promise<Summary> {
-    const { door, writer, laneLogs, plan, header } = this.premises;
+    const { listener, writer, laneLogs, plan, header } = this.resources;
     this.isEnding = true;
     for (const timer of this.timers) clearInterval(timer);
     if (fault && board)
@@ -269,11 +270,11 @@ export class Master {
     if (failure) this.log.error({ code: failure.code }, `${failure.code}: ${failure.message}`);
     const stuck =
       fault?.kind === 'timeout' ? fault.clients.map((index) => this.endIfStuck(this.roster.members[index])) : [];
-    door.close();
+    listener.close();
     this.roster.dismiss(failure);
-    this.callers.dismiss(failure);
+    this.requests.dismiss(failure);
     const outcome = failure ? 'failed' : completed ? 'completed' : 'stopped';
-    const connections = this.premises.data?.losses();
+    const connections = this.resources.data?.losses();
     const end = (): TraceEnd => ({
       outcome,
       error: failure,
@@ -283,14 +284,14 @@ export class Master {
     });
     await Promise.all([writer?.close(end), ...stuck]);
     laneLogs?.close(totals, outcome);
-    this.premises.release();
+    this.resources.release();
     if (end().droppedEvents > 0) this.log.warn(`${plural(end().droppedEvents, 'trace event')} could not be kept`);
     return this.summarizer.toSummary(outcome, end());
   }
 
   private async endIfStuck(member: Member): Promise<void> {
     const running = (): string[] =>
-      activityOf(member.plan.domains, this.premises.board.words, this.premises.header.catalog).running;
+      activityOf(member.plan.domains, this.resources.board.words, this.resources.header.catalog).running;
     if (await endIfStuck(member, () => running().length > 0)) {
       this.log.warn(
         `killed client ${member.plan.name} (process ${member.pid}), which was still in ${listSome(running())} a second after the end`,
@@ -300,7 +301,7 @@ export class Master {
 }
 
 /** Applies what concerns the whole process, and returns all that was refused, the pacer's part included. */
-function placeProcess(options: MasterOptions, { plan }: Premises, pacers: Shortfall[]): Shortfall[] {
+function placeProcess(options: MasterOptions, { plan }: RunResources, pacers: Shortfall[]): Shortfall[] {
   const allowed = allowedCores();
   const named = [...plan.clients.flatMap(({ cores }) => cores), ...(options.core === undefined ? [] : [options.core])];
   const cores = options.pin ? coreShortfall(named, allowed) : [];

@@ -15,7 +15,7 @@ export class PacerThread {
   /** Resolves once the thread has its core and priority. */
   readonly placed: Promise<Shortfall[]>;
   readonly ended: Promise<PacerEnd>;
-  onRubbish: (client: number, what: string) => void = () => {};
+  onMalformed: (client: number, what: string) => void = () => {};
   private readonly signals = new Int32Array(new SharedArrayBuffer(4 * SIGNALS.words));
   private readonly worker: Worker;
   private onSettled?: () => void;
@@ -37,7 +37,7 @@ export class PacerThread {
     this.ended = this.next('ended');
     this.ended.catch(() => {}); // Whoever runs the master awaits it, but perhaps only later.
     this.worker.on('message', (report: PacerReport) => {
-      if (report.type === 'rubbish') this.onRubbish(report.client, report.what);
+      if (report.type === 'malformed') this.onMalformed(report.client, report.what);
       else if (report.type === 'settled') this.onSettled?.();
     });
   }

@@ -4,8 +4,8 @@ import { sendDescriptors } from '../os/sockets.js';
 /** Lines of JSON over a connected socket. A closed socket is a dead peer, whatever namespace it was in. */
 export class Connection {
   onMessage: (message: unknown) => void = () => {};
-  /** Called once, unless this side closes first. `rubbish` says what was wrong, if that is why. */
-  onClose: (rubbish?: string) => void = () => {};
+  /** Called once, unless this side closes first. `malformed` says what was wrong, if that is why. */
+  onClose: (malformed?: string) => void = () => {};
   mostLineBytes = Number.POSITIVE_INFINITY;
   private readonly socket: Socket;
   private partial = '';
@@ -60,10 +60,10 @@ export class Connection {
     if (this.partial.length > this.mostLineBytes) this.lose('a line without an end');
   }
 
-  private lose(rubbish?: string): void {
+  private lose(malformed?: string): void {
     if (this.closed) return;
     this.partial = '';
-    this.onClose(rubbish);
+    this.onClose(malformed);
     this.close();
   }
 }

@@ -10,9 +10,9 @@ export const OP = {
   log: 4,
   /** Call a CPU runnable or a submitter. */
   call: 5,
-  /** Take a ticket for a stream operation. The stream's lane then does `turn`, the operation, and `pass`. */
+  /** Take a ticket for a stream operation. The stream's lane then does `awaitTicket`, the operation, and `pass`. */
   issue: 6,
-  turn: 7,
+  awaitTicket: 7,
   jobs: 8,
   pass: 9,
 };

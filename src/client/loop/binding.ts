@@ -3,7 +3,7 @@ import { entry } from '../../base/collections.js';
 import { badParameter, StmError } from '../../base/errors.js';
 import { Instant } from '../../os/clock.js';
 import { OP } from '../../protocol/plan.js';
-import type { Domain } from '../../runtime/domain.js';
+import type { Interpreter } from '../../runtime/interpreter.js';
 import type { Step, StreamOperation } from '../../runtime/lane.js';
 import type { Job, RunnableInfo, Stream } from '../api.js';
 import type { Registry } from '../registry.js';
@@ -20,7 +20,7 @@ export class Info implements RunnableInfo {
   readonly hyperepoch: string;
   readonly #release: Instant;
 
-  constructor({ plan, release }: Domain) {
+  constructor({ plan, release }: Interpreter) {
     this.scheduleId = plan.scheduleId;
     this.hyperepoch = plan.name;
     this.#release = release;
@@ -72,9 +72,9 @@ class Submission {
 }
 
 /** A runnable that is not registered is left to do nothing. */
-export function bindSteps(domain: Domain, registry: Registry): void {
+export function bindSteps(interpreter: Interpreter, registry: Registry): void {
   const submissions = new Map<StreamOperation, Submission>();
-  for (const step of domain.lanes.flatMap(({ steps }) => steps)) {
+  for (const step of interpreter.lanes.flatMap(({ steps }) => steps)) {
     if (step.op === OP.call || step.op === OP.jobs)
       step.work = callOf(step, registry, () => entry(submissions, step.operation, () => new Submission()));
   }

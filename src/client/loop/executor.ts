@@ -11,11 +11,11 @@ import type { ThreadPlan } from '../../protocol/plan.js';
 import { EventWriter } from '../../trace/events.js';
 import type { Registry } from '../registry.js';
 import { Collector } from './collector.js';
+import { ASK_NS, EventLoopTurns } from './event-loop-turns.js';
 import { Inbox } from './inbox.js';
 import { APPROACH_NS, SpinMargin } from './margin.js';
 import { Parking } from './parking.js';
 import { Part } from './part.js';
-import { ASK_NS, Turns } from './turns.js';
 
 /** Coming back through the event loop takes about this much longer than coming out of a futex. */
 const LOOP_DELAY_NS = 100_000;
@@ -46,7 +46,7 @@ export class Executor {
   private readonly margin: SpinMargin;
   private readonly parking: Parking;
   private readonly now = new Instant();
-  private readonly turns = new Turns();
+  private readonly turns = new EventLoopTurns();
   /** The next time to be exactly on time for, and the next at which to be out of the event loop. */
   private readonly exact = new Instant();
   private readonly soon = new Instant();
@@ -70,7 +70,7 @@ export class Executor {
       channel.droppedEvents,
       settings.blockingLogging ? () => this.awaitTraceRoom() : undefined,
     );
-    const place = {
+    const thread = {
       board,
       bell: plan.bell,
       registry,
@@ -84,9 +84,9 @@ export class Executor {
       fail: (error: StmError) => this.fail(error),
     };
     // Rate-monotonic: where two hyperepochs are ready in one thread, the faster goes first.
-    this.parts = plan.domains.toSorted((a, b) => a.periodNs - b.periodNs).map((domain) => new Part(domain, place));
+    this.parts = plan.domains.toSorted((a, b) => a.periodNs - b.periodNs).map((domain) => new Part(domain, thread));
     this.inbox = new Inbox(this.nvs, this.parts);
-    this.margin = new SpinMargin(settings.spinNs, this.parts[0]?.domain.periodNs ?? 0);
+    this.margin = new SpinMargin(settings.spinNs, this.parts[0]?.interpreter.periodNs ?? 0);
     this.parking = new Parking({
       client: registry.client,
       bell: this.bell,
@@ -173,7 +173,7 @@ export class Executor {
 
   private readNews(): void {
     this.inbox.read();
-    for (let i = 0; i < this.parts.length; i++) if (this.parts[i].isActive) this.parts[i].domain.lookForCallOff();
+    for (let i = 0; i < this.parts.length; i++) if (this.parts[i].isActive) this.parts[i].interpreter.lookForCallOff();
   }
 
   private work(): boolean {
@@ -203,12 +203,12 @@ export class Executor {
     this.isMidFrame = false;
     this.promises = 0;
     for (let i = 0; i < this.parts.length; i++) {
-      const { isActive, domain, promises, expected, expectsNext } = this.parts[i];
+      const { isActive, interpreter, promises, expected, expectsNext } = this.parts[i];
       if (isActive) {
-        exact.keepEarlier(domain.due);
-        this.likely.keepEarlier(domain.likely);
+        exact.keepEarlier(interpreter.due);
+        this.likely.keepEarlier(interpreter.likely);
         this.promises += promises;
-        if (now.isBefore(domain.release)) soon.keepEarlier(domain.release);
+        if (now.isBefore(interpreter.release)) soon.keepEarlier(interpreter.release);
         else this.isMidFrame = true;
       } else if (expectsNext) {
         exact.keepEarlier(expected);

@@ -33,7 +33,7 @@ export class Inbox {
 
   private partOf(domainId: number): Part | undefined {
     for (let i = 0; i < this.parts.length; i++)
-      if (this.parts[i].domain.hyperepoch + 1 === domainId) return this.parts[i];
+      if (this.parts[i].interpreter.hyperepoch + 1 === domainId) return this.parts[i];
     return undefined;
   }
 
@@ -57,7 +57,7 @@ export class Inbox {
           : undefined;
     const began = new Instant().readClock();
     for (const each of chosen ?? []) {
-      const { token, frame } = each.domain;
+      const { token, frame } = each.interpreter;
       if (!each.isActive) each.begin((token % TOKEN_MASK) + 1, token === 0 ? 0 : frame + 1, began);
     }
     if (chosen) this.answer(words, SWITCH_STATUS.success, new Instant().readClock().since(began));

@@ -6,14 +6,14 @@ import { Instant } from '../../os/clock.js';
 import type { Board } from '../../protocol/board.js';
 import { FRAME, PACER_BELL, STATUS } from '../../protocol/layout.js';
 import { type DomainPlan, OP } from '../../protocol/plan.js';
-import { Domain } from '../../runtime/domain.js';
+import { Interpreter } from '../../runtime/interpreter.js';
 import type { Lane, Step } from '../../runtime/lane.js';
 import { type EventWriter, KIND } from '../../trace/events.js';
 import type { Registry } from '../registry.js';
 import { bindSteps, Info, isPromise } from './binding.js';
 
 /** What the parts of one thread share. */
-export interface Workplace {
+export interface ThreadContext {
   board: Board;
   bell: number;
   registry: Registry;
@@ -31,7 +31,7 @@ export interface Workplace {
 }
 
 export class Part {
-  readonly domain: Domain;
+  readonly interpreter: Interpreter;
   isActive = false;
   /** How many promises it waits for. */
   promises = 0;
@@ -57,26 +57,26 @@ export class Part {
 
   constructor(
     plan: DomainPlan,
-    private readonly place: Workplace,
+    private readonly thread: ThreadContext,
   ) {
-    this.domain = new Domain(plan, place.board, place.bell);
-    this.listeners = place.registry.listeners;
+    this.interpreter = new Interpreter(plan, thread.board, thread.bell);
+    this.listeners = thread.registry.listeners;
     this.statusAt = plan.lanes[0].statusAt;
-    this.infos = plan.lanes.map(() => new Info(this.domain));
-    bindSteps(this.domain, place.registry);
-    const steps = this.domain.lanes.flatMap((lane) => lane.steps);
+    this.infos = plan.lanes.map(() => new Info(this.interpreter));
+    bindSteps(this.interpreter, thread.registry);
+    const steps = this.interpreter.lanes.flatMap((lane) => lane.steps);
     const own = new Set(steps.filter(({ op }) => op === OP.signal).map(({ at }) => at));
     for (const step of steps)
       step.maySpin =
-        place.wakesEarly &&
+        thread.wakesEarly &&
         step.plan.peerCore !== undefined &&
         !own.has(step.at) &&
-        place.isElsewhere(step.plan.peerCore);
+        thread.isElsewhere(step.plan.peerCore);
     this.setExpectsNext(false);
   }
 
   begin(token: number, frame: number, release: Instant): void {
-    this.domain.begin(token, frame, release);
+    this.interpreter.begin(token, frame, release);
     this.isActive = true;
     this.firstRun.setNever();
     this.switchNs = 0;
@@ -95,34 +95,34 @@ export class Part {
   /** Runs one runnable, or reports the end of the frame. False if there is nothing to do now. */
   work(): boolean {
     if (!this.isActive || this.isSwitching) return false;
-    const { domain } = this;
-    const lane = domain.advance(this.place.now);
+    const { interpreter } = this;
+    const lane = interpreter.advance(this.thread.now);
     if (lane) this.run(lane);
-    else if (!domain.due.isNever()) this.opensFrame = true;
-    if (this.promises > 0 || (domain.unfinishedLanes > 0 && !domain.calledOff)) return lane !== undefined;
+    else if (!interpreter.due.isNever()) this.opensFrame = true;
+    if (this.promises > 0 || (interpreter.unfinishedLanes > 0 && !interpreter.calledOff)) return lane !== undefined;
     this.finish();
     return true;
   }
 
   setExpectsNext(on: boolean): void {
     this.expectsNext = on;
-    Atomics.store(this.place.board.words, this.statusAt + STATUS.expectsNext, on ? 1 : 0);
+    Atomics.store(this.thread.board.words, this.statusAt + STATUS.expectsNext, on ? 1 : 0);
   }
 
   /** While the thread is parked, and will come back ahead of `expected`, the master need not ring for that frame either. */
   setParked(on: boolean): void {
-    const { board, now } = this.place;
+    const { board, now } = this.thread;
     const willLook = on && !this.isActive && !this.expected.isNever() && now.isBefore(this.expected);
     Atomics.store(board.words, this.statusAt + STATUS.expectsNext, willLook || this.expectsNext ? 1 : 0);
   }
 
   private run(lane: Lane): void {
     const step = lane.steps[lane.next];
-    this.place.board.words[lane.statusAt + STATUS.slot] = step.subject + 1;
+    this.thread.board.words[lane.statusAt + STATUS.slot] = step.subject + 1;
     const { work } = step;
-    const { now } = this.place;
+    const { now } = this.thread;
     const info = this.infos[lane.index];
-    info.epochIterations = this.domain.frame * step.epochFrames + step.epochFrame;
+    info.epochIterations = this.interpreter.frame * step.epochFrames + step.epochFrame;
     let result: unknown;
     try {
       // Back to back in one lane, the end of one runnable is the start of the next, which saves half the clock reads.
@@ -141,41 +141,41 @@ export class Part {
   }
 
   private complete(lane: Lane): void {
-    const { board, events, now } = this.place;
+    const { board, events, now } = this.thread;
     const { subject } = lane.steps[lane.next++];
     now.readClock();
     board.words[lane.statusAt + STATUS.slot] = -subject - 1;
-    events.begin(KIND.run, subject, this.domain.frame, lane.startedAt, now, lane.cause).third(lane.readyAt).send();
+    events.begin(KIND.run, subject, this.interpreter.frame, lane.startedAt, now, lane.cause).third(lane.readyAt).send();
     lane.readyAt.set(now);
     lane.cause = subject;
     this.following = lane.next < lane.steps.length ? lane.steps[lane.next] : undefined;
-    this.domain.advanceLane(lane, now);
+    this.interpreter.advanceLane(lane, now);
   }
 
   private finish(): void {
-    const { domain, statusAt } = this;
-    const { board, events, nvs, now, wakesEarly } = this.place;
+    const { interpreter, statusAt } = this;
+    const { board, events, nvs, now, wakesEarly } = this.thread;
     this.isActive = false;
-    if (!domain.calledOff) domain.writeLogs(events);
+    if (!interpreter.calledOff) interpreter.writeLogs(events);
     // Answering only now keeps it out of the time from release to first runnable.
     if (this.owesAnswer)
       nvs.answerSwitch(this.tag, this.firstRun.isNever() ? now : this.firstRun, SWITCH_STATUS.success, this.switchNs);
     this.owesAnswer = false;
-    this.expected.set(domain.release).add(domain.periodNs);
-    this.setExpectsNext(wakesEarly && this.opensFrame && !domain.calledOff);
-    domain.keepProgress(this.scratch.set(domain.release));
+    this.expected.set(interpreter.release).add(interpreter.periodNs);
+    this.setExpectsNext(wakesEarly && this.opensFrame && !interpreter.calledOff);
+    interpreter.keepProgress(this.scratch.set(interpreter.release));
     this.scratch.store(board.words, statusAt + STATUS.end);
     this.firstRun.store(board.words, statusAt + STATUS.firstRun);
     // In this order, so that the master cannot have counted the next frame's parts already.
-    const isLast = Atomics.sub(board.words, domain.frameAt + FRAME.unfinishedParts, 1) <= 1;
-    Atomics.store(board.words, statusAt + STATUS.doneToken, domain.token);
-    if (isLast || domain.calledOff || Atomics.load(board.words, domain.frameAt + FRAME.unfinishedParts) <= 0)
+    const isLast = Atomics.sub(board.words, interpreter.frameAt + FRAME.unfinishedParts, 1) <= 1;
+    Atomics.store(board.words, statusAt + STATUS.doneToken, interpreter.token);
+    if (isLast || interpreter.calledOff || Atomics.load(board.words, interpreter.frameAt + FRAME.unfinishedParts) <= 0)
       board.doorbells[PACER_BELL].ring();
   }
 
   private awaitRunnable(lane: Lane, result: PromiseLike<unknown>): void {
     lane.busy = true;
-    this.place.now.readClock();
+    this.thread.now.readClock();
     this.await(result, lane.steps[lane.next].plan.name, () => {
       lane.busy = false;
       this.complete(lane);
@@ -183,18 +183,18 @@ export class Part {
   }
 
   private tellListeners(): void {
-    const { scheduleId, name } = this.domain.plan;
+    const { scheduleId, name } = this.interpreter.plan;
     let results: unknown[];
     try {
       results = this.listeners.map((listener) => listener(scheduleId, name));
     } catch (error) {
       throw this.blame('onScheduleSwitch', 'threw', error);
     }
-    this.place.now.readClock();
+    this.thread.now.readClock();
     if (!results.some(isPromise)) return;
     this.isSwitching = true;
-    this.domain.due.setNever();
-    this.domain.likely.setNever();
+    this.interpreter.due.setNever();
+    this.interpreter.likely.setNever();
     this.await(Promise.all(results), 'onScheduleSwitch', () => {
       this.isSwitching = false;
     });
@@ -204,20 +204,20 @@ export class Part {
     this.promises++;
     Promise.resolve(promise).then(
       () => {
-        if (this.place.isStopped()) return;
+        if (this.thread.isStopped()) return;
         this.promises--;
         then();
-        this.place.resume();
+        this.thread.resume();
       },
-      (error) => this.place.fail(this.blame(name, 'rejected', error)),
+      (error) => this.thread.fail(this.blame(name, 'rejected', error)),
     );
   }
 
   private blame(name: string | undefined, verb: string, cause: unknown): StmError {
-    const where = `in frame ${this.domain.frame} of "${this.domain.plan.name}"`;
+    const where = `in frame ${this.interpreter.frame} of "${this.interpreter.plan.name}"`;
     return new StmError(
       'STM_ERROR_GENERIC',
-      `${this.place.registry.client}.${name} ${verb} ${where}: ${messageOf(cause)}`,
+      `${this.thread.registry.client}.${name} ${verb} ${where}: ${messageOf(cause)}`,
       { cause },
     );
   }

@@ -68,7 +68,7 @@ function domainOf(hyperepoch: number): DomainPlan {
       lane(
         third,
         ...[
-          { op: OP.turn, at: stream, site: stream + FENCE.sites },
+          { op: OP.awaitTicket, at: stream, site: stream + FENCE.sites },
           { op: OP.jobs, subject: 0 },
           signal(done),
           { op: OP.pass, at: stream, sites: 1 },

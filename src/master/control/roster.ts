@@ -13,7 +13,7 @@ import type { DataMemory } from '../data-memory.js';
 import type { PacerThread } from '../pacer-thread.js';
 import type { Recorder } from '../record/recorder.js';
 import { ClientMemory } from './client-memory.js';
-import type { Newcomer } from './door.js';
+import type { Newcomer } from './listener.js';
 
 const MOST_MESSAGE_BYTES = 64 * 1024 * 1024;
 
@@ -74,9 +74,9 @@ export class Roster {
       threads: [],
       pid: 0,
     }));
-    const dropForRubbish = (client: number, what: string): void => this.dropForRubbish(this.members[client], what);
-    setup.pacer.onRubbish = dropForRubbish;
-    setup.recorder.onRubbish = dropForRubbish;
+    const dropAsMalformed = (client: number, what: string): void => this.dropAsMalformed(this.members[client], what);
+    setup.pacer.onMalformed = dropAsMalformed;
+    setup.recorder.onMalformed = dropAsMalformed;
   }
 
   get awaited(): Member[] {
@@ -110,8 +110,8 @@ export class Roster {
     member.pid = peer.pid;
     connection.mostLineBytes = MOST_MESSAGE_BYTES;
     connection.onMessage = (message) => this.receive(member, message);
-    connection.onClose = (rubbish) =>
-      rubbish ? this.dropForRubbish(member, `it sent ${rubbish} on its socket`) : this.drop(member);
+    connection.onClose = (malformed) =>
+      malformed ? this.dropAsMalformed(member, `it sent ${malformed} on its socket`) : this.drop(member);
     const welcome: ClientWelcome = {
       type: 'welcome',
       client: member.index,
@@ -140,7 +140,7 @@ export class Roster {
         code: 'STM_ERROR_CONNECTION',
         message: `client ${member.plan.name} left with exit() (exitScheduler() ends a run cleanly)`,
       });
-    else this.dropForRubbish(member, 'it sent a message that makes no sense on its socket');
+    else this.dropAsMalformed(member, 'it sent a message that makes no sense on its socket');
   }
 
   private async makeReady(member: Member, readiness: Readiness): Promise<void> {
@@ -174,7 +174,7 @@ export class Roster {
     this.events.onChange(member);
   }
 
-  private dropForRubbish(member: Member, what: string): void {
+  private dropAsMalformed(member: Member, what: string): void {
     this.drop(member, {
       code: 'STM_ERROR_CONNECTION',
       message: `client ${member.plan.name} was dropped for writing rubbish: ${what}`,

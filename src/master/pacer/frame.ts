@@ -3,14 +3,14 @@ import { Instant } from '../../os/clock.js';
 import type { Board } from '../../protocol/board.js';
 import { FENCE, FRAME, GATE, PACER_BELL, STATUS, TOKEN_MASK } from '../../protocol/layout.js';
 import type { HyperepochPlan } from '../../protocol/plan.js';
-import { Domain } from '../../runtime/domain.js';
+import { Interpreter } from '../../runtime/interpreter.js';
 import { type EventWriter, KIND } from '../../trace/events.js';
 import type { Announcement, RemotePart } from './link.js';
 
 export class Frame implements Announcement {
   /** The parts of the clients that are attached. */
   parts: RemotePart[] = [];
-  readonly lanes: Domain;
+  readonly lanes: Interpreter;
   readonly release = new Instant();
   readonly end = new Instant();
   /** The end that the overrun policy goes by. A window that closes late must not cost ordinary runnables their next frame. */
@@ -30,7 +30,7 @@ export class Frame implements Announcement {
     board: Board,
     public token: number,
   ) {
-    this.lanes = new Domain(plan.master, board, PACER_BELL);
+    this.lanes = new Interpreter(plan.master, board, PACER_BELL);
     this.words = board.words;
     this.gateAt = plan.master.frameAt + FRAME.gate;
   }
@@ -97,7 +97,7 @@ export class Frame implements Announcement {
       const part = this.parts[i];
       if (!part.isInFrame) continue;
       part.link.readAnswers();
-      if (part.owesAnswer) part.link.rubbish ??= 'it ended a frame without answering SWITCH_DOMAIN';
+      if (part.owesAnswer) part.link.malformed ??= 'it ended a frame without answering SWITCH_DOMAIN';
       answered &&= !part.owesAnswer;
       end.keepLater(scratch.load(words, part.statusAt + STATUS.end));
       if (!windowClients.includes(part.link.client)) workEnd.keepLater(scratch);

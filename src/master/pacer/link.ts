@@ -35,7 +35,7 @@ export interface Announcement {
 export class Link {
   readonly parts: RemotePart[] = [];
   /** What the client did to its rings, once it has done something that it must not. */
-  rubbish: string | undefined = undefined;
+  malformed: string | undefined = undefined;
   private ends?: { sender: Sender; reader: Reader };
   private readonly message = new Message();
   private lastTag = 0;
@@ -48,7 +48,7 @@ export class Link {
     try {
       this.ends = { sender: new Sender(requests), reader: new Reader(responses) };
     } catch (error) {
-      this.rubbish = messageOf(error);
+      this.malformed = messageOf(error);
     }
   }
 
@@ -64,14 +64,15 @@ export class Link {
     if (frame > 0x7fffffff) message.words[ANNOUNCEMENT.frameHigh] = frame / TWO_TO_32;
     message.words[ANNOUNCEMENT.token] = token;
     message.words[ANNOUNCEMENT.startNumber] = startNumber;
-    if (!this.ends?.sender.send(message)) this.rubbish ??= 'its request ring has no room';
+    if (!this.ends?.sender.send(message)) this.malformed ??= 'its request ring has no room';
   }
 
   readAnswers(): void {
     try {
-      while (this.rubbish === undefined && this.ends?.reader.receive(this.message)) this.takeAnswer(this.message.words);
+      while (this.malformed === undefined && this.ends?.reader.receive(this.message))
+        this.takeAnswer(this.message.words);
     } catch (error) {
-      this.rubbish = messageOf(error);
+      this.malformed = messageOf(error);
     }
   }
 
@@ -81,9 +82,9 @@ export class Link {
       if (this.parts[i].owesAnswer && this.parts[i].tag === words[MESSAGE.tag]) part = this.parts[i];
     }
     if (!part || words[MESSAGE.type] !== TYPE.switchDomain) {
-      this.rubbish = `its response ring holds a message of type ${words[MESSAGE.type] >>> 0} that answers no request`;
+      this.malformed = `its response ring holds a message of type ${words[MESSAGE.type] >>> 0} that answers no request`;
     } else if ((words[SWITCH_RESPONSE.status] & 0xff) !== SWITCH_STATUS.success) {
-      this.rubbish = `it answered SWITCH_DOMAIN with status ${words[SWITCH_RESPONSE.status] & 0xff}`;
+      this.malformed = `it answered SWITCH_DOMAIN with status ${words[SWITCH_RESPONSE.status] & 0xff}`;
     } else {
       const low = words[SWITCH_RESPONSE.switchNsLow];
       const high = words[SWITCH_RESPONSE.switchNsHigh];

@@ -49,6 +49,6 @@ export type PacerReport =
   | { type: 'placed'; shortfalls: Shortfall[] }
   /** The last start, stop or rollover has taken effect. */
   | { type: 'settled' }
-  | { type: 'rubbish'; client: number; what: string }
+  | { type: 'malformed'; client: number; what: string }
   /** `board` is a copy from before the frames were called off, to tell who was holding things up. */
   | { type: 'ended'; completed: boolean; totals: Totals[]; fault?: PacerFault; board?: Int32Array };

@@ -149,7 +149,7 @@ export class PacedHyperepoch {
     if (frame.fate !== 'withdrawn') frame.frame++;
     for (let i = 0; i < frame.parts.length; i++) {
       frame.parts[i].isInFrame = false;
-      if (frame.parts[i].link.rubbish !== undefined) this.hasAllClients = false;
+      if (frame.parts[i].link.malformed !== undefined) this.hasAllClients = false;
     }
     // A client may have come back before the others were done with the frame that it left.
     if (frame.fate !== 'whole' && !this.isStopping) this.state = 'paused';

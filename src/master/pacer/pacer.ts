@@ -18,7 +18,7 @@ import {
 } from './messages.js';
 import { PacedHyperepoch, type Pacing, START_LEAD_NS } from './paced-hyperepoch.js';
 
-/** How often it looks for rubbish in the rings, and at the main thread. */
+/** How often it looks for malformed messages in the rings, and at the main thread. */
 const TICK_NS = 25_000_000;
 const TICKS_UNTIL_STARVED = 4;
 /** Waking this late means that the process, and most likely all of the run, was frozen. */
@@ -202,9 +202,9 @@ export class Pacer {
     const { links } = this;
     for (let i = 0; i < links.length; i++) {
       links[i].readAnswers();
-      const { client, rubbish } = links[i];
-      if (rubbish === undefined || !this.pacing.attached.has(client)) continue;
-      this.surroundings.report({ type: 'rubbish', client, what: rubbish });
+      const { client, malformed } = links[i];
+      if (malformed === undefined || !this.pacing.attached.has(client)) continue;
+      this.surroundings.report({ type: 'malformed', client, what: malformed });
       this.detach(client);
     }
     const heartbeat = Atomics.load(this.setup.signals, SIGNALS.heartbeat);

@@ -96,7 +96,7 @@ export class Lowering {
       if (slot !== undefined) steps.push({ ...this.work(OP.call, slot), ...shared, stream: instruction.stream });
       steps.push({ op: OP.issue, at, ...shared });
       const body = this.streamSteps(instruction);
-      for (const step of [{ op: OP.turn, at, site: stream.site }, ...body, { op: OP.pass, at, sites }])
+      for (const step of [{ op: OP.awaitTicket, at, site: stream.site }, ...body, { op: OP.pass, at, sites }])
         stream.steps.push({ ...step, ...shared });
     }
     if (!isMaster) {

@@ -19,7 +19,7 @@ export interface EventSource {
 export class Recorder {
   /** Called for each event, after it has been counted. */
   readonly listeners: ((event: EventView) => void)[] = [];
-  onRubbish: (client: number, what: string) => void = () => {};
+  onMalformed: (client: number, what: string) => void = () => {};
   private readonly clients = new Map<number, readonly EventSource[]>();
   private readonly batch = new Int32Array(BATCH_EVENTS * EVENT_WORDS);
   private readonly view: EventView;
@@ -58,8 +58,8 @@ export class Recorder {
     // Counted first and read last, so that in the file a frame comes after all of its runs.
     const pacerBytes = this.pacer.trace.length;
     for (const [client, sources] of this.clients) {
-      const rubbish = sources.map((source) => this.drainClient(client, source)).find(Boolean);
-      if (rubbish) this.onRubbish(client, rubbish);
+      const malformed = sources.map((source) => this.drainClient(client, source)).find(Boolean);
+      if (malformed) this.onMalformed(client, malformed);
     }
     this.drainSource(this.pacer, pacerBytes, undefined);
     this.noteLosses();

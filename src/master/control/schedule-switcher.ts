@@ -3,7 +3,7 @@ import { StmError } from '../../base/errors.js';
 import type { Schedule } from '../../schedule/model.js';
 import type { PacerThread } from '../pacer-thread.js';
 
-export class Switchboard {
+export class ScheduleSwitcher {
   running?: Schedule;
   private queue: Promise<unknown> = Promise.resolve();
 

@@ -24,8 +24,9 @@ export function joinAliasGroup(steps: Runnable[], epoch: GraphEpoch, at: Cursor)
     // Submitters and their submittees take their turns together, whichever of them the graph lists.
     for (const group of [steps, steps.flatMap((step) => step.submittee ?? step.submitter ?? [])]) {
       const clash = group.find(
-        ({ turns }) =>
-          turns.length > 1 && (turns.length !== group.length || turns.some((turn, i) => turn !== group[i])),
+        ({ aliasSteps }) =>
+          aliasSteps.length > 1 &&
+          (aliasSteps.length !== group.length || aliasSteps.some((step, i) => step !== group[i])),
       );
       const odd = group.find(
         (step) => step.requests.length > 0 && group[0].requests.length > 0 && needs(step) !== needs(group[0]),
@@ -35,17 +36,17 @@ export function joinAliasGroup(steps: Runnable[], epoch: GraphEpoch, at: Cursor)
         at.report(
           `${odd.id} takes turns with ${group[0].id}, through alias group ${at.name}, so they must share resources`,
         );
-      else for (const step of group) step.turns = group;
+      else for (const step of group) step.aliasSteps = group;
     }
   }
 }
 
 export function checkAliasDependencies(runnables: readonly Runnable[]): void {
-  for (const { id, turns, dependencies, at } of runnables) {
-    for (const other of turns.length > 1 ? dependencies : []) {
-      if (other.turns.length === 1 || other.turns.length === turns.length) continue;
+  for (const { id, aliasSteps, dependencies, at } of runnables) {
+    for (const other of aliasSteps.length > 1 ? dependencies : []) {
+      if (other.aliasSteps.length === 1 || other.aliasSteps.length === aliasSteps.length) continue;
       at.report(
-        `${id} depends on ${other.id}, so their alias groups must have the same number of steps, not ${turns.length} and ${other.turns.length}`,
+        `${id} depends on ${other.id}, so their alias groups must have the same number of steps, not ${aliasSteps.length} and ${other.aliasSteps.length}`,
       );
     }
   }
@@ -53,14 +54,16 @@ export function checkAliasDependencies(runnables: readonly Runnable[]): void {
 
 /** The slots that the slot of `runnable` depends on, each given by its first step. */
 export function slotDependencies(runnable: Runnable): Runnable[] {
-  return [...new Set(runnable.turns.flatMap(({ dependencies }) => dependencies.map(({ turns }) => turns[0])))];
+  return [
+    ...new Set(runnable.aliasSteps.flatMap(({ dependencies }) => dependencies.map(({ aliasSteps }) => aliasSteps[0]))),
+  ];
 }
 
 /** Reports each cycle that shares no runnable with one reported before. */
 export function checkForCycles(runnables: readonly Runnable[]): void {
   const finished = new Set<Runnable>();
   const reported = new Set<Runnable>();
-  for (const { turns } of runnables) {
+  for (const { aliasSteps } of runnables) {
     const path = new Map<Runnable, Runnable[]>();
     const stack: Runnable[] = [];
     const visit = (slot: Runnable): void => {
@@ -68,7 +71,7 @@ export function checkForCycles(runnables: readonly Runnable[]): void {
       path.set(slot, slotDependencies(slot));
       stack.push(slot);
     };
-    for (visit(turns[0]); stack.length > 0; ) {
+    for (visit(aliasSteps[0]); stack.length > 0; ) {
       const slot = stack[stack.length - 1];
       const next = path.get(slot)?.pop();
       if (!next) {
@@ -80,7 +83,7 @@ export function checkForCycles(runnables: readonly Runnable[]): void {
       } else if (!reported.has(slot) && !reported.has(next)) {
         const cycle = stack.slice(stack.indexOf(next));
         for (const member of cycle) reported.add(member);
-        const names = [...cycle, next].map((member) => member.turns.map(({ id }) => id).join('|'));
+        const names = [...cycle, next].map((member) => member.aliasSteps.map(({ id }) => id).join('|'));
         next.at.report(`there is a cycle, in which each depends on the next: ${names.join(' -> ')}`);
       }
     }

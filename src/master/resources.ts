@@ -11,7 +11,7 @@ import { buildCatalog } from '../trace/catalog.js';
 import { printedTime, type TraceHeader } from '../trace/format.js';
 import { TraceWriter } from '../trace/writer.js';
 import { ClientMemory } from './control/client-memory.js';
-import { Door } from './control/door.js';
+import { ControlListener } from './control/listener.js';
 import { DataMemory, dataPlanOf } from './data-memory.js';
 import type { MasterOptions } from './options.js';
 import { planRun } from './plan/planner.js';
@@ -19,10 +19,10 @@ import { LaneLogs } from './record/lane-logs.js';
 
 const PAGE_BYTES = 4096;
 
-export interface Premises {
+export interface RunResources {
   header: TraceHeader;
   plan: Plan;
-  door: Door;
+  listener: ControlListener;
   board: Board;
   boardFd: number;
   memories: ClientMemory[];
@@ -34,7 +34,7 @@ export interface Premises {
   release(): void;
 }
 
-export async function openPremises(options: MasterOptions, log: Logger): Promise<Premises> {
+export async function acquireResources(options: MasterOptions, log: Logger): Promise<RunResources> {
   requireLinux();
   const { schedules, traceFile, logFolder } = options;
   const catalog = buildCatalog(schedules);
@@ -60,7 +60,7 @@ export async function openPremises(options: MasterOptions, log: Logger): Promise
   };
   try {
     // The socket comes first and the trace last, so that a master that is refused overwrites nothing.
-    const door = hold(new Door(options.discriminator, options.group));
+    const listener = hold(new ControlListener(options.discriminator, options.group));
     const sizes = [
       4 * plan.board.words,
       ...plan.clients.map(({ traceBytes }) => channelBytes(traceBytes)),
@@ -76,7 +76,7 @@ export async function openPremises(options: MasterOptions, log: Logger): Promise
     const onLoss = (cause: string): void =>
       log.warn(`${traceFile}: trace events are being lost, and the run goes on: ${cause}`);
     const writer = traceFile === undefined ? undefined : await TraceWriter.create(traceFile, header, onLoss);
-    return { header, plan, door, board, boardFd, memories, data, writer, laneLogs, printTime, release };
+    return { header, plan, listener, board, boardFd, memories, data, writer, laneLogs, printTime, release };
   } catch (error) {
     release();
     throw error;

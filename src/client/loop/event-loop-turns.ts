@@ -7,7 +7,7 @@ export const ASK_NS = { inSlack: 900_000, inWait: 10_000_000, afterFrame: 20_000
 /** Promises that nobody awaits are invisible, so there is a turn at least this often anyway. */
 const LONGEST_WITHOUT_NS = 100_000_000;
 
-export class Turns {
+export class EventLoopTurns {
   private readonly loop = new EventLoop();
   private readonly lastTurn = new Instant();
   private readonly lastAsked = new Instant();

@@ -10,7 +10,7 @@ import { Lane, type Step, type StreamOperation } from './lane.js';
 const STEADY_NS = 50_000;
 
 /** The lanes that one thread runs in one hyperepoch. */
-export class Domain {
+export class Interpreter {
   /** Copied from the plan, whose shape depends on how it came, so that the frame path sees one shape. */
   readonly hyperepoch: number;
   readonly periodNs: number;
@@ -138,7 +138,7 @@ export class Domain {
         operation.time.set(lane.readyAt);
         this.signalled = true;
         return true;
-      case OP.turn:
+      case OP.awaitTicket:
         if (operation.token !== this.token) return false;
         lane.follow(operation.time, operation.cause);
         return this.await(lane, step, operation.ticket);

@@ -8,10 +8,10 @@ import type { Status } from '../../protocol/api.js';
 import type { Connection } from '../../protocol/connection.js';
 import { ANY_MANAGER, type End, type ManagerRequest, type Reply, RING_WATCHER } from '../../protocol/control.js';
 import type { Summarizer } from '../../trace/summary.js';
-import type { Newcomer } from './door.js';
+import type { Newcomer } from './listener.js';
 import { liveFigures, shareRings } from './live.js';
 import type { Member } from './roster.js';
-import type { Switchboard } from './switchboard.js';
+import type { ScheduleSwitcher } from './schedule-switcher.js';
 
 /** A caller that asks and never reads would otherwise fill the master's memory. */
 const MOST_UNREAD_BYTES = 4 * 1024 * 1024;
@@ -26,9 +26,9 @@ const requestShape: z.ZodType<{ id: number; request: ManagerRequest }> = z.objec
   ]),
 });
 
-export interface CallersSetup {
+export interface RequestServerSetup {
   managerName?: string;
-  switchboard: Switchboard;
+  switcher: ScheduleSwitcher;
   log: Logger;
   summarizer: Summarizer;
   members: readonly Member[];
@@ -36,11 +36,11 @@ export interface CallersSetup {
   stop(reason: string): void;
 }
 
-export class Callers {
+export class RequestServer {
   private manager?: Connection;
   private readonly connections = new Set<Connection>();
 
-  constructor(private readonly setup: CallersSetup) {}
+  constructor(private readonly setup: RequestServerSetup) {}
 
   get hasManager(): boolean {
     return this.manager !== undefined;
@@ -104,14 +104,14 @@ export class Callers {
   }
 
   private perform(request: ManagerRequest, isManager: boolean): unknown {
-    const { switchboard, summarizer, members, status, stop } = this.setup;
+    const { switcher, summarizer, members, status, stop } = this.setup;
     if (request.op === 'status') return status();
     if (request.op === 'figures') return { status: status(), ...liveFigures(summarizer, members) };
     if (!isManager)
       throw new StmError('STM_ERROR_INVALID_STATE', `only the schedule manager may ask for ${request.op}`);
-    if (request.op === 'start') return switchboard.start(request.schedule);
-    if (request.op === 'stop') return switchboard.stop(request.schedule);
-    if (request.op === 'rollover') return switchboard.rollOver(request.from, request.to);
+    if (request.op === 'start') return switcher.start(request.schedule);
+    if (request.op === 'stop') return switcher.stop(request.schedule);
+    if (request.op === 'rollover') return switcher.rollOver(request.from, request.to);
     stop('the schedule manager asked to exit');
     return new Promise(() => {}); // The end of the run is the answer.
   }

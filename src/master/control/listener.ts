@@ -31,7 +31,7 @@ export function refuse(connection: Connection, failure: Failure): void {
   connection.close();
 }
 
-export class Door {
+export class ControlListener {
   readonly discriminator: number;
   /** Throws to refuse the newcomer. Until it is set, callers are sent away to try again. */
   onNewcomer?: (newcomer: Newcomer) => void;

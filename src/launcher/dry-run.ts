@@ -18,7 +18,7 @@ const BITS: Record<string, number> = {
   sys_time: 25,
 };
 
-export function rehearse({ command: [program], wrappers, abilities }: Launch): void {
+export function dryRun({ command: [program], wrappers, abilities }: Launch): void {
   if (!findProgram(program)) throw new StmError('STM_ERROR_NOT_FOUND', `${program} is no program that can be executed`);
   if (wrappers.length === 0) return;
   const [tool, ...args] = [...wrappers.flat(), '/bin/cat', '/proc/self/status'];

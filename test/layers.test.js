@@ -38,6 +38,22 @@ test('a folder imports only from the rows above its own, and only os imports kof
   }
 });
 
+test('no file imports itself by way of others', () => {
+  const importsOf = (file) =>
+    Array.from(readFileSync(join(ROOT, 'src', file), 'utf8').matchAll(/from '(\.[^']+)\.js'/g), ([, path]) =>
+      join(file, '..', `${path}.ts`),
+    );
+  const finished = new Set();
+  const visit = (file, path) => {
+    assert.ok(!path.includes(file), [...path, file].join(' -> '));
+    if (!finished.has(file)) for (const next of importsOf(file)) visit(next, [...path, file]);
+    finished.add(file);
+  };
+  const files = readdirSync(join(ROOT, 'src'), { recursive: true }).filter((file) => file.endsWith('.ts'));
+  for (const file of files) visit(file, []);
+  assert.ok(finished.size > 50);
+});
+
 scenario('off Linux, files can still be checked, and running says why not', async (scene) => {
   const stm = (...args) =>
     scene.start([

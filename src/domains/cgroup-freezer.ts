@@ -6,7 +6,7 @@ import { causeOf, StmError } from '../base/errors.js';
 import { ControlFile } from '../os/control-file.js';
 import { readProc } from '../os/proc.js';
 import type { Guardian } from '../supervisor/guardian.js';
-import type { Freezer } from './program.js';
+import type { Freezer } from './freezer.js';
 
 const [ZERO, ONE] = Buffer.from('01');
 

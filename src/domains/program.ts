@@ -6,16 +6,8 @@ import { Instant, sleepUntil } from '../os/clock.js';
 import { pinTo } from '../os/scheduling.js';
 import type { Children, Ending } from '../supervisor/children.js';
 import { CgroupFreezer } from './cgroup-freezer.js';
+import type { Freezer } from './freezer.js';
 import { SignalFreezer } from './signal-freezer.js';
-
-export interface Freezer {
-  readonly method: string;
-  freeze(): void;
-  /** @param sharesCore A thread that is sure to stop as soon as it gets the caller's core need not be waited for. */
-  isFrozen(sharesCore: boolean): boolean;
-  thaw(): void;
-  threads(): number[];
-}
 
 export type FreezerChoice = 'auto' | 'cgroup' | 'signals';
 

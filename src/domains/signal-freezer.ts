@@ -5,7 +5,7 @@ import { currentCore } from '../os/scheduling.js';
 import { Task } from '../os/task.js';
 import type { Children } from '../supervisor/children.js';
 import { signalGroup } from '../supervisor/process-groups.js';
-import type { Freezer } from './program.js';
+import type { Freezer } from './freezer.js';
 
 /** Stopped or traced. */
 const AT_REST = 'Tt';

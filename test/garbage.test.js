@@ -80,6 +80,7 @@ scenario("the master's frame path allocates nothing", async (scene) => {
     console.log(Math.min(...Array.from({ length: 5 }, () => { const from = young(); warmUp({ rules: { overrunPolicy: 'catch-up', timeoutNs: 5e9 } }); return Math.abs(young() - from); })));`);
   // Without the optimising compiler, which would hide what is boxed until it gets round to it.
   const { stdout } = await scene.start([...ROOMY, '--no-opt', script]).exits();
+  assert.match(stdout, /^\d+\n$/);
   assert.ok(Number(stdout) < 60_000, stdout);
 });
 

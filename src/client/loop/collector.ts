@@ -48,9 +48,13 @@ export class Collector {
     this.framesSinceLook++;
   }
 
-  /** Call it between frames. True if it took any time. */
-  useSlack(slackNs: number): boolean {
-    if (!this.collects || this.framesSinceLook < this.framesUntilLook || slackNs < this.minorNs) return false;
+  /** The slack that it wants now, or -1 for none. */
+  get wantedNs(): number {
+    return this.collects && this.framesSinceLook >= this.framesUntilLook ? this.minorNs : -1;
+  }
+
+  /** Call it between frames. */
+  useSlack(slackNs: number): void {
     const { young, capacity, old } = measureHeap();
     // The largest recent appetite, since a frame that allocates more than expected would be hit.
     this.bytesEachFrame = Math.max(0.9 * this.bytesEachFrame, (young - this.youngBytes) / this.framesSinceLook, 1);
@@ -67,7 +71,6 @@ export class Collector {
     }
     const framesLeft = (YOUNG_SHARE * capacity - this.youngBytes) / this.bytesEachFrame;
     this.framesUntilLook = Math.min(Math.max(framesLeft / 3, 1), MOST_FRAMES_BETWEEN_LOOKS) | 0;
-    return true;
   }
 
   close(): void {

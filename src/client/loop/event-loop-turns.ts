@@ -17,8 +17,12 @@ export class EventLoopTurns {
     this.lastAsked.set(this.lastTurn.readClock());
   }
 
-  isDue(now: Instant, askEveryNs: number): boolean {
-    if (now.sinceNear(this.lastAsked) < askEveryNs) return false;
+  isTimeToAsk(now: Instant, askEveryNs: number): boolean {
+    return now.sinceNear(this.lastAsked) >= askEveryNs;
+  }
+
+  /** Asks the loop, which takes time, so `now` is moved on. */
+  isWanted(now: Instant): boolean {
     if (now.sinceNear(this.lastTurn) > LONGEST_WITHOUT_NS || this.loop.hasWork()) return true;
     this.lastAsked.set(now);
     now.readClock();

@@ -16,11 +16,8 @@ import { Inbox } from './inbox.js';
 import { APPROACH_NS, SpinMargin } from './margin.js';
 import { Parking } from './parking.js';
 import { Part } from './part.js';
+import { chooseWait, LOOP_DELAY_NS, Outlook } from './wait-choice.js';
 
-/** Coming back through the event loop takes about this much longer than coming out of a futex. */
-const LOOP_DELAY_NS = 100_000;
-/** With less slack than for parking, but this much, the event loop gets single turns. */
-const TURN_SLACK_NS = 300_000;
 const YIELD_NS = 15_000;
 const FULL_TRACE_NAP_NS = 200_000;
 
@@ -54,8 +51,7 @@ export class Executor {
   private readonly likely = new Instant();
   private readonly lastYield = new Instant();
   private isRealTime = false;
-  private isMidFrame = false;
-  private promises = 0;
+  private readonly outlook = new Outlook();
   private frameEnded = false;
   private turnIsQueued = false;
   private measuresWake = false;
@@ -166,9 +162,7 @@ export class Executor {
     this.lastYield.set(this.now);
     const askEveryNs = this.frameEnded ? ASK_NS.afterFrame : ASK_NS.whileBusy;
     this.frameEnded = false;
-    if (!this.turns.isDue(this.now, askEveryNs)) return true;
-    this.takeTurn();
-    return false;
+    return !(this.turns.isTimeToAsk(this.now, askEveryNs) && this.offerTurn());
   }
 
   private readNews(): void {
@@ -196,20 +190,20 @@ export class Executor {
   }
 
   private lookAhead(): void {
-    const { now, exact, soon } = this;
+    const { now, exact, soon, outlook } = this;
     exact.setNever();
     soon.setNever();
     this.likely.setNever();
-    this.isMidFrame = false;
-    this.promises = 0;
+    outlook.isMidFrame = false;
+    outlook.awaitsPromise = false;
     for (let i = 0; i < this.parts.length; i++) {
       const { isActive, interpreter, promises, expected, expectsNext } = this.parts[i];
       if (isActive) {
         exact.keepEarlier(interpreter.due);
         this.likely.keepEarlier(interpreter.likely);
-        this.promises += promises;
+        outlook.awaitsPromise ||= promises > 0;
         if (now.isBefore(interpreter.release)) soon.keepEarlier(interpreter.release);
-        else this.isMidFrame = true;
+        else outlook.isMidFrame = true;
       } else if (expectsNext) {
         exact.keepEarlier(expected);
       } else if (now.sinceNear(expected) < ASK_NS.inWait) {
@@ -217,31 +211,43 @@ export class Executor {
       }
     }
     soon.keepEarlier(exact.keepEarlier(this.likely));
+    outlook.untilDueNs = exact.sinceNear(now);
+    outlook.untilNeededNs = soon.sinceNear(now);
+    outlook.marginNs = this.margin.ns;
+    outlook.collectNs = this.collector?.wantedNs ?? -1;
+    outlook.parkNs = this.parking.leastSlackNs;
+    outlook.loopIsDue = this.turns.isTimeToAsk(now, outlook.isMidFrame ? ASK_NS.inWait : ASK_NS.inSlack);
   }
 
+  /** False when the thread goes back to the event loop. */
   private wait(): boolean {
-    const { now, exact, wake, margin, parking } = this;
-    this.lookAhead();
+    const { now, exact, wake, margin, parking, outlook } = this;
     if (this.measuresWake) margin.observe(now.readClock().sinceNear(wake));
     this.measuresWake = false;
-    if (exact.sinceNear(now) <= margin.ns + (this.promises > 0 && margin.ns > 0 ? LOOP_DELAY_NS : 0)) {
-      this.spin();
-      return true;
-    }
-    if (this.promises > 0) return !parking.park(wake.set(exact).add(margin.ns > 0 ? -margin.ns - LOOP_DELAY_NS : 0));
-    const slackNs = this.soon.add(-margin.ns).sinceNear(now);
-    if (!this.isMidFrame && this.collector?.useSlack(slackNs)) {
-      now.readClock();
-      return true;
-    }
-    if (!this.isMidFrame && parking.fits(slackNs)) return !parking.parkInSlack(this.soon);
-    const hasTime =
-      exact.sinceNear(now) - margin.ns > TURN_SLACK_NS && (slackNs < -margin.ns || slackNs > TURN_SLACK_NS);
-    if (hasTime && this.turns.isDue(now, this.isMidFrame ? ASK_NS.inWait : ASK_NS.inSlack)) {
-      this.takeTurn();
-      return false;
+    this.lookAhead();
+    switch (chooseWait(outlook)) {
+      case 'spin':
+        this.spin();
+        return true;
+      case 'parkForPromise':
+        return !parking.park(wake.set(exact).add(margin.ns > 0 ? -margin.ns - LOOP_DELAY_NS : 0));
+      case 'collect':
+        this.collector?.useSlack(outlook.untilNeededNs - margin.ns);
+        now.readClock();
+        return true;
+      case 'park':
+        return !parking.parkInSlack(this.soon.add(-margin.ns));
+      case 'offerTurn':
+        if (this.offerTurn()) return false;
     }
     this.sleep();
+    return true;
+  }
+
+  /** Queues a turn of the event loop if that has work. The caller must then go back to it. */
+  private offerTurn(): boolean {
+    if (!this.turns.isWanted(this.now)) return false;
+    this.takeTurn();
     return true;
   }
 
@@ -261,7 +267,7 @@ export class Executor {
     const sleepNs = exact.sinceNear(now) - margin.ns;
     const isForRelease = sleepNs <= (margin.ns > 0 ? 2 * APPROACH_NS : ASK_NS.inWait);
     // A wait for a fence counts from the release, or its end would fall among the neighbours' runnables.
-    const longestNs = ASK_NS.inWait + (this.isMidFrame ? 0 : this.parking.crowdNs);
+    const longestNs = ASK_NS.inWait + (this.outlook.isMidFrame ? 0 : this.parking.crowdNs);
     wake.set(now).add(isForRelease ? sleepNs : Math.min(sleepNs - APPROACH_NS, longestNs));
     this.bell.sleep(wake);
     now.readClock();

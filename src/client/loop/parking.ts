@@ -24,6 +24,7 @@ export interface ParkingSetup {
 export class Parking {
   /** How much earlier than usual it comes back, for its neighbours' sake. */
   readonly crowdNs: number;
+  readonly leastSlackNs: number;
   private readonly bell: Doorbell;
   private readonly parts: readonly Part[];
   private readonly alarm: Alarm;
@@ -35,6 +36,7 @@ export class Parking {
     this.bell = bell;
     this.parts = parts;
     this.crowdNs = Math.max(0, (neighbours + 1) * EACH_CLIENT_NS - LEAD_NS);
+    this.leastSlackNs = LEAST_NS + LEAD_NS + this.crowdNs;
     this.alarm = new Alarm(onWake);
     const pokes = listenForPokes(bell.socketName, onWake);
     if (!pokes) {
@@ -45,10 +47,6 @@ export class Parking {
       );
     }
     this.pokes = pokes;
-  }
-
-  fits(slackNs: number): boolean {
-    return slackNs > LEAST_NS + LEAD_NS + this.crowdNs;
   }
 
   /** False if the bell has rung meanwhile. Otherwise the caller must go back to the event loop. */

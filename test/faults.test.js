@@ -327,7 +327,7 @@ scenario('tokens, frame numbers and rings wrap without a trace', async (scene) =
     import { toMasterOptions } from 'dist/cli/master-options.js';
     const options = await toMasterOptions({ schedule: ['${chain(scene, 0.5, ['a.x', 'b.y'])}'], epochs: 1100, log: 'trace', logFreq: 30,
       timeoutUs: 5e6, skipOnOverrun: true, selectPtpClk: 'monotonic', threadPriority: 1, onClientLoss: 'fail' });
-    await runMaster({ ...options, firstCounters: { token: 2 ** 30 - 20, frame: ${first} } }, {});`);
+    await runMaster({ ...options, firstCounters: { token: 2 ** 28 - 20, frame: ${first} } }, {});`);
   scene.client('a', "on('x');");
   await Promise.all([
     master.exits(),

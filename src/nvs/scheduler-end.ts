@@ -8,7 +8,8 @@ import { Reader, type Ring, Sender } from './ring.js';
 export class SchedulerEnd {
   /** The SWITCH_DOMAIN request that `nextSwitch` found. */
   readonly request = new Message();
-  private readonly response = new Message();
+  /** For an answer with more in it than `answerSwitch` puts there. */
+  readonly response = new Message();
   private readonly reader: Reader;
   private readonly sender: Sender;
 
@@ -27,6 +28,10 @@ export class SchedulerEnd {
 
   answerSwitch(tag: number, time: Instant, status: number, switchNs: number): void {
     this.sender.send(this.response.setSwitchResponse(tag, time, status, switchNs));
+  }
+
+  sendResponse(): void {
+    this.sender.send(this.response);
   }
 
   close(): void {

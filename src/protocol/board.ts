@@ -68,4 +68,8 @@ export class Board {
     this.words = new Int32Array(buffer);
     this.doorbells = Array.from({ length: doorbells }, (_, index) => new Doorbell(this.words, index, runId));
   }
+
+  ringAll(): void {
+    for (let i = 0; i < this.doorbells.length; i++) this.doorbells[i].ring();
+  }
 }

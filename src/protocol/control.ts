@@ -8,7 +8,7 @@ import type { BoardShape } from './board.js';
 import type { ClientPlan } from './plan.js';
 
 /** Covers these messages and the layout of shared memory. */
-export const PROTOCOL = 1;
+export const PROTOCOL = 2;
 
 /** `stm ctl` is the manager under this name, whatever `-N` says. */
 export const ANY_MANAGER = '*';

@@ -2,7 +2,7 @@
 import type { BoardShape } from './board.js';
 
 export const OP = {
-  /** Wait for the release, and enter the frame unless it was called off. */
+  /** Wait for the release and for the frame to be opened, and enter it unless it was called off. */
   gate: 0,
   until: 1,
   wait: 2,
@@ -26,6 +26,8 @@ export interface StepPlan {
   /** Where a waiter leaves its doorbell. Absent where the master need not be woken. */
   site?: number;
   sites?: number;
+  /** Where a fence keeps its state for each of the last frames, if it does. */
+  history?: number;
   /** The core of the fence's signaller. */
   peerCore?: number;
   /** The index of the slot, or of the log, in the catalog. */
@@ -66,6 +68,10 @@ export interface HyperepochPlan {
   /** The blocks of its streams. */
   streams: number[];
   latestOffsetNs: number;
+  /** The most frames that are queued beyond the open one. */
+  framesAhead: number;
+  /** The master has work to do inside each frame, so no client may open one. */
+  needsMaster: boolean;
 }
 
 export interface ClientPlan {

@@ -1,7 +1,8 @@
 // Frame path: the lane interpreter, for the master and clients alike. It never blocks, and allocates nothing.
 import { Instant } from '../os/clock.js';
 import type { Board } from '../protocol/board.js';
-import { FENCE, FRAME, GATE } from '../protocol/layout.js';
+import { Gate } from '../protocol/gate.js';
+import { FENCE, HISTORY_ENTRY_WORDS, HISTORY_FRAMES } from '../protocol/layout.js';
 import { type DomainPlan, OP } from '../protocol/plan.js';
 import { type EventWriter, KIND, NONE } from '../trace/events.js';
 import { Lane, type Step, type StreamOperation } from './lane.js';
@@ -14,7 +15,7 @@ export class Interpreter {
   /** Copied from the plan, whose shape depends on how it came, so that the frame path sees one shape. */
   readonly hyperepoch: number;
   readonly periodNs: number;
-  readonly frameAt: number;
+  readonly gate: Gate;
   readonly lanes: Lane[];
   readonly release = new Instant();
   /** The earliest time that a lane waits for, as of the last `advance`. */
@@ -25,12 +26,13 @@ export class Interpreter {
   frame = 0;
   /** The master took the frame back, so no further step is made. */
   calledOff = false;
+  /** A lane has passed the gate. Until then the frame can be dropped without a trace. */
+  entered = false;
   unfinishedLanes = 0;
   private readonly words: Int32Array;
   private readonly logs: Step[];
   private readonly scratch = new Instant();
   private readonly waitBegan = new Instant();
-  private entered = false;
   private signalled = false;
 
   constructor(
@@ -40,7 +42,7 @@ export class Interpreter {
   ) {
     this.hyperepoch = plan.hyperepoch;
     this.periodNs = plan.periodNs;
-    this.frameAt = plan.frameAt;
+    this.gate = new Gate(board.words, plan.frameAt);
     const operations = new Map<number, StreamOperation>();
     this.lanes = plan.lanes.map((lane, index) => new Lane(lane, index, operations));
     this.logs = this.lanes.flatMap(({ steps }) => steps.filter(({ op }) => op === OP.log));
@@ -96,8 +98,7 @@ export class Interpreter {
   }
 
   lookForCallOff(): void {
-    if (Atomics.load(this.words, this.frameAt + FRAME.gate) === ((this.token << 2) | GATE.calledOff))
-      this.calledOff = true;
+    if (this.gate.isCalledOff(this.token)) this.calledOff = true;
   }
 
   /** Moves `latest` on to the time up to which the lanes have come. */
@@ -143,7 +144,7 @@ export class Interpreter {
         lane.follow(operation.time, operation.cause);
         return this.await(lane, step, operation.ticket);
       case OP.pass:
-        this.signal(lane, step, operation.ticket + 1);
+        this.signal(lane, step, (operation.ticket + 1) | 0);
         return true;
       default:
         step.token = this.token;
@@ -158,19 +159,18 @@ export class Interpreter {
     return false;
   }
 
-  /** The first client to come here and a master that wants to stop race for one word, so all run the frame or none. */
+  /** Whoever opens a frame after its release rings every doorbell, so a closed gate needs no site. */
   private enter(): boolean {
     if (this.entered) return true;
-    const gate = this.token << 2;
-    const found = Atomics.compareExchange(
-      this.words,
-      this.frameAt + FRAME.gate,
-      gate | GATE.announced,
-      gate | GATE.running,
-    );
-    this.calledOff = found === (gate | GATE.calledOff);
-    this.entered = !this.calledOff;
+    if (this.gate.token !== this.token) return false;
+    this.entered = this.gate.enter();
+    this.calledOff = !this.entered;
     return this.entered;
+  }
+
+  /** Where this frame's state of a fence or stream is. */
+  private stateAt({ at, history }: Step): number {
+    return history === 0 ? at : history + HISTORY_ENTRY_WORDS * (this.token % HISTORY_FRAMES);
   }
 
   private awaitFromElsewhere(lane: Lane, step: Step, now: Instant): boolean {
@@ -187,15 +187,16 @@ export class Interpreter {
 
   private await(lane: Lane, step: Step, value: number): boolean {
     const words = this.words;
-    if (Atomics.load(words, step.at + FENCE.value) !== value) {
+    const at = this.stateAt(step);
+    if (Atomics.load(words, at + FENCE.value) !== value) {
       if (step.site === 0 || lane.site !== 0) return false;
       lane.site = step.site;
       Atomics.store(words, step.site, this.bell + 1);
       // The signaller may have looked at the site just before.
-      if (Atomics.load(words, step.at + FENCE.value) !== value) return false;
+      if (Atomics.load(words, at + FENCE.value) !== value) return false;
     }
     this.leaveSite(lane);
-    lane.follow(this.scratch.load(words, step.at + FENCE.time), words[step.at + FENCE.cause]);
+    lane.follow(this.scratch.load(words, at + FENCE.time), words[at + FENCE.cause]);
     return true;
   }
 
@@ -207,9 +208,10 @@ export class Interpreter {
   private signal(lane: Lane, step: Step, value: number): void {
     const { words } = this;
     const { doorbells } = this.board;
-    lane.readyAt.store(words, step.at + FENCE.time);
-    words[step.at + FENCE.cause] = lane.cause;
-    Atomics.store(words, step.at + FENCE.value, value);
+    const at = this.stateAt(step);
+    lane.readyAt.store(words, at + FENCE.time);
+    words[at + FENCE.cause] = lane.cause;
+    Atomics.store(words, at + FENCE.value, value);
     this.signalled = true;
     for (let i = 0; i < step.sites; i++) {
       const bell = Atomics.load(words, step.at + FENCE.sites + i) - 1;

@@ -21,6 +21,7 @@ export class Step {
   readonly at: number;
   readonly site: number;
   readonly sites: number;
+  readonly history: number;
   readonly subject: number;
   readonly offsetNs: number;
   /** A `log` step's time, kept until the frame is known to have run. */
@@ -48,6 +49,7 @@ export class Step {
     this.at = plan.at ?? 0;
     this.site = plan.site ?? 0;
     this.sites = plan.sites ?? 0;
+    this.history = plan.history ?? 0;
     this.subject = plan.subject ?? NONE;
     this.offsetNs = plan.offsetNs ?? 0;
     this.epochFrames = plan.epochFrames ?? 1;

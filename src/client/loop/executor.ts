@@ -73,7 +73,7 @@ export class Executor {
       events: this.events,
       nvs: this.nvs,
       now: this.now,
-      wakesEarly: settings.spinNs !== 0,
+      spins: settings.spinNs !== 0,
       isElsewhere: setup.isElsewhere,
       isStopped: () => this.stopped,
       resume: () => this.resume(),
@@ -86,7 +86,6 @@ export class Executor {
     this.parking = new Parking({
       client: registry.client,
       bell: this.bell,
-      parts: this.parts,
       neighbours: plan.neighbours,
       onWake: () => this.resumeFromLoop(),
     });
@@ -147,7 +146,6 @@ export class Executor {
     if (this.stopped || this.turnIsQueued) return;
     try {
       this.now.readClock();
-      if (this.parking.leave()) this.inbox.read();
       while (this.step());
     } catch (error) {
       this.fail(error);
@@ -173,15 +171,12 @@ export class Executor {
   private work(): boolean {
     for (let i = 0; i < this.parts.length; i++) {
       const part = this.parts[i];
-      // A thread that is busy with another hyperepoch must still fetch the announcement that it promised to.
-      if (part.expectsNext && !this.now.isBefore(part.expected)) {
-        part.setExpectsNext(false);
-        this.inbox.read();
-      }
       if (!part.work()) continue;
       if (!part.isActive) {
         this.frameEnded = true;
         this.collector?.frameEnded();
+        this.inbox.read();
+        part.beginQueued();
         this.now.readClock();
       }
       return true;
@@ -197,18 +192,17 @@ export class Executor {
     outlook.isMidFrame = false;
     outlook.awaitsPromise = false;
     for (let i = 0; i < this.parts.length; i++) {
-      const { isActive, interpreter, promises, expected, expectsNext } = this.parts[i];
-      if (isActive) {
-        exact.keepEarlier(interpreter.due);
-        this.likely.keepEarlier(interpreter.likely);
-        outlook.awaitsPromise ||= promises > 0;
-        if (now.isBefore(interpreter.release)) soon.keepEarlier(interpreter.release);
-        else outlook.isMidFrame = true;
-      } else if (expectsNext) {
-        exact.keepEarlier(expected);
-      } else if (now.sinceNear(expected) < ASK_NS.inWait) {
-        soon.keepEarlier(expected);
+      const { isActive, interpreter, promises } = this.parts[i];
+      if (!isActive) {
+        // A fast run that is out of frames gets more at once, and parking would allocate.
+        if (now.sinceNear(interpreter.release) < ASK_NS.inWait) soon.keepEarlier(interpreter.release);
+        continue;
       }
+      exact.keepEarlier(interpreter.due);
+      this.likely.keepEarlier(interpreter.likely);
+      outlook.awaitsPromise ||= promises > 0;
+      if (now.isBefore(interpreter.release)) soon.keepEarlier(interpreter.release);
+      else outlook.isMidFrame = true;
     }
     soon.keepEarlier(exact.keepEarlier(this.likely));
     outlook.untilDueNs = exact.sinceNear(now);
@@ -272,7 +266,7 @@ export class Executor {
     this.bell.sleep(wake);
     now.readClock();
     if (!isForRelease || now.isBefore(wake)) return;
-    // Still in time, the delay is taken at the next wait, so that it includes fetching the announcement.
+    // Still in time, the delay is taken at the next wait, so that it includes a pass over the lanes.
     if (now.isBefore(exact)) this.measuresWake = true;
     else margin.observe(now.sinceNear(wake));
   }

@@ -2,7 +2,7 @@
 import { MESSAGE, SWITCH_REQUEST, SWITCH_STATUS } from '../../nvs/layout.js';
 import type { SchedulerEnd } from '../../nvs/scheduler-end.js';
 import { Instant } from '../../os/clock.js';
-import { ANNOUNCEMENT, TOKEN_MASK } from '../../protocol/layout.js';
+import { ANNOUNCEMENT, ORDER } from '../../protocol/layout.js';
 import type { Part } from './part.js';
 
 const IDLE_DOMAIN = 0;
@@ -25,8 +25,9 @@ export class Inbox {
       const part = words[SWITCH_REQUEST.domainHigh] === 0 ? this.partOf(words[SWITCH_REQUEST.domainLow]) : undefined;
       if (words[ANNOUNCEMENT.token] === 0) this.switchNow(words, part);
       else if (!part) this.answer(words, SWITCH_STATUS.unknownDomain, 0);
-      else if (part.isActive) this.answer(words, SWITCH_STATUS.failed, 0);
-      else this.announce(words, part);
+      else if (words[ANNOUNCEMENT.order] === ORDER.next) part.enqueue(words[ANNOUNCEMENT.token]);
+      else if (words[ANNOUNCEMENT.order] === ORDER.cancel) part.cancel();
+      else this.restart(words, part);
     }
     return found;
   }
@@ -37,12 +38,13 @@ export class Inbox {
     return undefined;
   }
 
-  private announce(words: Int32Array, part: Part): void {
+  private restart(words: Int32Array, part: Part): void {
     const low = words[ANNOUNCEMENT.frameLow];
     const high = words[ANNOUNCEMENT.frameHigh];
     const frame = high === 0 && low >= 0 ? low : high * 2 ** 32 + (low >>> 0);
-    part.begin(words[ANNOUNCEMENT.token], frame, this.release.load(words, ANNOUNCEMENT.release));
-    part.announced(words[MESSAGE.tag], words[ANNOUNCEMENT.startNumber]);
+    const release = this.release.load(words, ANNOUNCEMENT.release);
+    if (!part.restart(words[ANNOUNCEMENT.token], frame, release, words[ANNOUNCEMENT.startNumber]))
+      this.answer(words, SWITCH_STATUS.failed, 0);
   }
 
   /** A plain NVS 1.0.0 request: one frame, at once. */
@@ -56,10 +58,7 @@ export class Inbox {
           ? []
           : undefined;
     const began = new Instant().readClock();
-    for (const each of chosen ?? []) {
-      const { token, frame } = each.interpreter;
-      if (!each.isActive) each.begin((token % TOKEN_MASK) + 1, token === 0 ? 0 : frame + 1, began);
-    }
+    for (const each of chosen ?? []) if (!each.isActive) each.beginNow(began);
     if (chosen) this.answer(words, SWITCH_STATUS.success, new Instant().readClock().since(began));
     else this.answer(words, SWITCH_STATUS.unknownDomain, 0);
   }

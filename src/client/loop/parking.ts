@@ -5,7 +5,6 @@ import { Instant } from '../../os/clock.js';
 import type { Watch } from '../../os/libc.js';
 import { listenForPokes } from '../../os/sockets.js';
 import type { Doorbell } from '../../protocol/board.js';
-import type { Part } from './part.js';
 
 /** In the slack a thread parks if it can stay this long, and comes back this long before a release. */
 const LEAST_NS = 1_500_000;
@@ -16,7 +15,6 @@ const EACH_CLIENT_NS = 250_000;
 export interface ParkingSetup {
   client: string;
   bell: Doorbell;
-  parts: readonly Part[];
   neighbours: number;
   onWake(): void;
 }
@@ -26,15 +24,12 @@ export class Parking {
   readonly crowdNs: number;
   readonly leastSlackNs: number;
   private readonly bell: Doorbell;
-  private readonly parts: readonly Part[];
   private readonly alarm: Alarm;
   private readonly pokes: Watch;
   private readonly until = new Instant();
-  private isInSlack = false;
 
-  constructor({ client, bell, parts, neighbours, onWake }: ParkingSetup) {
+  constructor({ client, bell, neighbours, onWake }: ParkingSetup) {
     this.bell = bell;
-    this.parts = parts;
     this.crowdNs = Math.max(0, (neighbours + 1) * EACH_CLIENT_NS - LEAD_NS);
     this.leastSlackNs = LEAST_NS + LEAD_NS + this.crowdNs;
     this.alarm = new Alarm(onWake);
@@ -56,27 +51,13 @@ export class Parking {
     return true;
   }
 
-  /** Like `park`, between frames. It will be back in time for `next`, so the master need not ring for an expected frame. */
+  /** Like `park`, between frames. It will be back in time for `next`. */
   parkInSlack(next: Instant): boolean {
-    if (!this.park(this.until.set(next).add(-LEAD_NS - this.crowdNs))) return false;
-    this.setInSlack(true);
-    return true;
-  }
-
-  /** Call it on coming back. True if a frame may have been announced without a ring. */
-  leave(): boolean {
-    if (!this.isInSlack) return false;
-    this.setInSlack(false);
-    return true;
+    return this.park(this.until.set(next).add(-LEAD_NS - this.crowdNs));
   }
 
   close(): void {
     this.alarm.close();
     this.pokes.close();
-  }
-
-  private setInSlack(on: boolean): void {
-    this.isInSlack = on;
-    for (let i = 0; i < this.parts.length; i++) this.parts[i].setParked(on);
   }
 }

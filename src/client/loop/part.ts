@@ -4,7 +4,7 @@ import { SWITCH_STATUS } from '../../nvs/layout.js';
 import type { SchedulerEnd } from '../../nvs/scheduler-end.js';
 import { Instant } from '../../os/clock.js';
 import type { Board } from '../../protocol/board.js';
-import { FRAME, PACER_BELL, STATUS } from '../../protocol/layout.js';
+import { ANSWER, BOARD, nextToken, PACER_BELL, STATUS } from '../../protocol/layout.js';
 import { type DomainPlan, OP } from '../../protocol/plan.js';
 import { Interpreter } from '../../runtime/interpreter.js';
 import type { Lane, Step } from '../../runtime/lane.js';
@@ -21,8 +21,7 @@ export interface ThreadContext {
   nvs: SchedulerEnd;
   /** The thread's last reading of the clock. */
   now: Instant;
-  /** Whether the thread wakes ahead of a release, and so can fetch the announcement itself. */
-  wakesEarly: boolean;
+  spins: boolean;
   /** Whether a lane on this core runs somewhere else than this thread. */
   isElsewhere(core: number): boolean;
   isStopped(): boolean;
@@ -35,16 +34,13 @@ export class Part {
   isActive = false;
   /** How many promises it waits for. */
   promises = 0;
-  /** When the next frame will be released if this one does not overrun. */
-  readonly expected = new Instant().setNever();
-  /** The master need not ring for a frame at `expected`: the thread will look by then. */
-  expectsNext = false;
-  /** The sequence tag to answer when the frame is over, if any. */
-  private tag = 0;
+  /** How many frames are announced after this one. */
+  private queued = 0;
+  /** The token of the last of them, or 0 if none may be added. */
+  private lastToken = 0;
   private owesAnswer = false;
   private startNumber = 0;
   private isSwitching = false;
-  private opensFrame = false;
   /** The step right after the runnable that ended last. */
   private following: Step | undefined = undefined;
   private readonly statusAt: number;
@@ -68,28 +64,50 @@ export class Part {
     const own = new Set(steps.filter(({ op }) => op === OP.signal).map(({ at }) => at));
     for (const step of steps)
       step.maySpin =
-        thread.wakesEarly &&
-        step.plan.peerCore !== undefined &&
-        !own.has(step.at) &&
-        thread.isElsewhere(step.plan.peerCore);
-    this.setExpectsNext(false);
+        thread.spins && step.plan.peerCore !== undefined && !own.has(step.at) && thread.isElsewhere(step.plan.peerCore);
   }
 
-  begin(token: number, frame: number, release: Instant): void {
-    this.interpreter.begin(token, frame, release);
-    this.isActive = true;
-    this.firstRun.setNever();
-    this.switchNs = 0;
-    this.setExpectsNext(false);
+  /** Runs a frame that no master has announced, and so has no gate. */
+  beginNow(now: Instant): void {
+    const { token, frame } = this.interpreter;
+    this.begin(nextToken(token), token === 0 ? 0 : frame + 1, now);
+    this.interpreter.entered = true;
+    this.owesAnswer = false;
   }
 
-  /** Notes what the master's announcement adds to a plain switch. */
-  announced(tag: number, startNumber: number): void {
-    this.tag = tag;
-    this.owesAnswer = true;
-    if (startNumber === this.startNumber) return;
+  /** Takes a frame in place of all that were announced before. False if one is running. */
+  restart(token: number, frame: number, release: Instant, startNumber: number): boolean {
+    this.cancel();
+    if (this.isActive) return false;
+    this.begin(token, frame, release);
+    this.lastToken = token;
+    const isNewStart = startNumber !== this.startNumber;
     this.startNumber = startNumber;
-    if (this.listeners.length > 0) this.tellListeners();
+    if (isNewStart && this.listeners.length > 0) this.tellListeners();
+    return true;
+  }
+
+  /** Takes a frame that comes a period after the last one that was announced. */
+  enqueue(token: number): void {
+    if (this.lastToken === 0) return;
+    this.lastToken = token;
+    this.queued++;
+    this.beginQueued();
+  }
+
+  /** Forgets the frames that it has not entered. */
+  cancel(): void {
+    this.queued = 0;
+    this.lastToken = 0;
+    if (!this.interpreter.entered) this.isActive = false;
+  }
+
+  /** The lanes go as far as the gate at once, so nobody has to wake the thread when the frame is opened. */
+  beginQueued(): void {
+    if (this.isActive || this.queued === 0) return;
+    const { token, frame, release, periodNs } = this.interpreter;
+    this.queued--;
+    this.begin(nextToken(token), frame + 1, release.add(periodNs));
   }
 
   /** Runs one runnable, or reports the end of the frame. False if there is nothing to do now. */
@@ -98,22 +116,17 @@ export class Part {
     const { interpreter } = this;
     const lane = interpreter.advance(this.thread.now);
     if (lane) this.run(lane);
-    else if (!interpreter.due.isNever()) this.opensFrame = true;
     if (this.promises > 0 || (interpreter.unfinishedLanes > 0 && !interpreter.calledOff)) return lane !== undefined;
     this.finish();
     return true;
   }
 
-  setExpectsNext(on: boolean): void {
-    this.expectsNext = on;
-    Atomics.store(this.thread.board.words, this.statusAt + STATUS.expectsNext, on ? 1 : 0);
-  }
-
-  /** While the thread is parked, and will come back ahead of `expected`, the master need not ring for that frame either. */
-  setParked(on: boolean): void {
-    const { board, now } = this.thread;
-    const willLook = on && !this.isActive && !this.expected.isNever() && now.isBefore(this.expected);
-    Atomics.store(board.words, this.statusAt + STATUS.expectsNext, willLook || this.expectsNext ? 1 : 0);
+  private begin(token: number, frame: number, release: Instant): void {
+    this.interpreter.begin(token, frame, release);
+    this.isActive = true;
+    this.owesAnswer = true;
+    this.firstRun.setNever();
+    this.switchNs = 0;
   }
 
   private run(lane: Lane): void {
@@ -153,24 +166,42 @@ export class Part {
   }
 
   private finish(): void {
-    const { interpreter, statusAt } = this;
-    const { board, events, nvs, now, wakesEarly } = this.thread;
+    const { interpreter } = this;
+    const { gate, calledOff } = interpreter;
+    const { board, events } = this.thread;
     this.isActive = false;
-    if (!interpreter.calledOff) interpreter.writeLogs(events);
+    if (calledOff) this.cancel();
+    else interpreter.writeLogs(events);
     // Answering only now keeps it out of the time from release to first runnable.
-    if (this.owesAnswer)
-      nvs.answerSwitch(this.tag, this.firstRun.isNever() ? now : this.firstRun, SWITCH_STATUS.success, this.switchNs);
-    this.owesAnswer = false;
-    this.expected.set(interpreter.release).add(interpreter.periodNs);
-    this.setExpectsNext(wakesEarly && this.opensFrame && !interpreter.calledOff);
+    if (this.owesAnswer) this.answer();
+    const needsMaster = gate.finishPart() ? !this.openNext() || gate.isRunningLow : calledOff;
+    // Last, so that the master cannot open the next frame while this thread does.
+    Atomics.store(board.words, this.statusAt + STATUS.doneToken, interpreter.token);
+    if (needsMaster || gate.isFinished) board.doorbells[PACER_BELL].ring();
+  }
+
+  private answer(): void {
+    const { interpreter, firstRun } = this;
+    const { nvs, now } = this.thread;
+    const time = firstRun.isNever() ? now : firstRun;
+    const { words } = nvs.response.setSwitchResponse(interpreter.token, time, SWITCH_STATUS.success, this.switchNs);
+    words[ANSWER.domain] = interpreter.hyperepoch + 1;
     interpreter.keepProgress(this.scratch.set(interpreter.release));
-    this.scratch.store(board.words, statusAt + STATUS.end);
-    this.firstRun.store(board.words, statusAt + STATUS.firstRun);
-    // In this order, so that the master cannot have counted the next frame's parts already.
-    const isLast = Atomics.sub(board.words, interpreter.frameAt + FRAME.unfinishedParts, 1) <= 1;
-    Atomics.store(board.words, statusAt + STATUS.doneToken, interpreter.token);
-    if (isLast || interpreter.calledOff || Atomics.load(board.words, interpreter.frameAt + FRAME.unfinishedParts) <= 0)
-      board.doorbells[PACER_BELL].ring();
+    this.scratch.store(words, ANSWER.end);
+    firstRun.store(words, ANSWER.firstRun);
+    nvs.sendResponse();
+  }
+
+  /** Every overrun policy agrees on what follows a frame that ends in time. All else is left to the master. */
+  private openNext(): boolean {
+    const { gate, token, release, periodNs } = this.interpreter;
+    const { board, now } = this.thread;
+    const next = this.scratch.set(release).add(periodNs);
+    if (!now.readClock().isBefore(next) || Atomics.load(board.words, BOARD.stopRequested) !== 0) return false;
+    if (!gate.openNext(token)) return false;
+    // A peer may have found the gate closed in the meantime.
+    if (!now.readClock().isBefore(next)) board.ringAll();
+    return true;
   }
 
   private awaitRunnable(lane: Lane, result: PromiseLike<unknown>): void {

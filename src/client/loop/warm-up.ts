@@ -8,7 +8,17 @@ import { Instant } from '../../os/clock.js';
 import { Board } from '../../protocol/board.js';
 import { Channel } from '../../protocol/channel.js';
 import type { ClientSettings } from '../../protocol/control.js';
-import { ANNOUNCEMENT, channelBytes, FENCE, FRAME, LINE_WORDS, PACER_BELL } from '../../protocol/layout.js';
+import { Gate } from '../../protocol/gate.js';
+import {
+  ANNOUNCEMENT,
+  channelBytes,
+  FENCE,
+  HISTORY_ENTRY_WORDS,
+  HISTORY_FRAMES,
+  LINE_WORDS,
+  ORDER,
+  PACER_BELL,
+} from '../../protocol/layout.js';
 import { type DomainPlan, OP, type StepPlan } from '../../protocol/plan.js';
 import { takeRarePaths } from '../../runtime/rare-paths.js';
 import { Registry } from '../registry.js';
@@ -22,15 +32,16 @@ const SLOW_FRAMES = 40;
 const SLOW_LEADS_NS = [100_000, 3_200_000, 200_000, 1_000_000, 30_000, 500_000, 3000, 1_000_000];
 /** After this one nothing is announced for a while, as before a run begins. */
 const IDLE_FRAME = 20;
-const IDLE_MS = 12;
+/** A made-up frame that overruns opens no next one, so a standstill of this long is ended from outside. */
+const IDLE_MS = 8;
 const TRACE_BYTES = 4096;
 const BELL = 1;
 /** After the board's first block and two doorbells. */
 const FIRST_BLOCK = 3;
-const BLOCKS_EACH_DOMAIN = 8;
+const BLOCKS_EACH_DOMAIN = 8 + (HISTORY_FRAMES * HISTORY_ENTRY_WORDS) / LINE_WORDS;
 
 function domainOf(hyperepoch: number): DomainPlan {
-  const [frameAt, first, second, third, opening, fence, done, stream] = Array.from(
+  const [frameAt, first, second, third, opening, fence, done, stream, history] = Array.from(
     { length: BLOCKS_EACH_DOMAIN },
     (_, i) => LINE_WORDS * (FIRST_BLOCK + BLOCKS_EACH_DOMAIN * hyperepoch + i),
   );
@@ -64,6 +75,7 @@ function domainOf(hyperepoch: number): DomainPlan {
         wait(done),
         { ...call('a'), modulus: 2 },
         call('next'),
+        { ...signal(opening), history },
       ),
       lane(
         third,
@@ -78,9 +90,9 @@ function domainOf(hyperepoch: number): DomainPlan {
   };
 }
 
-function leadNsOf(token: number): number {
-  if (token < SLOW_FRAMES) return SLOW_LEADS_NS[token % SLOW_LEADS_NS.length];
-  return token % 32 === 0 ? 100_000 : 3000;
+function leadNsOf(count: number): number {
+  if (count < SLOW_FRAMES) return SLOW_LEADS_NS[count % SLOW_LEADS_NS.length];
+  return count % 32 === 0 ? 100_000 : 3000;
 }
 
 export function warmUp({ spinNs }: ClientSettings, collectsInSlack: boolean): Promise<void> {
@@ -96,32 +108,45 @@ export function warmUp({ spinNs }: ClientSettings, collectsInSlack: boolean): Pr
   const [sender, message, release, past] = [new Sender(channel.requests), new Message(), new Instant(), new Instant()];
   const end = new Instant().readClock().add(MOST_NS);
   channel.responses.turnFlowControlOff();
-  let token = 0;
-  /** The two hyperepochs announce each other. */
-  const announce = (): void => {
-    const { hyperepoch, frameAt } = domains[++token % 2];
-    board.words[frameAt + FRAME.gate] = token << 2;
-    message.begin(TYPE.switchDomain, token, release.readClock().add(leadNsOf(token)));
-    message.words[SWITCH_REQUEST.domainLow] = hyperepoch + 1;
-    message.words[ANNOUNCEMENT.frameLow] = token >> 1;
+  const gates = domains.map(({ frameAt }) => new Gate(board.words, frameAt));
+  let count = 0;
+  let framesLeft = 0;
+  const send = (token: number, order: number): void => {
+    message.begin(TYPE.switchDomain, token, release);
+    message.words[SWITCH_REQUEST.domainLow] = (count % 2) + 1;
+    message.words[ANNOUNCEMENT.frameLow] = count >> 1;
     message.words[ANNOUNCEMENT.token] = token;
-    message.words[ANNOUNCEMENT.startNumber] = token >> 3;
+    message.words[ANNOUNCEMENT.startNumber] = count >> 3;
+    message.words[ANNOUNCEMENT.order] = order;
     release.store(message.words, ANNOUNCEMENT.release);
     sender.send(message);
-    if (token < SLOW_FRAMES)
+  };
+  /** The two hyperepochs announce each other. Now and then a frame has one behind it to open, and one that never is. */
+  const announce = (): void => {
+    const gate = gates[++count % 2];
+    const token = 4 * count;
+    framesLeft = count % (count < 4 * SLOW_FRAMES ? 5 : 63) === 0 ? 2 : 1;
+    release.readClock().add(leadNsOf(count));
+    gate.allow(token + framesLeft - 1, 1);
+    // So that there is a master to wake, or another part to wait for.
+    gate.open(token, framesLeft === 1 && count % 7 === 0 ? 2 : 1, false);
+    if (count % 8 === 0) send(token, ORDER.cancel);
+    send(token, ORDER.first);
+    if (framesLeft > 1) for (let i = 1; i <= 2; i++) send(token + i, ORDER.next);
+    if (count < SLOW_FRAMES)
       sender.send(message.setRequest({ type: 'getCapsInfo', sequenceTag: 0, version: NVS_VERSION }));
     channel.trace.resetOut();
-    // So that there is a master to wake, or another part to wait for.
-    board.words[frameAt + FRAME.unfinishedParts] = token % 5 === 0 ? 2 : 1;
     board.doorbells[PACER_BELL].answer();
-    if (token % 16 === 0) board.doorbells[PACER_BELL].sleep(past);
-    if (token % 3 === 0) board.doorbells[BELL].ring();
+    if (count % 16 === 0) board.doorbells[PACER_BELL].sleep(past);
+    if (count % 3 === 0) board.ringAll();
   };
-  const announceAndRing = (): void => {
-    announce();
+  let lastCount = 0;
+  const watchdog = setInterval(() => {
+    if (count === lastCount) announce();
     board.doorbells[BELL].ring();
-  };
-  return new Promise((resolve, reject) => {
+    lastCount = count;
+  }, IDLE_MS);
+  return new Promise<void>((resolve, reject) => {
     const registry = new Registry('', ['s']);
     const job = (): void => {};
     // Several different functions, so that V8 does not specialise the call for one and have to undo that.
@@ -129,8 +154,8 @@ export function warmUp({ spinNs }: ClientSettings, collectsInSlack: boolean): Pr
     registry.registerCpuRunnable('b', () => 0);
     registry.registerSubmitter('c', (stream) => stream.enqueue(job));
     registry.registerCpuRunnable('next', () => {
-      if (token === IDLE_FRAME) return void setTimeout(announceAndRing, IDLE_MS);
-      if (token < FRAMES && release.isBefore(end)) return announce();
+      if (--framesLeft > 0 || count === IDLE_FRAME) return;
+      if (count < FRAMES && release.isBefore(end)) return announce();
       setImmediate(() => {
         executor.stop();
         resolve();
@@ -155,5 +180,5 @@ export function warmUp({ spinNs }: ClientSettings, collectsInSlack: boolean): Pr
     announce();
     executor.watchGarbage(0, collectsInSlack);
     executor.start(true);
-  });
+  }).finally(() => clearInterval(watchdog));
 }

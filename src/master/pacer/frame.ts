@@ -1,74 +1,77 @@
-// Frame path: one hyperepoch's frame in flight, from its announcement to its end. Nothing here allocates.
+// Frame path: the oldest frame of one hyperepoch that the master has not seen end. Nothing here allocates.
 import { Instant } from '../../os/clock.js';
 import type { Board } from '../../protocol/board.js';
-import { FENCE, FRAME, GATE, PACER_BELL, STATUS, TOKEN_MASK } from '../../protocol/layout.js';
+import type { Gate } from '../../protocol/gate.js';
+import { FENCE, nextToken, PACER_BELL, STATUS } from '../../protocol/layout.js';
 import type { HyperepochPlan } from '../../protocol/plan.js';
 import { Interpreter } from '../../runtime/interpreter.js';
 import { type EventWriter, KIND } from '../../trace/events.js';
-import type { Announcement, RemotePart } from './link.js';
+import { FrameQueue } from './frame-queue.js';
+import type { RemotePart } from './link.js';
 
-export class Frame implements Announcement {
-  /** The parts of the clients that are attached. */
-  parts: RemotePart[] = [];
+export class Frame {
+  readonly queue: FrameQueue;
   readonly lanes: Interpreter;
+  readonly gate: Gate;
   readonly release = new Instant();
   readonly end = new Instant();
   /** The end that the overrun policy goes by. A window that closes late must not cost ordinary runnables their next frame. */
   readonly workEnd = new Instant();
   readonly firstRun = new Instant();
   frame = 0;
-  startNumber = 0;
   /** `withdrawn` ran nowhere; `abandoned` had begun when it was called off. */
   fate: 'whole' | 'withdrawn' | 'abandoned' = 'whole';
+  /** As of the last `advance`: it ended in time, and a client has opened the next. */
+  hasSuccessor = false;
+  private token = 0;
   private readonly words: Int32Array;
-  private readonly gateAt: number;
   private readonly scratch = new Instant();
   private readonly switchBegan = new Instant();
 
   constructor(
     private readonly plan: HyperepochPlan,
     board: Board,
-    public token: number,
+    tokenBefore: number,
   ) {
     this.lanes = new Interpreter(plan.master, board, PACER_BELL);
+    this.gate = this.lanes.gate;
+    this.queue = new FrameQueue(this.gate, plan.master.periodNs, tokenBefore);
     this.words = board.words;
-    this.gateAt = plan.master.frameAt + FRAME.gate;
   }
 
-  /** @param isExpected The release is a period or more after the last, so threads that expect it need no waking. */
-  announce(now: Instant, isExpected: boolean): void {
-    const { words, parts, plan } = this;
-    this.token = (this.token % TOKEN_MASK) + 1;
-    this.fate = 'whole';
+  /** Opens a frame that no part has heard of yet. Clients hold back until the release by their own clocks. */
+  announce(now: Instant): void {
+    const { words, queue, plan } = this;
     for (let i = 0; i < plan.streams.length; i++) {
       words[plan.streams[i] + FENCE.value] = 0;
       words[plan.streams[i] + FENCE.nextTicket] = 0;
     }
-    Atomics.store(words, plan.master.frameAt + FRAME.unfinishedParts, parts.length);
-    Atomics.store(words, this.gateAt, (this.token << 2) | GATE.announced);
-    // The fences that open the frame are signalled now. Clients hold back until the release by their own clocks.
-    this.lanes.begin(this.token, this.frame, this.release);
-    this.lanes.advance(now);
-    for (let i = 0; i < parts.length; i++) {
-      const part = parts[i];
-      part.isInFrame = true;
-      part.link.announce(part, this, now);
-      if (!isExpected || Atomics.load(words, part.statusAt + STATUS.expectsNext) !== 1) part.link.bell.ring();
-    }
+    this.begin(queue.token, now);
+    this.gate.allow(this.token, 0);
+    this.gate.open(this.token, queue.parts.length, plan.needsMaster);
+    queue.restart(this.frame, this.release, now);
   }
 
-  /** Takes the frame back, unless a client has entered it. */
+  /** Moves on to the first frame in the queue, and opens it unless a client has. */
+  takeQueued(now: Instant): void {
+    const { queue, hasSuccessor } = this;
+    queue.length--;
+    this.begin(nextToken(this.token), now);
+    if (hasSuccessor) return;
+    this.gate.open(this.token, queue.parts.length, this.plan.needsMaster);
+    if (!this.scratch.readClock().isBefore(this.release)) queue.ringParts();
+  }
+
+  /** Takes the frame back, unless a client has entered it. The gate must be held. */
   withdraw(): void {
-    const announced = (this.token << 2) | GATE.announced;
-    if (Atomics.compareExchange(this.words, this.gateAt, announced, (this.token << 2) | GATE.calledOff) === announced)
-      this.calledOff('withdrawn');
+    if (this.gate.withdraw(this.token)) this.calledOff('withdrawn');
   }
 
-  /** Ends the frame wherever it stands. */
+  /** Ends the frame wherever it stands. The gate must be held. */
   abandon(): void {
     this.withdraw();
     if (this.fate !== 'whole') return;
-    Atomics.store(this.words, this.gateAt, (this.token << 2) | GATE.calledOff);
+    this.gate.callOff();
     this.calledOff('abandoned');
   }
 
@@ -78,30 +81,35 @@ export class Frame implements Announcement {
 
   /** Runs the master's lanes on, and says whether the frame is over everywhere. */
   advance(now: Instant): boolean {
+    const { parts, length } = this.queue;
     let partsAreDone = true;
-    // The parts first: whatever they signalled before they were done is then seen by the lanes.
-    for (let i = 0; i < this.parts.length && partsAreDone; i++) partsAreDone = this.isDone(this.parts[i]);
+    // The parts first: whatever they signalled or opened before they were done is then seen.
+    for (let i = 0; i < parts.length && partsAreDone; i++) partsAreDone = this.isDone(parts[i]);
+    this.hasSuccessor = length > 0 && this.gate.token !== this.token;
     this.lanes.advance(now);
+    if (this.hasSuccessor) return true;
     return partsAreDone && (this.fate !== 'whole' || (this.lanes.unfinishedLanes === 0 && !now.isBefore(this.release)));
   }
 
   /** Gathers the times and answers of a frame that is over. False if a client failed to answer. */
   collect(now: Instant): boolean {
-    const { words, scratch, end, workEnd, firstRun } = this;
+    const { end, workEnd, firstRun } = this;
+    const { parts } = this.queue;
     const { windowClients } = this.plan;
     let answered = true;
     this.lanes.keepProgress(end.set(this.release));
     firstRun.setNever();
     workEnd.set(windowClients.length === 0 ? end : this.release);
-    for (let i = 0; i < this.parts.length; i++) {
-      const part = this.parts[i];
-      if (!part.isInFrame) continue;
-      part.link.readAnswers();
-      if (part.owesAnswer) part.link.malformed ??= 'it ended a frame without answering SWITCH_DOMAIN';
-      answered &&= !part.owesAnswer;
-      end.keepLater(scratch.load(words, part.statusAt + STATUS.end));
-      if (!windowClients.includes(part.link.client)) workEnd.keepLater(scratch);
-      firstRun.keepEarlier(scratch.load(words, part.statusAt + STATUS.firstRun));
+    for (let i = 0; i < parts.length; i++) {
+      const { link, isInFrame } = parts[i];
+      if (!isInFrame) continue;
+      link.readAnswers();
+      const answer = parts[i].answerTo(this.token);
+      if (answer.awaited !== 0) link.malformed ??= 'it ended a frame without answering SWITCH_DOMAIN';
+      answered &&= answer.awaited === 0;
+      end.keepLater(answer.end);
+      if (!windowClients.includes(link.client)) workEnd.keepLater(answer.end);
+      firstRun.keepEarlier(answer.firstRun);
     }
     // These times are the clients' word, so they are held to what is possible.
     end.keepEarlier(now).keepLater(this.release);
@@ -112,18 +120,30 @@ export class Frame implements Announcement {
 
   writeDetails(events: EventWriter): void {
     const { scratch, end } = this;
+    const { parts } = this.queue;
     this.lanes.writeLogs(events);
-    for (let i = 0; i < this.parts.length; i++) {
-      const { isInFrame, statusAt, switchNs, hyperepoch, link } = this.parts[i];
-      if (!isInFrame || scratch.load(this.words, statusAt + STATUS.firstRun).isNever()) continue;
-      this.switchBegan.set(scratch.keepEarlier(end)).add(-switchNs);
+    for (let i = 0; i < parts.length; i++) {
+      const { isInFrame, hyperepoch, link } = parts[i];
+      const { firstRun, switchNs } = parts[i].answerTo(this.token);
+      if (!isInFrame || firstRun.isNever()) continue;
+      this.switchBegan.set(scratch.set(firstRun).keepEarlier(end)).add(-switchNs);
       events.begin(KIND.switch, hyperepoch, this.frame, this.switchBegan, scratch, link.client).send();
     }
+  }
+
+  private begin(token: number, now: Instant): void {
+    const { parts } = this.queue;
+    this.token = token;
+    this.fate = 'whole';
+    this.hasSuccessor = false;
+    for (let i = 0; i < parts.length; i++) parts[i].isInFrame = true;
+    this.lanes.begin(token, this.frame, this.release);
+    this.lanes.advance(now);
   }
 
   private calledOff(fate: 'withdrawn' | 'abandoned'): void {
     this.fate = fate;
     this.lanes.calledOff = true;
-    for (let i = 0; i < this.parts.length; i++) this.parts[i].link.bell.ring();
+    this.queue.ringParts();
   }
 }

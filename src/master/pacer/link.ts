@@ -3,26 +3,37 @@ import { messageOf } from '../../base/errors.js';
 import { MESSAGE, SWITCH_REQUEST, SWITCH_RESPONSE, SWITCH_STATUS, TYPE } from '../../nvs/layout.js';
 import { Message } from '../../nvs/message.js';
 import { Reader, Sender } from '../../nvs/ring.js';
-import type { Instant } from '../../os/clock.js';
+import { Instant } from '../../os/clock.js';
 import type { Doorbell } from '../../protocol/board.js';
 import type { Channel } from '../../protocol/channel.js';
-import { ANNOUNCEMENT } from '../../protocol/layout.js';
+import { ANNOUNCEMENT, ANSWER, HISTORY_FRAMES } from '../../protocol/layout.js';
 
 const TWO_TO_32 = 2 ** 32;
+
+/** What a part says of one frame. */
+export class Answer {
+  /** The token of the frame while its answer is awaited, and then 0. */
+  awaited = 0;
+  switchNs = 0;
+  readonly end = new Instant();
+  readonly firstRun = new Instant();
+}
 
 /** What the master knows of one thread's part in one hyperepoch. */
 export class RemotePart {
   /** It was announced the present frame. */
   isInFrame = false;
-  tag = 0;
-  owesAnswer = false;
-  switchNs = 0;
+  private readonly answers = Array.from({ length: HISTORY_FRAMES }, () => new Answer());
 
   constructor(
     readonly link: Link,
     readonly hyperepoch: number,
     readonly statusAt: number,
   ) {}
+
+  answerTo(token: number): Answer {
+    return this.answers[token & (HISTORY_FRAMES - 1)];
+  }
 }
 
 export interface Announcement {
@@ -38,7 +49,6 @@ export class Link {
   malformed: string | undefined = undefined;
   private ends?: { sender: Sender; reader: Reader };
   private readonly message = new Message();
-  private lastTag = 0;
 
   constructor(
     readonly client: number,
@@ -52,18 +62,17 @@ export class Link {
     }
   }
 
-  announce(part: RemotePart, { release, frame, token, startNumber }: Announcement, now: Instant): void {
+  announce(part: RemotePart, order: number, { release, frame, token, startNumber }: Announcement, now: Instant): void {
     const { message } = this;
-    this.lastTag = (this.lastTag + 1) | 0;
-    part.tag = this.lastTag;
-    part.owesAnswer = true;
-    message.begin(TYPE.switchDomain, part.tag, now);
+    part.answerTo(token).awaited = token;
+    message.begin(TYPE.switchDomain, token, now);
     message.words[SWITCH_REQUEST.domainLow] = part.hyperepoch + 1;
     release.store(message.words, ANNOUNCEMENT.release);
     message.words[ANNOUNCEMENT.frameLow] = frame;
     if (frame > 0x7fffffff) message.words[ANNOUNCEMENT.frameHigh] = frame / TWO_TO_32;
     message.words[ANNOUNCEMENT.token] = token;
     message.words[ANNOUNCEMENT.startNumber] = startNumber;
+    message.words[ANNOUNCEMENT.order] = order;
     if (!this.ends?.sender.send(message)) this.malformed ??= 'its request ring has no room';
   }
 
@@ -77,19 +86,22 @@ export class Link {
   }
 
   private takeAnswer(words: Int32Array): void {
-    let part: RemotePart | undefined;
-    for (let i = 0; i < this.parts.length; i++) {
-      if (this.parts[i].owesAnswer && this.parts[i].tag === words[MESSAGE.tag]) part = this.parts[i];
-    }
-    if (!part || words[MESSAGE.type] !== TYPE.switchDomain) {
-      this.malformed = `its response ring holds a message of type ${words[MESSAGE.type] >>> 0} that answers no request`;
-    } else if ((words[SWITCH_RESPONSE.status] & 0xff) !== SWITCH_STATUS.success) {
+    const token = words[MESSAGE.tag];
+    const isSwitch = words[MESSAGE.type] === TYPE.switchDomain;
+    let answer: Answer | undefined;
+    for (let i = 0; i < this.parts.length; i++)
+      if (this.parts[i].hyperepoch + 1 === words[ANSWER.domain]) answer = this.parts[i].answerTo(token);
+    if (isSwitch && (words[SWITCH_RESPONSE.status] & 0xff) !== SWITCH_STATUS.success) {
       this.malformed = `it answered SWITCH_DOMAIN with status ${words[SWITCH_RESPONSE.status] & 0xff}`;
+    } else if (!isSwitch || token === 0 || answer?.awaited !== token) {
+      this.malformed = `its response ring holds a message of type ${words[MESSAGE.type] >>> 0} that answers no request`;
     } else {
       const low = words[SWITCH_RESPONSE.switchNsLow];
       const high = words[SWITCH_RESPONSE.switchNsHigh];
-      part.owesAnswer = false;
-      part.switchNs = high === 0 && low >= 0 ? low : (high & 0xffff) * TWO_TO_32 + (low >>> 0);
+      answer.awaited = 0;
+      answer.switchNs = high === 0 && low >= 0 ? low : (high & 0xffff) * TWO_TO_32 + (low >>> 0);
+      answer.end.load(words, ANSWER.end);
+      answer.firstRun.load(words, ANSWER.firstRun);
     }
   }
 }

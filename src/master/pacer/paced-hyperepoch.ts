@@ -15,6 +15,8 @@ import { ABORT, nextReleaseAfter } from './policy.js';
 export const START_LEAD_NS = 5_000_000;
 /** A frame that is due sooner than this runs before a rollover, since its stand-in could not be on time. */
 const ROLLOVER_LEAD_NS = 2_000_000;
+/** After an overrun the queue grows again from this, so that a run that keeps overrunning has little to replace. */
+const LEAST_FRAMES_AHEAD = 2;
 
 /** What the hyperepochs of a run share. */
 export interface Pacing {
@@ -39,6 +41,7 @@ export class PacedHyperepoch {
   private successor: { hyperepoch: PacedHyperepoch; startNumber: number } | undefined = undefined;
   private readonly timeout: Instant | undefined;
   private framesSinceStart = 0;
+  private framesAhead = LEAST_FRAMES_AHEAD;
   private hasAllClients: boolean;
   /** No fence wait has lasted since before this. */
   private readonly waitingSince = new Instant();
@@ -63,7 +66,7 @@ export class PacedHyperepoch {
     const { frame, pacing } = this;
     frame.release.set(release);
     frame.frame = pacing.rules.firstCounters?.frame ?? 0;
-    frame.startNumber = startNumber;
+    frame.queue.startNumber = startNumber;
     this.framesSinceStart = 0;
     this.isStopping = false;
     this.successor = undefined;
@@ -79,23 +82,24 @@ export class PacedHyperepoch {
     if (this.state !== 'inFrame') {
       this.skipToFutureRelease();
       this.goOn(false);
-    } else if (!successor || this.frame.release.sinceNear(this.pacing.now) > ROLLOVER_LEAD_NS) {
+    } else if (this.takeOver() && (!successor || this.frame.release.sinceNear(this.pacing.now) > ROLLOVER_LEAD_NS)) {
       this.frame.withdraw();
     }
   }
 
   /** For a run that has failed: leaves the frame in flight without waiting for anyone. */
   abort(): void {
-    if (this.state === 'inFrame') {
-      if (this.frame.fate === 'whole' && !this.frame.advance(this.pacing.now)) this.frame.abandon();
-      this.stop();
+    this.isStopping = true;
+    this.successor = undefined;
+    if (this.takeOver()) {
+      this.frame.abandon();
       this.finishFrame();
     }
     this.state = 'idle';
   }
 
   addParts(parts: RemotePart[]): void {
-    this.frame.parts = [...this.frame.parts, ...parts];
+    this.frame.queue.parts = [...this.frame.queue.parts, ...parts];
     this.hasAllClients = this.plan.clients.every((client) => this.pacing.attached.has(client));
   }
 
@@ -103,9 +107,8 @@ export class PacedHyperepoch {
     if (!this.plan.clients.includes(client)) return;
     const { frame } = this;
     this.hasAllClients = false;
-    if (this.state === 'inFrame' && frame.advance(this.pacing.now)) this.finishFrame();
-    if (this.state === 'inFrame') frame.abandon();
-    frame.parts = frame.parts.filter(({ link }) => link.client !== client);
+    if (this.takeOver()) frame.abandon();
+    frame.queue.parts = frame.queue.parts.filter(({ link }) => link.client !== client);
   }
 
   /** The whole master stood still for this long, so nobody is to blame for that time. */
@@ -117,11 +120,10 @@ export class PacedHyperepoch {
   poll(wake: Instant): void {
     const { frame, pacing } = this;
     if (this.state === 'paused' && (this.hasAllClients || !pacing.now.isBefore(pacing.endsAt))) this.resume();
-    if (this.state !== 'inFrame') return;
-    if (frame.advance(pacing.now)) this.finishFrame();
-    if (this.state !== 'inFrame') return;
+    if (!this.catchUp()) return;
+    this.fillQueue();
     wake.keepEarlier(frame.lanes.due);
-    if (frame.parts.length === 0) wake.keepEarlier(frame.release);
+    if (frame.queue.parts.length === 0) wake.keepEarlier(frame.release);
     if (!this.timeout) return;
     frame.lanes.keepProgress(this.waitingSince);
     const deadline = this.scratch.set(this.waitingSince).addSpan(this.timeout);
@@ -129,9 +131,38 @@ export class PacedHyperepoch {
     else this.timeOut();
   }
 
+  /** Records the frames that have ended. True if one is in flight after that. */
+  private catchUp(): boolean {
+    const { frame, pacing } = this;
+    for (let mayHaveEnded = this.state === 'inFrame'; mayHaveEnded && frame.advance(pacing.now); ) {
+      mayHaveEnded = frame.hasSuccessor;
+      this.finishFrame();
+    }
+    return this.state === 'inFrame';
+  }
+
+  /** Keeps the clients from opening further frames, and catches up with those that they have opened. */
+  private takeOver(): boolean {
+    this.frame.gate.hold();
+    return this.catchUp();
+  }
+
+  private fillQueue(): void {
+    const { queue, fate } = this.frame;
+    const { now, endsAt, rules } = this.pacing;
+    if (this.isStopping || !this.hasAllClients || fate !== 'whole') return;
+    while (
+      queue.length < this.framesAhead &&
+      this.framesSinceStart + queue.length + 1 !== rules.frames &&
+      queue.release.isBefore(endsAt)
+    )
+      queue.add(now);
+    queue.publish(this.framesAhead >> 1);
+  }
+
   private timeOut(): void {
     const { frame } = this;
-    const clients = unique(frame.parts.filter((part) => !frame.isDone(part)).map(({ link }) => link.client));
+    const clients = unique(frame.queue.parts.filter((part) => !frame.isDone(part)).map(({ link }) => link.client));
     this.pacing.fault({ kind: 'timeout', hyperepoch: this.index, frame: frame.frame, clients });
   }
 
@@ -139,35 +170,38 @@ export class PacedHyperepoch {
     const { frame, pacing } = this;
     const now = pacing.now.readClock();
     if (!frame.collect(now) && frame.fate === 'whole') frame.fate = 'abandoned';
-    let isExpected = false;
+    let keepsGrid = false;
     if (frame.fate === 'whole') {
-      isExpected = this.recordWholeFrame();
+      keepsGrid = this.recordWholeFrame();
     } else if (frame.fate === 'abandoned') {
       pacing.events.begin(KIND.abandoned, this.index, frame.frame, frame.release, now, 0).send();
       frame.release.add(this.periodNs);
     }
     if (frame.fate !== 'withdrawn') frame.frame++;
-    for (let i = 0; i < frame.parts.length; i++) {
-      frame.parts[i].isInFrame = false;
-      if (frame.parts[i].link.malformed !== undefined) this.hasAllClients = false;
+    for (let i = 0; i < frame.queue.parts.length; i++) {
+      frame.queue.parts[i].isInFrame = false;
+      if (frame.queue.parts[i].link.malformed !== undefined) this.hasAllClients = false;
+    }
+    if (frame.hasSuccessor) {
+      this.takeQueued(frame.release);
+      return;
     }
     // A client may have come back before the others were done with the frame that it left.
     if (frame.fate !== 'whole' && !this.isStopping) this.state = 'paused';
-    else this.goOn(isExpected);
+    else this.goOn(keepsGrid);
+    if (this.state !== 'inFrame') frame.queue.cancel(now);
   }
 
-  /** Moves the release on by the overrun policy. False if that fails the run. */
+  /** Moves the release on by the overrun policy. True if that is by one period. */
   private recordWholeFrame(): boolean {
     const { frame, pacing, periodNs, totals } = this;
     const { overrunPolicy } = pacing.rules;
     const tookNs = frame.end.since(frame.release);
     // Where the master itself was held up, going by the frame's end would make a burst.
     const seenAfterNs = pacing.now.since(frame.release);
-    const stepNs = nextReleaseAfter(
-      overrunPolicy,
-      periodNs,
-      seenAfterNs >= 2 * periodNs && overrunPolicy !== 'abort' ? seenAfterNs : frame.workEnd.since(frame.release),
-    );
+    const endedAfterNs =
+      seenAfterNs >= 2 * periodNs && overrunPolicy !== 'abort' ? seenAfterNs : frame.workEnd.since(frame.release);
+    const stepNs = frame.hasSuccessor ? periodNs : nextReleaseAfter(overrunPolicy, periodNs, endedAfterNs);
     totals.frames++;
     this.framesSinceStart++;
     if (tookNs > periodNs) totals.overruns++;
@@ -180,7 +214,7 @@ export class PacedHyperepoch {
       .send();
     if (stepNs !== ABORT) {
       frame.release.add(stepNs);
-      return true;
+      return stepNs === periodNs;
     }
     this.isStopping = true;
     this.successor = undefined;
@@ -215,8 +249,8 @@ export class PacedHyperepoch {
     return passed;
   }
 
-  /** At a frame boundary, with the next release in `frame.release`. */
-  private goOn(isExpected: boolean): void {
+  /** At a frame boundary, with the next release in `frame.release`. With `keepsGrid` the queued frames still hold. */
+  private goOn(keepsGrid: boolean): void {
     const { frame, pacing, successor } = this;
     const { now, endsAt } = pacing;
     if (this.isStopping || Atomics.load(pacing.board.words, BOARD.stopRequested) !== 0) {
@@ -233,11 +267,26 @@ export class PacedHyperepoch {
       this.state = 'complete';
     } else if (!this.hasAllClients) {
       this.state = 'paused';
+    } else if (keepsGrid && frame.queue.length > 0) {
+      this.takeQueued(now);
     } else {
       this.state = 'inFrame';
-      // Waiting for the release, or for an offset in the frame, is no fence wait.
-      this.waitingSince.set(frame.release).add(this.plan.latestOffsetNs).keepLater(now);
-      frame.announce(now, isExpected);
+      this.framesAhead = LEAST_FRAMES_AHEAD;
+      this.waitingSince.set(now);
+      this.startWaiting(now);
+      frame.announce(now);
+      this.fillQueue();
     }
+  }
+
+  private takeQueued(openedBy: Instant): void {
+    this.framesAhead = Math.min(this.framesAhead + 1, this.plan.framesAhead);
+    this.startWaiting(openedBy);
+    this.frame.takeQueued(this.pacing.now);
+  }
+
+  /** Waiting for the release, or for an offset in the frame, is no fence wait. */
+  private startWaiting(openedBy: Instant): void {
+    this.waitingSince.keepLater(this.scratch.set(this.frame.release).add(this.plan.latestOffsetNs)).keepLater(openedBy);
   }
 }

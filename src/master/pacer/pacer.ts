@@ -20,7 +20,9 @@ import { PacedHyperepoch, type Pacing, START_LEAD_NS } from './paced-hyperepoch.
 
 /** How often it looks for malformed messages in the rings, and at the main thread. */
 const TICK_NS = 25_000_000;
-const TICKS_UNTIL_STARVED = 4;
+/** It ticks this soon if it is awake anyway, so that in a fast run its timer never interrupts a client. */
+const EARLY_TICK_NS = 5_000_000;
+const STARVED_NS = 100_000_000;
 /** Waking this late means that the process, and most likely all of the run, was frozen. */
 const FROZEN_NS = 100_000_000;
 /** The kernel's tick comes on whole milliseconds and can take tens of microseconds, so a grid of releases is laid between them. */
@@ -53,8 +55,9 @@ export class Pacer {
   private isEnding = false;
   private aborts = false;
   private fault?: { fault: PacerFault; board: Int32Array };
-  private heartbeat = 0;
-  private silentTicks = 0;
+  private heartbeat = -1;
+  /** When the main thread counts as starved, unless it has a heartbeat before. */
+  private readonly starvedAt = new Instant().setNever();
 
   constructor(
     private readonly setup: PacerSetup,
@@ -115,8 +118,7 @@ export class Pacer {
     }
     if (!this.isEnding && Atomics.load(board.words, BOARD.stopRequested) !== 0)
       this.obey({ type: 'end', abort: false });
-    // Early if it is awake anyway, so that in a fast run its timer never interrupts a client.
-    if (this.nextTick.sinceNear(now) < TICK_NS / 4) this.tick();
+    if (this.nextTick.sinceNear(now) < TICK_NS - EARLY_TICK_NS) this.tick();
     wake.set(this.nextTick);
     for (let i = 0; i < hyperepochs.length && !this.aborts; i++) hyperepochs[i].poll(wake);
     if (this.aborts || this.isOver()) return false;
@@ -208,9 +210,11 @@ export class Pacer {
       this.detach(client);
     }
     const heartbeat = Atomics.load(this.setup.signals, SIGNALS.heartbeat);
-    this.silentTicks = heartbeat === this.heartbeat ? this.silentTicks + 1 : 0;
+    if (heartbeat !== this.heartbeat) this.starvedAt.set(this.now).add(STARVED_NS);
     this.heartbeat = heartbeat;
-    if (this.silentTicks === TICKS_UNTIL_STARVED) this.boostMainThread();
+    if (this.now.isBefore(this.starvedAt)) return;
+    this.starvedAt.setNever();
+    this.boostMainThread();
   }
 
   /** The main thread hears of signals and lost clients, so real-time work must not starve it. It steps down itself. */

@@ -1,29 +1,41 @@
 // Runs a pacer against a made-up client in private memory, so that V8 has compiled it before the first release.
 import { RecordFifo } from '../../fifo/records.js';
-import { MESSAGE, SWITCH_STATUS } from '../../nvs/layout.js';
+import { SWITCH_STATUS } from '../../nvs/layout.js';
 import { SchedulerEnd } from '../../nvs/scheduler-end.js';
 import { Instant } from '../../os/clock.js';
 import { Board } from '../../protocol/board.js';
 import { Channel } from '../../protocol/channel.js';
-import { ANNOUNCEMENT, channelBytes, FENCE, LINE_WORDS, PACER_BELL, STATUS } from '../../protocol/layout.js';
+import { Gate } from '../../protocol/gate.js';
+import {
+  ANNOUNCEMENT,
+  ANSWER,
+  channelBytes,
+  FENCE,
+  HISTORY_ENTRY_WORDS,
+  HISTORY_FRAMES,
+  LINE_WORDS,
+  PACER_BELL,
+  STATUS,
+} from '../../protocol/layout.js';
 import { OP, type StepPlan } from '../../protocol/plan.js';
 import { type PacerSetup, SIGNALS } from './messages.js';
 import { Pacer } from './pacer.js';
 
 const MOST_NS = 45_000_000;
-const PERIOD_NS = 3000;
+const PERIOD_NS = 10_000;
 const TRACE_BYTES = 4096;
 /** The blocks after the board's first and two doorbells. */
-const [FRAME_AT, MASTER_AT, STATUS_AT, OPENING, CLOSING, STREAM, WORDS] = [3, 4, 5, 6, 7, 8, 9].map(
+const [FRAME_AT, MASTER_AT, STATUS_AT, OPENING, CLOSING, STREAM, HISTORY] = [3, 4, 5, 6, 7, 8, 9].map(
   (block) => block * LINE_WORDS,
 );
+const WORDS = HISTORY + HISTORY_FRAMES * HISTORY_ENTRY_WORDS;
 
 export function warmUp(real: PacerSetup): void {
   const steps: StepPlan[] = [
     { op: OP.log, subject: 0, isEnd: false },
     { op: OP.signal, at: OPENING, sites: 1 },
-    { op: OP.wait, at: CLOSING },
-    { op: OP.wait, at: CLOSING, site: CLOSING + FENCE.sites },
+    { op: OP.wait, at: CLOSING, history: HISTORY },
+    { op: OP.wait, at: CLOSING, history: HISTORY, site: CLOSING + FENCE.sites },
     { op: OP.log, subject: 0, isEnd: true },
   ];
   const master = {
@@ -42,7 +54,17 @@ export function warmUp(real: PacerSetup): void {
     ...real,
     plan: {
       board: { runId: '', words: WORDS, doorbells: 2 },
-      hyperepochs: [{ master, clients: [0], windowClients: [], streams: [STREAM], latestOffsetNs: 0 }],
+      hyperepochs: [
+        {
+          master,
+          clients: [0],
+          windowClients: [],
+          streams: [STREAM],
+          latestOffsetNs: 0,
+          framesAhead: 8,
+          needsMaster: false,
+        },
+      ],
       masterTraceBytes: TRACE_BYTES,
     },
     rules: {
@@ -74,6 +96,7 @@ export function warmUp(real: PacerSetup): void {
   });
   pacer.obey({ type: 'start', hyperepochs: [0] });
 
+  const gate = new Gate(words, FRAME_AT);
   let rounds = 0;
   const [now, release] = [new Instant(), new Instant()];
   for (const end = new Instant().readClock().add(MOST_NS); now.isBefore(end) && pacer.advance(); ) {
@@ -86,18 +109,24 @@ export function warmUp(real: PacerSetup): void {
     trace.resetOut();
     signals[SIGNALS.heartbeat]++;
     now.readClock();
-    if (!nvs.nextSwitch()) continue;
-    const request = nvs.request.words;
-    const token = request[ANNOUNCEMENT.token];
-    if (token % 8 === 0) pacer.advance();
+    for (let left = rounds % 4; left > 0 && nvs.nextSwitch(); left--) runFrame(nvs.request.words);
+  }
 
+  function runFrame(request: Int32Array): void {
+    const token = request[ANNOUNCEMENT.token];
+    if (gate.token !== token) pacer.advance();
+    if (gate.token !== token) return;
     for (release.load(request, ANNOUNCEMENT.release); now.readClock().isBefore(release); );
-    now.store(words, CLOSING + FENCE.time);
-    now.store(words, STATUS_AT + STATUS.end);
-    now.store(words, STATUS_AT + STATUS.firstRun);
-    words[CLOSING + FENCE.value] = words[STATUS_AT + STATUS.doneToken] = token;
-    words[STATUS_AT + STATUS.expectsNext] = token % 2;
+    const closing = HISTORY + HISTORY_ENTRY_WORDS * (token % HISTORY_FRAMES);
+    now.store(words, closing + FENCE.time);
+    words[closing + FENCE.value] = token;
     words[OPENING + FENCE.sites] = 2 * (token % 2);
-    nvs.answerSwitch(request[MESSAGE.tag], now, SWITCH_STATUS.success, 1);
+    const answer = nvs.response.setSwitchResponse(token, now, SWITCH_STATUS.success, 1).words;
+    answer[ANSWER.domain] = 1;
+    now.store(answer, ANSWER.end);
+    now.store(answer, ANSWER.firstRun);
+    nvs.sendResponse();
+    if (gate.enter() && token % 16 !== 0) gate.openNext(token);
+    words[STATUS_AT + STATUS.doneToken] = token;
   }
 }

@@ -1,7 +1,7 @@
 // Turns the instructions of one schedule into the interpreter's steps.
 import { entry, groupBy } from '../../base/collections.js';
 import { must } from '../../base/errors.js';
-import { FENCE } from '../../protocol/layout.js';
+import { FENCE, HISTORY_ENTRY_WORDS, HISTORY_FRAMES } from '../../protocol/layout.js';
 import { type LanePlan, OP, type StepPlan } from '../../protocol/plan.js';
 import {
   allInstructions,
@@ -21,6 +21,7 @@ interface Block {
   at: number;
   sites: number;
   taken: number;
+  history?: number;
 }
 
 export class Lowering {
@@ -28,6 +29,8 @@ export class Lowering {
   private readonly waiters: Map<FenceId | undefined, Placed[]>;
   private readonly slots = new Map<Instruction, number>();
   private readonly blocks = new Map<string, Block>();
+  /** The fences that the master signals before it waits for anything. The gate stands in for them. */
+  private readonly opening = new Set<FenceId>();
   private readonly urgent: Set<Instruction>;
   private operations = 0;
 
@@ -41,6 +44,12 @@ export class Lowering {
     this.waiters = groupBy(allInstructions(schedule.clients), ({ instruction }) => awaitedFence(instruction));
     for (const [i, slot] of schedule.slots.entries())
       if (slot.kind !== 'submittee') this.slots.set(slot.instruction, firstSlot + i);
+    for (const { instructions } of [...schedule.generated].flatMap(({ lanes }) => lanes)) {
+      for (const instruction of instructions) {
+        if (instruction.op === 'wait' || instruction.op === 'offset') break;
+        if (instruction.op === 'signal') this.opening.add(instruction.fence);
+      }
+    }
     this.urgent = this.findUrgent();
   }
 
@@ -56,7 +65,7 @@ export class Lowering {
     const { generated } = this.schedule;
     const awaited = new Set(
       [...this.waiters].flatMap(([fence, all]) =>
-        fence && all.some(({ client }) => !generated.has(client)) ? [fence] : [],
+        fence && !this.opening.has(fence) && all.some(({ client }) => !generated.has(client)) ? [fence] : [],
       ),
     );
     for (const fence of awaited) {
@@ -76,6 +85,8 @@ export class Lowering {
     const steps: StepPlan[] = [];
     const streams = new Map<string, { block: Block; site: number; steps: StepPlan[] }>();
     for (const instruction of lane.instructions) {
+      const awaited = awaitedFence(instruction);
+      if (!isMaster && awaited !== undefined && this.opening.has(awaited)) continue;
       const { guard } = instruction;
       const when = guard && guard.modulus > 1 ? { remainder: guard.remainder, modulus: guard.modulus } : {};
       if (!('stream' in instruction)) {
@@ -100,7 +111,7 @@ export class Lowering {
         stream.steps.push({ ...step, ...shared });
     }
     if (!isMaster) {
-      // The first waits are made ahead of the release. The master has no gate: it opens its fences ahead of time.
+      // The first waits are made ahead of the release. The master needs no gate.
       const firstOther = steps.findIndex(({ op }) => op !== OP.wait);
       steps.splice(firstOther < 0 ? steps.length : firstOther, 0, { op: OP.gate });
     }
@@ -158,16 +169,20 @@ export class Lowering {
     const block = this.fence(fence);
     const { client, lane } = must(this.signallers.get(fence));
     const peerCore = this.schedule.generated.has(client) ? undefined : lane.core;
-    return { op: OP.wait, at: block.at, site: wakes ? takeSite(block) : undefined, peerCore };
+    return { op: OP.wait, at: block.at, history: block.history, site: wakes ? takeSite(block) : undefined, peerCore };
   }
 
   private signal(fence: FenceId): StepPlan {
-    const { at, sites } = this.fence(fence);
-    return { op: OP.signal, at, sites };
+    const { at, sites, history } = this.fence(fence);
+    return { op: OP.signal, at, sites, history };
   }
 
   private fence(fence: FenceId): Block {
-    return this.block(`fence ${fence}`, this.waiters.get(fence)?.length ?? 0);
+    const waiters = this.waiters.get(fence) ?? [];
+    const block = this.block(`fence ${fence}`, waiters.length);
+    if (waiters.some(({ client }) => this.schedule.generated.has(client)))
+      block.history ??= this.allocate(HISTORY_FRAMES * HISTORY_ENTRY_WORDS);
+    return block;
   }
 
   private block(key: string, sites: number): Block {

@@ -2,7 +2,7 @@
 import { randomBytes } from 'node:crypto';
 import { largest, sum, unique } from '../../base/collections.js';
 import { allowedCores } from '../../os/scheduling.js';
-import { BOARD, LINE_WORDS, PACER_BELL } from '../../protocol/layout.js';
+import { BOARD, HISTORY_FRAMES, LINE_WORDS, PACER_BELL } from '../../protocol/layout.js';
 import { type ClientPlan, type DomainPlan, type HyperepochPlan, OP, type Plan } from '../../protocol/plan.js';
 import { coresFor } from '../../runtime/placement.js';
 import type { Client, Schedule } from '../../schedule/model.js';
@@ -12,6 +12,11 @@ import { Lowering } from './lowering.js';
 
 const LEAST_TRACE_BYTES = 64 * 1024;
 const MOST_TRACE_BYTES = 16 * 1024 * 1024;
+/** Frames are queued for this long ahead. The master is woken when half of them have run. */
+const QUEUED_NS = 32_000_000;
+const MOST_FRAMES_AHEAD = 0.75 * HISTORY_FRAMES;
+/** A client's hyperepochs share its rings, which must have room for each queue and its replacement. */
+const MOST_QUEUED_MESSAGES = 400;
 
 export function planRun(schedules: readonly Schedule[], catalog: Catalog): Plan {
   let doorbells = PACER_BELL + 1;
@@ -62,6 +67,10 @@ export function planRun(schedules: readonly Schedule[], catalog: Catalog): Plan 
         ),
         streams: unique(steps.flatMap(({ op, at }) => (op === OP.pass && at ? [at] : []))),
         latestOffsetNs: largest(steps.map(({ op, offsetNs = 0 }) => (op === OP.until ? offsetNs : 0))),
+        framesAhead: framesAheadAt(periodNs, schedule.hyperepochs.length),
+        needsMaster: master.lanes.some((lane) =>
+          lane.steps.some(({ op, site }) => op === OP.until || site !== undefined),
+        ),
       });
     }
   }
@@ -72,6 +81,10 @@ export function planRun(schedules: readonly Schedule[], catalog: Catalog): Plan 
     clients,
     masterTraceBytes: traceBytesFor(hyperepochs.map(({ master, clients: members }) => [master, 1 + members.length])),
   };
+}
+
+function framesAheadAt(periodNs: number, hyperepochs: number): number {
+  return Math.max(2, Math.floor(Math.min(QUEUED_NS / periodNs, MOST_FRAMES_AHEAD, MOST_QUEUED_MESSAGES / hyperepochs)));
 }
 
 function countNeighbours(clients: ClientPlan[]): void {

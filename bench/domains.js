@@ -1,10 +1,8 @@
 import { chmodSync, chownSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { setTimeout as delay } from 'node:timers/promises';
 import { Message, Reader, Ring, Sender } from 'stm-runtime/nvs';
-import { sum } from '../dist/base/collections.js';
-import { readProc } from '../dist/os/proc.js';
 import { measured } from '../dist/probe/measures.js';
-import { cpuNsOf } from '../dist/probe/trial.js';
+import { familyCpuNsOf } from '../dist/probe/trial.js';
 import {
   CORES,
   cPeers,
@@ -13,6 +11,7 @@ import {
   interleave,
   judge,
   median,
+  NOBODY,
   printLatencies,
   printTable,
   REAL_TIME,
@@ -21,29 +20,11 @@ import {
   start,
   timesFrom,
   typical,
+  UNPRIVILEGED,
 } from './support.js';
 
 const SECONDS = 4;
 const IS_ROOT = process.getuid?.() === 0;
-const NOBODY = 65534;
-/** Neither a cgroup nor real-time priority. Root becomes nobody, who may still read this checkout. */
-const UNPRIVILEGED = IS_ROOT
-  ? [
-      'setpriv',
-      `--reuid=${NOBODY}`,
-      `--regid=${NOBODY}`,
-      '--clear-groups',
-      '--inh-caps=+dac_read_search',
-      '--ambient-caps=+dac_read_search',
-    ]
-  : ['prlimit', '--rtprio=0'];
-
-/** @param {number} pid @returns {number} */
-function familyCpuNsOf(pid) {
-  return (
-    cpuNsOf(pid) + sum((readProc(`${pid}/task/${pid}/children`).match(/\d+/g) ?? []).map(Number).map(familyCpuNsOf))
-  );
-}
 
 /** Both switch the same two busy programs, which are on another core than the switcher. */
 async function switches() {

@@ -6,6 +6,7 @@ import {
   here,
   interleave,
   judge,
+  keptAwake,
   printLatencies,
   REAL_TIME,
   timesFrom,
@@ -16,10 +17,11 @@ import {
 export default async function handOff() {
   const peers = has('cc', 'gcc') && (await cPeers());
   const contenders = {
-    'futex in C': peers !== false && (() => timesFrom([...REAL_TIME, peers, 'futex', ...CORES], 2)),
+    'futex in C': peers !== false && (() => keptAwake(() => timesFrom([...REAL_TIME, peers, 'futex', ...CORES], 2))),
     'stm-runtime, waiter asleep': () => measureHandOff(2, ['--spin-us', '0']),
     'stm-runtime, due soon': () => measureHandOff(2),
-    'child_process messages': () => timesFrom([process.execPath, here('peers/node.js'), 'messages', 30_000], 2),
+    'child_process messages': () =>
+      keptAwake(() => timesFrom([process.execPath, here('peers/node.js'), 'messages', 30_000], 2)),
   };
   const idle = await interleave(contenders);
   printLatencies('hand-off between processes, idle', idle);

@@ -6,12 +6,14 @@ import {
   here,
   interleave,
   judge,
+  keptAwake,
   printLatencies,
   REAL_TIME,
   run,
   scratch,
   timesFrom,
   typical,
+  UNPRIVILEGED,
   underStress,
 } from './support.js';
 
@@ -36,38 +38,59 @@ export default async function release() {
   ])
     .then(() => run([process.execPath, here('peers/node.js'), 'reactor', 10, scratch('reactor')]).then(() => true))
     .catch(() => console.log('(reactor-ts is left out: it does not install or start here)'));
-  const [hasCyclictest, hasRtApp] = [has('cyclictest', 'rt-tests'), has('rt-app', 'rt-app')];
+  const [hasCyclictest, hasRtApp] = [REAL_TIME.length > 0 && has('cyclictest', 'rt-tests'), has('rt-app', 'rt-app')];
   const node = (/** @type {string} */ mode) => () =>
-    timesFrom([
-      ...REAL_TIME,
-      'taskset',
-      '-c',
-      CORES[1],
-      process.execPath,
-      here('peers/node.js'),
-      mode,
-      2000,
-      scratch('reactor'),
-    ]);
-  const contenders = (/** @type {number} */ seconds) => ({
+    keptAwake(() =>
+      timesFrom([
+        ...REAL_TIME,
+        'taskset',
+        '-c',
+        CORES[1],
+        process.execPath,
+        here('peers/node.js'),
+        mode,
+        2000,
+        scratch('reactor'),
+      ]),
+    );
+  const rivals = (/** @type {number} */ seconds) => ({
     cyclictest: hasCyclictest && (() => cyclictest(seconds)),
     'stm-runtime': () => measureRelease(seconds),
-    'stm-runtime --spin-us 0': () => measureRelease(seconds / 2, ['--spin-us', '0']),
-    'rt-app': hasRtApp && (() => rtApp(1000, 2)),
+    'rt-app': hasRtApp && (() => rtApp(1000, seconds)),
+  });
+  const more = { 'p99, filled': filledP99 };
+
+  const idle = await interleave({
+    ...rivals(10),
+    'stm-runtime --keep-awake off': () => measureRelease(5, ['--keep-awake', 'off']),
+    'stm-runtime --keep-awake spin': () => measureRelease(5, ['--keep-awake', 'spin']),
+    'stm-runtime --spin-us 0': () => measureRelease(5, ['--spin-us', '0']),
     setInterval: node('interval'),
     'reactor-ts': hasReactor === true && node('reactor'),
   });
+  printLatencies('release at 1 kHz, idle', idle, more);
+  judge("release p50, to cyclictest's", ratio(idle, 'p50'), 'at most', 0.03);
+  judge("release p99, to cyclictest's", ratio(idle, 'p99'), 'at most', 0.15);
+  judge("release p99.9, to cyclictest's", ratio(idle, 'p999'), 'at most', 1);
+  judge('release, CPU of master and client', 100 * typical(idle['stm-runtime'], 'cpuShare'), 'at most', 8, '%');
 
-  const idle = await interleave(contenders(10));
-  printLatencies('release at 1 kHz, idle', idle, { 'p99, filled': filledP99 });
-  const ratio = (/** @type {string} */ name, /** @type {'p50' | 'p99'} */ key) =>
-    typical(idle[name], key) / typical(idle.cyclictest, key);
-  judge("release p50, to cyclictest's", ratio('stm-runtime', 'p50'), 'at most', 0.05);
-  judge("release p99, to cyclictest's", ratio('stm-runtime', 'p99'), 'at most', 0.25);
-  judge('release, CPU of master and client', 100 * typical(idle['stm-runtime'], 'cpuShare'), 'at most', 12, '%');
-  judge("release p50 with --spin-us 0, to cyclictest's", ratio('stm-runtime --spin-us 0', 'p50'), 'at most', 1.25);
+  const unprivileged = await interleave({
+    cyclictest: hasCyclictest && (() => cyclictest(10, { asUnprivileged: true })),
+    'stm-runtime': () =>
+      timesFrom([...UNPRIVILEGED, process.execPath, here('peers/release.js'), 10, '--keep-awake', 'spin'], 0),
+  });
+  printLatencies('without privileges, --keep-awake spin', unprivileged, more);
+  judge("release p99 without privileges, to cyclictest's", ratio(unprivileged, 'p99'), 'at most', 0.25);
 
-  await underStress(async () =>
-    printLatencies('the same under stress-ng', await interleave(contenders(3)), { 'p99, filled': filledP99 }),
-  );
+  await underStress(async () => {
+    const loaded = await interleave(rivals(5));
+    printLatencies('under stress-ng', loaded, { ...more, 'max, median': ({ latency }) => latency.max });
+    judge("release p99 under stress-ng, to cyclictest's", ratio(loaded, 'p99'), 'at most', 1);
+    judge("longest stall under stress-ng, to cyclictest's", ratio(loaded, 'max'), 'at most', 2);
+  });
+}
+
+/** @param {Record<string, import('./support.js').Measured[]>} results @param {'p50' | 'p99' | 'p999' | 'max'} key */
+function ratio(results, key) {
+  return typical(results['stm-runtime'], key) / typical(results.cyclictest, key);
 }

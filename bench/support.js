@@ -8,19 +8,34 @@ import { fileURLToPath } from 'node:url';
 import { findProgram } from '../dist/base/command-line.js';
 import { formatNs } from '../dist/base/durations.js';
 import { table } from '../dist/base/words.js';
-import { allowedCores } from '../dist/os/scheduling.js';
+import { allowedCores } from '../dist/os/cores.js';
+import { stolenNs } from '../dist/os/proc.js';
+import { requestLowLatency } from '../dist/os/wakefulness.js';
 import { measured } from '../dist/probe/measures.js';
 import { cpuNsOf } from '../dist/probe/trial.js';
 
 /** @typedef {import('../dist/probe/measures.js').Measured} Measured */
 
-export const ROUNDS = Number(process.env.STM_BENCH_ROUNDS ?? 3);
+export const ROUNDS = Number(process.env.STM_BENCH_ROUNDS ?? 5);
 /** The first allowed core, and the last, which is the one that is measured on. */
 export const CORES = [allowedCores()[0], allowedCores().at(-1) ?? 0];
 /** That of a client under the default -P. */
 export const PRIORITY = 97;
 export const REAL_TIME =
   spawnSync('chrt', ['-f', String(PRIORITY), 'true']).status === 0 ? ['chrt', '-f', String(PRIORITY)] : [];
+const IS_ROOT = process.getuid?.() === 0;
+export const NOBODY = 65534;
+/** Neither a cgroup nor real-time priority. Root becomes nobody, who may still read this checkout. */
+export const UNPRIVILEGED = IS_ROOT
+  ? [
+      'setpriv',
+      `--reuid=${NOBODY}`,
+      `--regid=${NOBODY}`,
+      '--clear-groups',
+      '--inh-caps=+dac_read_search',
+      '--ambient-caps=+dac_read_search',
+    ]
+  : ['prlimit', '--rtprio=0'];
 export const STM = [process.execPath, here('../dist/cli/stm.js')];
 
 const folder = mkdtempSync(join(tmpdir(), 'stm-bench-'));
@@ -109,6 +124,24 @@ export async function underStress(measure) {
   await measure().finally(stress.stop);
 }
 
+/**
+ * For a peer that does not keep the machine awake by itself: does that for it, as the master does for us.
+ * @template T
+ * @param {() => Promise<T>} measure
+ */
+export async function keptAwake(measure) {
+  const request = IS_ROOT ? requestLowLatency() : undefined;
+  return measure().finally(() => request?.close());
+}
+
+/** What the host took from the machine in each round, by its result. @type {WeakMap<object, number>} */
+const stolen = new WeakMap();
+
+/** In milliseconds, for each round. @param {object[]} rounds */
+export function stolenIn(rounds) {
+  return rounds.map((round) => (stolen.has(round) ? Number(stolen.get(round)) / 1e6 : '-')).join(', ');
+}
+
 /** @type {Promise<string> | undefined} */
 let compiled;
 
@@ -132,13 +165,18 @@ export async function interleave(contenders, rounds = ROUNDS) {
   /** @type {Record<string, T[]>} */
   const results = {};
   for (let round = 0; round < rounds; round++) {
-    for (const [name, measure] of Object.entries(contenders))
-      if (measure) results[name] = [...(results[name] ?? []), await measure()];
+    for (const [name, measure] of Object.entries(contenders)) {
+      if (!measure) continue;
+      const before = stolenNs();
+      const result = await measure();
+      stolen.set(Object(result), stolenNs() - before);
+      results[name] = [...(results[name] ?? []), result];
+    }
   }
   return results;
 }
 
-/** @param {Measured[] | undefined} rounds @param {'p50' | 'p99' | 'cpuShare'} key */
+/** @param {Measured[] | undefined} rounds @param {keyof Measured['latency']} key */
 export function typical(rounds, key) {
   return median((rounds ?? []).map(({ latency }) => latency[key]));
 }
@@ -169,9 +207,10 @@ export function printLatencies(title, results, more = {}) {
       formatNs(Math.max(...of('max'))),
       ...further,
       cpu,
+      stolenIn(rounds),
     ];
   });
-  printTable([[title, 'p50', 'p99', 'p99.9', 'max', ...Object.keys(more), 'of a core'], ...rows]);
+  printTable([[title, 'p50', 'p99', 'p99.9', 'max', ...Object.keys(more), 'of a core', 'stolen, ms'], ...rows]);
 }
 
 /** @type {string[][]} */

@@ -22,5 +22,6 @@ export type {
   ThreadOptions,
 } from './client/api.js';
 export { type ClientOptions, clientInit } from './client/client.js';
+export { unpinned } from './client/unpinned.js';
 export { type ScheduleManager, scheduleManagerInit } from './manager/manager.js';
 export type { JoinOptions, Status } from './protocol/api.js';

@@ -191,7 +191,7 @@ async function placed(scene, ...flags) {
   const master = scene.master('-s', chain(scene, 5, ['a.x@1']), ...flags);
   const client = scene.client('a', RUNNING);
   await client.says(/running/);
-  const pacer = threadsOf(master.pid).find(({ tid, policy }) => policy !== 0 && tid !== master.pid);
+  const pacer = threadsOf(master.pid).find(({ tid, policy }) => policy === 1 && tid !== master.pid);
   const found = {
     pacer,
     client: threadsOf(client.pid)[0],

@@ -2,7 +2,8 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { SpinMargin } from '../dist/client/loop/margin.js';
 import { findingsOn } from '../dist/probe/findings.js';
-import { scenario } from './helpers/processes.js';
+import { recommendKeepAwake } from '../dist/probe/keep-awake.js';
+import { needs, scenario } from './helpers/processes.js';
 
 test('the spin margin follows the wake-up delay, unless it is fixed', () => {
   const settled = (fixedNs, delayNs, periodNs = 1e6) => {
@@ -50,14 +51,28 @@ test('what hurts a machine is listed with its remedy, and nothing on a tuned one
   assert.ok(found.every(({ problem, remedy }) => problem && remedy));
 });
 
+test('the cheapest way of keeping awake is recommended, unless a dearer one is much better', () => {
+  const given = (...p99s) =>
+    recommendKeepAwake(p99s.map((us, i) => ({ way: ['off', 'qos', 'spin'][i], latencyNs: { p99: 1000 * us } })));
+  assert.deepEqual(
+    [given(9, 3, 2), given(600, 5, 3), given(600, 500, 5), given(90, 80, 50)],
+    ['off', 'qos', 'spin', 'off'],
+  );
+});
+
 scenario('stm bench measures this machine, as text, JSON and a plot', { timeout: 180_000 }, async (scene) => {
-  const { latencyNs, rates, recommendedSpinUs } = JSON.parse(
+  const { latencyNs, rates, recommendedSpinUs, keepAwake, recommendedKeepAwake } = JSON.parse(
     (await scene.stm('bench', '--duration', '200ms', '-f', 'json', '--plot', 'plot.svg').exits()).stdout,
   );
   assert.deepEqual(Object.keys(latencyNs), ['release', 'releaseWithoutSpin', 'handOff', 'handOffAsleep']);
   for (const { count, p50, p99, max } of Object.values(latencyNs))
     assert.ok(count >= 200 && p50 > 0 && p50 <= p99 && p99 <= max);
   assert.ok(rates.length > 0 && recommendedSpinUs > 0);
+  const ways = keepAwake.map(({ way }) => way);
+  assert.deepEqual(ways, needs.latencyDevice() ? ['off', 'spin'] : ['off', 'qos', 'spin']);
+  assert.ok(ways.includes(recommendedKeepAwake));
   assert.equal(scene.read('plot.svg').match(/<polyline/g).length, 4);
-  await scene.stm('bench', '--duration', '50ms').exits(0, /release at 1 kHz[\s\S]*highest rate[\s\S]*--spin-us \d+/);
+  await scene
+    .stm('bench', '--duration', '50ms')
+    .exits(0, /release at 1 kHz[\s\S]*highest rate[\s\S]*--keep-awake (off|qos|spin)[\s\S]*--spin-us \d+/);
 });

@@ -1,18 +1,18 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { measured } from '../../dist/probe/measures.js';
-import { CORES, PRIORITY, REAL_TIME, run, scratch } from '../support.js';
+import { CORES, keptAwake, PRIORITY, REAL_TIME, run, scratch } from '../support.js';
 
 const MOST_US = 100_000;
 
-/** @param {number} seconds */
-export async function cyclictest(seconds) {
-  const priority = REAL_TIME.length > 0 ? ['-p', PRIORITY] : [];
-  // Left to itself it would hold the machine out of its idle states, which nothing else here does.
+/**
+ * It refuses to start without privileges, so `asUnprivileged` has it do without the two things that they give it.
+ * @param {number} seconds
+ */
+export async function cyclictest(seconds, { asUnprivileged = false } = {}) {
   const { stdout, cpuShare } = await run([
     'cyclictest',
     '-q',
-    '--default-system',
-    ...priority,
+    ...(asUnprivileged ? ['--policy=other', '--default-system'] : ['-p', PRIORITY]),
     '-a',
     CORES[1],
     '-t1',
@@ -48,7 +48,7 @@ export async function rtApp(periodUs, seconds) {
     lock_pages: false,
   };
   writeFileSync(scratch('rt.json'), JSON.stringify({ tasks: { task }, global }));
-  const { cpuShare } = await run(['rt-app', scratch('rt.json')]);
+  const { cpuShare } = await keptAwake(() => run(['rt-app', scratch('rt.json')]));
   const lines = readFileSync(scratch('rt-task-0.log'), 'utf8').trim().split('\n');
   const names = (lines.find((line) => line.includes('wu_lat')) ?? '').trim().split(/\s+/);
   const rows = lines.filter((line) => !line.startsWith('#')).map((line) => line.trim().split(/\s+/).map(Number));

@@ -35,6 +35,8 @@ export function formatOutcome(summary: Summary): string {
     notes.push(listSome(lossy.map(({ name, dropped }) => `${plural(dropped, 'value')} dropped on ${name}`)));
   if (abandoned > 0) notes.push(plural(abandoned, 'abandoned frame'));
   if (breaches > 0) notes.push(`monitor limits breached ${plural(breaches, 'time')}`);
+  if (summary.keepAwake && summary.keepAwake !== 'off') notes.push(`cores kept awake by ${summary.keepAwake}`);
+  if (summary.stolenNs) notes.push(`${formatNs(summary.stolenNs)} stolen by the host`);
   return `${summary.outcome}: ${notes.join(', ')}`;
 }
 

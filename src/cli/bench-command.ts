@@ -4,7 +4,8 @@ import { requireWritable, writeWhole } from '../base/files.js';
 import { table, toJson } from '../base/words.js';
 import { requireLinux } from '../os/libc.js';
 import { findingsOn, thisMachine } from '../probe/findings.js';
-import { type Measured, measureHandOff, measureRate, measureRelease } from '../probe/measures.js';
+import { measureKeepAwake, recommendKeepAwake } from '../probe/keep-awake.js';
+import { type Latency, type Measured, measureHandOff, measureRate, measureRelease } from '../probe/measures.js';
 import { plotPercentiles } from '../probe/plot.js';
 import { clearProgress, print, showProgress } from './output.js';
 
@@ -12,6 +13,7 @@ const RATES_HZ = [100, 200, 500, 1000, 2000, 5000, 10_000, 20_000, 50_000];
 const MOST_MISSED_SHARE = 0.01;
 const MOST_SPIN_US = 200;
 const MOST_SECONDS = 3600;
+const COLUMNS = ['p50', 'p99', 'p99.9', 'max', 'of a core'];
 const NO_SPIN = ['--spin-us', '0'];
 
 const MEASURES = {
@@ -39,6 +41,8 @@ export async function bench({
     showProgress(`measuring ${name}`);
     results.push({ key, name, ...(await run(seconds)) });
   }
+  const keepAwake = await measureKeepAwake(seconds, (way) => showProgress(`measuring --keep-awake ${way}`));
+  const recommendedKeepAwake = recommendKeepAwake(keepAwake);
   const rates = [];
   for (const hertz of RATES_HZ.toReversed()) {
     showProgress(`trying ${hertz} Hz`);
@@ -59,6 +63,8 @@ export async function bench({
           rates,
           highestRateHz,
           recommendedSpinUs,
+          keepAwake,
+          recommendedKeepAwake,
           findings,
         },
         2,
@@ -66,15 +72,18 @@ export async function bench({
     );
     return;
   }
-  const rows = results.map(({ name, latency: { p50, p99, p999, max, cpuShare } }) => [
-    name,
-    ...[p50, p99, p999, max].map((ns) => formatNs(ns)),
-    cpuShare === 0 ? '-' : `${(100 * cpuShare).toFixed(0)}%`,
+  print(table([['', ...COLUMNS], ...results.map(({ name, latency }) => [name, ...cellsOf(latency)])]));
+  const ways = keepAwake.map(({ way, latencyNs, skipped, stolenNs }) => [
+    way,
+    ...cellsOf(latencyNs),
+    String(skipped),
+    stolenNs === 0 ? '-' : formatNs(stolenNs),
   ]);
-  print(table([['', 'p50', 'p99', 'p99.9', 'max', 'of a core'], ...rows]));
+  print(`\n${table([['--keep-awake', ...COLUMNS, 'skipped', 'stolen'], ...ways])}`);
   print(
     `\nhighest rate with at most 1% of periods missed: ${highestRateHz === null ? `below ${RATES_HZ[0]}` : highestRateHz} Hz`,
   );
+  print(`recommended: --keep-awake ${recommendedKeepAwake}, the cheapest way whose p99 is near the best`);
   print(
     `recommended, for a fixed margin: --spin-us ${recommendedSpinUs} (without the flag the margin follows the wake-up delay)`,
   );
@@ -83,6 +92,10 @@ export async function bench({
       ? '\nNothing was found that hurts.'
       : `\nWhat hurts:\n${findings.map(({ problem, remedy }) => `- ${problem}\n  remedy: ${remedy}`).join('\n')}`,
   );
+}
+
+function cellsOf({ p50, p99, p999, max, cpuShare }: Latency): string[] {
+  return [...[p50, p99, p999, max].map((ns) => formatNs(ns)), cpuShare === 0 ? '-' : `${(100 * cpuShare).toFixed(0)}%`];
 }
 
 function isSustained({ periods, missed }: { periods: number; missed: number }): boolean {

@@ -1,4 +1,5 @@
 import { type Command, Option } from 'commander';
+import type { MasterOptions } from '../master/options.js';
 import { OVERRUN_POLICIES, type OverrunPolicy } from '../master/pacer/policy.js';
 import { decimal, duration, integer, withDiscriminator } from './program.js';
 
@@ -28,6 +29,7 @@ export interface MasterFlags {
   onClientLoss: 'fail' | 'wait';
   group?: string;
   spinUs?: number;
+  keepAwake?: MasterOptions['keepAwake'];
   summary?: string;
   strict?: boolean;
 }
@@ -86,7 +88,12 @@ export function withMasterFlags(command: Command): Command {
       'spin this long before a release; 0 turns spinning off (default: follow the wake-up delay)',
       decimal(0, 100_000),
     )
-    .option('--strict', 'fail where priority, a core or memory locking is refused');
+    .addOption(
+      new Option('--keep-awake <way>', 'keep idle cores from waking late, at a cost in power')
+        .choices(['auto', 'qos', 'spin', 'off'])
+        .default('auto'),
+    )
+    .option('--strict', 'fail where priority, a core, memory locking or --keep-awake qos is refused');
   return withDiscriminator(command)
     .option('--group <group>', 'let the members of this group join')
     .option('--allow-unregistered-runnables', 'pass over runnables that no client registers')

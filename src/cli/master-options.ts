@@ -47,6 +47,7 @@ export async function toMasterOptions(flags: MasterFlags, given: Schedule[] = []
     threadPriority: flags.threadPriority,
     lockMemory: flags.enableMemlock === true,
     spinNs: flags.spinUs === undefined ? undefined : Math.round(flags.spinUs * 1000),
+    keepAwake: flags.keepAwake,
     allowUnregistered: flags.allowUnregisteredRunnables === true,
     strict: flags.strict === true,
   };

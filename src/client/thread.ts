@@ -1,6 +1,7 @@
+import { stat } from 'node:fs/promises';
 import type { StmError } from '../base/errors.js';
+import { Cores } from '../os/cores.js';
 import { Mapping } from '../os/memory.js';
-import { allowedCores, foldCore } from '../os/scheduling.js';
 import { Board, type BoardShape } from '../protocol/board.js';
 import { Channel } from '../protocol/channel.js';
 import type { ClientWelcome, Readiness } from '../protocol/control.js';
@@ -35,13 +36,14 @@ export function runThread(setup: ThreadSetup, registry: Registry, onFailure: (er
   const channelMemory = new Mapping(setup.channelsFd, (index + 1) * channelBytes(traceBytes));
   const board = new Board(boardMemory.buffer, setup.board);
   const channel = new Channel(channelMemory.buffer, index, traceBytes);
-  const [pinTo, allowed] = [settings.pin ? plan.cores : undefined, allowedCores()];
-  const own = coresFor(pinTo, allowed);
+  const [pinTo, cores] = [settings.pin ? plan.cores : undefined, new Cores()];
+  const own = coresFor(pinTo, cores);
   const isElsewhere = (core: number): boolean =>
-    settings.pin ? core !== ANY_CORE && !own.includes(foldCore(core, allowed)) : allowed.length > 1;
+    settings.pin ? core !== ANY_CORE && !own.includes(cores.fold(core)) : own.length > 1;
   const executor = new Executor({ board, channel, plan, settings, registry, controlFd, isElsewhere, onFailure });
   let placement: Placement | undefined;
-  const ready = warmUp(settings, setup.collectsInSlack).then((): Readiness => {
+  // The first call that needs Node's pool of threads starts them, and they must not inherit the real-time core.
+  const ready = Promise.all([stat('/'), warmUp(settings, setup.collectsInSlack)]).then((): Readiness => {
     if (executor.isStopped) return { missing: [], shortfalls: [] };
     const missing = registry.missingIn(plan.domains);
     executor.watchGarbage(client, setup.collectsInSlack);

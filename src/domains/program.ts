@@ -3,7 +3,7 @@ import type { Writable } from 'node:stream';
 import { findProgram } from '../base/command-line.js';
 import { InputError, messageOf, StmError } from '../base/errors.js';
 import { Instant, sleepUntil } from '../os/clock.js';
-import { pinTo } from '../os/scheduling.js';
+import { pinTo } from '../os/cores.js';
 import type { Children, Ending } from '../supervisor/children.js';
 import { CgroupFreezer } from './cgroup-freezer.js';
 import type { Freezer } from './freezer.js';

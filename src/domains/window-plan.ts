@@ -1,10 +1,10 @@
-import { allowedCores, foldCore } from '../os/scheduling.js';
+import { Cores } from '../os/cores.js';
 import { ANY_CORE, type Hyperepoch, type Schedule, type Slot } from '../schedule/model.js';
 import type { Window } from './windows.js';
 
 /** The time windows of a client that is an unmodified program: one for each of its slots. */
 export function planWindows(schedules: readonly Schedule[], name: string, pin: boolean): Window[] {
-  const allowed = allowedCores();
+  const cores = new Cores();
   return schedules.flatMap(({ id, slots, hyperepochs }) =>
     slots
       .filter(({ client }) => client.name === name)
@@ -18,7 +18,7 @@ export function planWindows(schedules: readonly Schedule[], name: string, pin: b
           ns: slot.budgetNs ?? 0,
           plannedStartNs: slot.plannedStartNs ?? 0,
           spareNs: spareOf(slot, hyperepochs),
-          core: pin && slot.lane.core !== ANY_CORE ? foldCore(slot.lane.core, allowed) : undefined,
+          core: pin && slot.lane.core !== ANY_CORE ? cores.fold(slot.lane.core) : undefined,
         }),
       ),
   );

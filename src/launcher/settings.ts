@@ -5,7 +5,7 @@ import { InputError, StmError } from '../base/errors.js';
 import { suggest } from '../base/words.js';
 import { loadIpcConfig } from '../ipc/config.js';
 import { groupId, ownGroups, ownUser } from '../os/accounts.js';
-import { allowedCores, MAX_CORES, pinTo } from '../os/scheduling.js';
+import { allowedCores, MAX_CORES, pinTo } from '../os/cores.js';
 import { type Abilities, readAbilities } from './abilities.js';
 
 const DEFAULT_TIMEOUT_MS = 10_000;

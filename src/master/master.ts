@@ -3,8 +3,8 @@ import type { Logger } from 'pino';
 import { formatNs } from '../base/durations.js';
 import { type Failure, toFailure } from '../base/errors.js';
 import { listSome, plural } from '../base/words.js';
+import { Cores, confineTo } from '../os/cores.js';
 import { lockMemory } from '../os/memlock.js';
-import { allowedCores, foldCore, pinTo } from '../os/scheduling.js';
 import type { Status } from '../protocol/api.js';
 import type { Readiness, Shortfall } from '../protocol/control.js';
 import { describeInstance } from '../protocol/discovery.js';
@@ -17,6 +17,7 @@ import { type Member, Roster } from './control/roster.js';
 import { ScheduleSwitcher } from './control/schedule-switcher.js';
 import { endIfStuck } from './control/stuck.js';
 import { activityOf, describeFault, describeLoss } from './diagnosis.js';
+import { KeepAwake } from './keep-awake.js';
 import { clientPriority, type MasterOptions, masterPriority } from './options.js';
 import { type PacerEnd, PacerThread } from './pacer-thread.js';
 import { Recorder } from './record/recorder.js';
@@ -66,11 +67,12 @@ export class Master {
       board,
     );
     const shortfalls = new Shortfalls(options, log);
+    const keepAwake = new KeepAwake(options, resources.header.catalog, log);
     try {
-      shortfalls.tolerate(placeProcess(options, resources, await pacer.placed));
+      shortfalls.tolerate([...placeProcess(options, resources, await pacer.placed), ...keepAwake.shortfalls]);
     } catch (error) {
       pacer.send({ type: 'end', abort: false });
-      await pacer.ended.catch(() => {});
+      await Promise.all([pacer.ended.catch(() => {}), keepAwake.close()]);
       await resources.writer?.close(() => ({
         outcome: 'failed',
         error: toFailure(error),
@@ -80,7 +82,7 @@ export class Master {
       resources.release();
       throw error;
     }
-    return new Master(options, log, resources, pacer, shortfalls);
+    return new Master(options, log, resources, pacer, shortfalls, keepAwake);
   }
 
   private constructor(
@@ -89,6 +91,7 @@ export class Master {
     private readonly resources: RunResources,
     private readonly pacer: PacerThread,
     private readonly shortfalls: Shortfalls,
+    private readonly keepAwake: KeepAwake,
   ) {
     const { header, listener, laneLogs } = resources;
     const { schedules, managerName, blockingLogging, traceWritesPerSecond } = options;
@@ -107,6 +110,7 @@ export class Master {
       priority,
       lockMemory: options.lockMemory,
       spinNs: options.spinNs,
+      coresStayAwake: keepAwake.method !== 'off',
       blockingLogging,
     };
     this.roster = new Roster(
@@ -121,7 +125,7 @@ export class Master {
     const clientsReady = new Promise<void>((resolve) => {
       this.markReady = resolve;
     });
-    this.switcher = new ScheduleSwitcher(schedules, pacer, clientsReady, (message) => log.info(message));
+    this.switcher = new ScheduleSwitcher(schedules, pacer, clientsReady, keepAwake, (message) => log.info(message));
     this.requests = new RequestServer({
       managerName,
       switcher: this.switcher,
@@ -262,6 +266,7 @@ export class Master {
     const { listener, writer, laneLogs, plan, header } = this.resources;
     this.isEnding = true;
     for (const timer of this.timers) clearInterval(timer);
+    const asleep = this.keepAwake.close();
     if (fault && board)
       this.failure ??= describeFault(fault, board, plan.clients, header.catalog, this.options.timeoutNs);
     await this.losses;
@@ -279,10 +284,12 @@ export class Master {
       outcome,
       error: failure,
       droppedEvents: this.recorder.droppedEvents,
+      keepAwake: this.keepAwake.method,
+      stolenNs: this.keepAwake.stolenNs,
       totals,
       connections,
     });
-    await Promise.all([writer?.close(end), ...stuck]);
+    await Promise.all([writer?.close(end), asleep, ...stuck]);
     laneLogs?.close(totals, outcome);
     this.resources.release();
     if (end().droppedEvents > 0) this.log.warn(`${plural(end().droppedEvents, 'trace event')} could not be kept`);
@@ -302,10 +309,10 @@ export class Master {
 
 /** Applies what concerns the whole process, and returns all that was refused, the pacer's part included. */
 function placeProcess(options: MasterOptions, { plan }: RunResources, pacers: Shortfall[]): Shortfall[] {
-  const allowed = allowedCores();
+  const machine = new Cores();
   const named = [...plan.clients.flatMap(({ cores }) => cores), ...(options.core === undefined ? [] : [options.core])];
-  const cores = options.pin ? coreShortfall(named, allowed) : [];
-  if (options.pin && options.core !== undefined) pinTo([foldCore(options.core, allowed)]);
+  const cores = options.pin ? coreShortfall(named, machine) : [];
+  if (options.pin && options.core !== undefined) confineTo([machine.fold(options.core)]);
   const refusal = options.lockMemory ? lockMemory() : undefined;
   const memlock: Shortfall[] = refusal ? [{ kind: 'memlock', message: refusal }] : [];
   return [...cores, ...pacers.filter(({ kind }) => kind !== 'cores' || cores.length === 0), ...memlock];

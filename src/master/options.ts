@@ -1,5 +1,6 @@
 import { type Priority, SCHED_FIFO, SCHED_RR } from '../os/scheduling.js';
 import type { Schedule } from '../schedule/model.js';
+import type { KeepAwakeMethod } from '../trace/format.js';
 import type { OverrunPolicy } from './pacer/policy.js';
 
 export interface MasterOptions {
@@ -25,6 +26,7 @@ export interface MasterOptions {
   threadPriority: number;
   lockMemory: boolean;
   spinNs?: number;
+  keepAwake?: KeepAwakeMethod | 'auto';
   allowUnregistered: boolean;
   strict: boolean;
   /** Where tokens and frame numbers begin, so that their wrap-arounds can be reached without waiting for weeks. */

@@ -1,7 +1,11 @@
 // What on this machine makes releases late, and what to do about each.
-import { readFileSync } from 'node:fs';
-import { allowedCores, NORMAL_PRIORITY, SCHED_FIFO, setPriority } from '../os/scheduling.js';
+
+import { allowedCores } from '../os/cores.js';
+import { readSystemFile } from '../os/proc.js';
+import { NORMAL_PRIORITY, SCHED_FIFO, setPriority } from '../os/scheduling.js';
 import { priorityShortfall } from '../runtime/placement.js';
+
+const PRIORITY = { policy: SCHED_FIFO, level: 98 };
 
 export interface Finding {
   what: 'priority' | 'throttling' | 'governor' | 'preemption' | 'virtualisation' | 'cores';
@@ -17,23 +21,16 @@ export interface Machine {
 }
 
 export function thisMachine(): Machine {
-  const hasRealTime = setPriority({ policy: SCHED_FIFO, level: 98 });
+  const hasRealTime = setPriority(PRIORITY);
   if (hasRealTime) setPriority(NORMAL_PRIORITY);
-  const read = (path: string): string => {
-    try {
-      return readFileSync(path, 'utf8').trim();
-    } catch {
-      return '';
-    }
-  };
-  return { read, cores: allowedCores(), hasRealTime };
+  return { read: (path) => readSystemFile(path).trim(), cores: allowedCores(), hasRealTime };
 }
 
 export function findingsOn({ read, cores, hasRealTime }: Machine): Finding[] {
   const findings: Finding[] = [];
   const add = (what: Finding['what'], problem: string, remedy: string): number =>
     findings.push({ what, problem, remedy });
-  if (!hasRealTime) add('priority', ...(priorityShortfall().message.split('; ') as [string, string]));
+  if (!hasRealTime) add('priority', ...(priorityShortfall(PRIORITY).message.split('; ') as [string, string]));
 
   const [runtime, period] = ['runtime', 'period'].map((name) => Number(read(`/proc/sys/kernel/sched_rt_${name}_us`)));
   if (runtime > 0 && runtime < period) {

@@ -1,6 +1,7 @@
 // The measurements that `stm bench` and the benchmarks share. Times are taken inside the runnables.
 import { must } from '../base/errors.js';
-import { allowedCores } from '../os/scheduling.js';
+import { allowedCores } from '../os/cores.js';
+import type { Summary } from '../trace/summary.js';
 import { runTrial } from './trial.js';
 
 const HOPS = 100;
@@ -37,15 +38,18 @@ export function probeCore(): number {
 }
 
 /** From the planned release to a runnable's first line. */
-export async function measureRelease(seconds: number, masterFlags: string[] = []): Promise<Measured> {
+export async function measureRelease(
+  seconds: number,
+  masterFlags: string[] = [],
+): Promise<Measured & { summary: Summary }> {
   const frames = Math.ceil((seconds * 1e9) / LATENCY_PERIOD_NS);
-  const { entries, cpuShare } = await runTrial({
+  const { entries, cpuShare, summary } = await runTrial({
     periodNs: LATENCY_PERIOD_NS,
     frames,
     steps: [{ client: 'a', core: probeCore() }],
     masterFlags,
   });
-  return measured(must(entries.get('a')), cpuShare);
+  return { ...measured(must(entries.get('a')), cpuShare), summary };
 }
 
 /** From one runnable's first line to the next one's, back and forth between two processes, on two cores if there are two. */

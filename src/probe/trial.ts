@@ -47,6 +47,12 @@ export function cpuNsOf(pid: number): number {
   return sum(threadsOf(pid).map((thread) => Number(readProc(`${pid}/task/${thread}/schedstat`).split(' ')[0])));
 }
 
+/** With its children, such as the master's spinner. */
+export function familyCpuNsOf(pid: number): number {
+  const children = readProc(`${pid}/task/${pid}/children`).match(/\d+/g) ?? [];
+  return cpuNsOf(pid) + sum(children.map((child) => familyCpuNsOf(Number(child))));
+}
+
 export async function runTrial(trial: Trial): Promise<TrialResult> {
   const { frames, masterFlags = [] } = trial;
   const folder = mkdtempSync(join(tmpdir(), 'stm-bench-'));
@@ -84,7 +90,7 @@ export async function runTrial(trial: Trial): Promise<TrialResult> {
     const sample = (): void => {
       const pages = pids.map((pid) => Number(readProc(`${pid}/statm`).split(' ')[1]));
       if (pages.every((count) => count > 0))
-        samples.push({ ms: performance.now(), cpuNs: sum(pids.map(cpuNsOf)), memoryBytes: 4096 * sum(pages) });
+        samples.push({ ms: performance.now(), cpuNs: sum(pids.map(familyCpuNsOf)), memoryBytes: 4096 * sum(pages) });
     };
     let [log, startUpMs] = ['', 0];
     master.process.stdout?.resume();

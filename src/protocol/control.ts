@@ -27,6 +27,8 @@ export interface ClientSettings {
   lockMemory: boolean;
   /** Absent: follow the measured wake-up delay. */
   spinNs?: number;
+  /** The master keeps the cores out of their idle states. */
+  coresStayAwake?: boolean;
   blockingLogging: boolean;
 }
 
@@ -44,7 +46,7 @@ export interface ClientWelcome {
 
 /** Something that the machine would not grant. The master reports each kind once. */
 export interface Shortfall {
-  kind: 'priority' | 'cores' | 'memlock';
+  kind: 'priority' | 'cores' | 'memlock' | 'awake';
   message: string;
 }
 

@@ -1,63 +1,72 @@
 // Pins a real-time thread and gives it its priority, or says what was refused and how to grant it.
 import { unique } from '../base/collections.js';
-import {
-  allowedCores,
-  askForShortSlices,
-  foldCore,
-  NORMAL_PRIORITY,
-  type Priority,
-  pinTo,
-  setPriority,
-  sharpenTimers,
-} from '../os/scheduling.js';
+import { Cores, confineTo, endConfinement } from '../os/cores.js';
+import { readProc } from '../os/proc.js';
+import { askForShortSlices, NORMAL_PRIORITY, type Priority, setPriority, sharpenTimers } from '../os/scheduling.js';
 import type { Shortfall } from '../protocol/control.js';
 import { ANY_CORE } from '../schedule/model.js';
+import { raiseV8Helpers } from './v8-helpers.js';
 
-export function priorityShortfall(): Shortfall {
-  return {
-    kind: 'priority',
-    message:
-      'real-time priority was refused, so other programs can delay releases; grant it with "rtprio 99" in ' +
-      '/etc/security/limits.conf, LimitRTPRIO=99 in systemd, or CAP_SYS_NICE',
-  };
+const CAP_SYS_NICE = 23n;
+
+/** Whether the process has a capability or a limit that gives it this priority. In a user namespace a capability does not. */
+function isEntitledTo({ level }: Priority): boolean {
+  const capabilities = BigInt(`0x${/^CapEff:\s*(\w+)/m.exec(readProc('self/status'))?.[1] ?? 0}`);
+  const isCapable =
+    ((capabilities >> CAP_SYS_NICE) & 1n) === 1n && /^\s*0\s+0\s+4294967295|^$/.test(readProc('self/uid_map'));
+  const limit = /^Max realtime priority\s+(\w+)/m.exec(readProc('self/limits'))?.[1];
+  return isCapable || limit === 'unlimited' || Number(limit) >= level;
 }
 
-export function coreShortfall(cores: readonly number[], allowed: readonly number[]): Shortfall[] {
-  const missing = unique(cores)
-    .filter((core) => core !== ANY_CORE && !allowed.includes(core))
+export function priorityShortfall(priority: Priority): Shortfall {
+  const message = isEntitledTo(priority)
+    ? 'real-time priority was refused although this process has the right to it, as happens in a cgroup with the cpu ' +
+      'controller on a kernel with CONFIG_RT_GROUP_SCHED; run it outside one (in systemd: Delegate= with no value, and ' +
+      'no CPUQuota or CPUWeight), or give the cgroup a cpu.rt_runtime_us'
+    : 'real-time priority was refused, so other programs can delay releases; grant it with "rtprio 99" in ' +
+      '/etc/security/limits.conf, LimitRTPRIO=99 in systemd, or CAP_SYS_NICE';
+  return { kind: 'priority', message };
+}
+
+export function coreShortfall(wanted: readonly number[], cores: Cores): Shortfall[] {
+  const missing = unique(wanted)
+    .filter((core) => core !== ANY_CORE && !cores.usable.includes(core))
     .sort((a, b) => a - b);
   if (missing.length === 0) return [];
-  const folds = missing.map((core) => `${core} onto ${foldCore(core, allowed)}`).join(', ');
-  const message = `not every core is in the allowed set (${allowed.join(',')}), so cores are folded: ${folds}; grant them with taskset or a cpuset, or compile for fewer cores`;
+  const folds = missing.map((core) => `${core} onto ${cores.fold(core)}`).join(', ');
+  const message = `not every core is in the allowed set (${cores.usable.join(',')}), so cores are folded: ${folds}; grant them with taskset or a cpuset, or compile for fewer cores`;
   return [{ kind: 'cores', message }];
 }
 
 /** Where a thread that wants these cores will run. */
-export function coresFor(cores: readonly number[] | undefined, allowed: number[]): number[] {
-  return cores === undefined || cores.length === 0 || cores.includes(ANY_CORE)
-    ? allowed
-    : unique(cores.map((core) => foldCore(core, allowed)));
+export function coresFor(wanted: readonly number[] | undefined, cores: Cores): readonly number[] {
+  return wanted === undefined || wanted.length === 0 || wanted.includes(ANY_CORE)
+    ? cores.inherited
+    : unique(wanted.map((core) => cores.fold(core)));
 }
 
 export class Placement {
   readonly shortfalls: Shortfall[] = [];
   readonly isRealTime: boolean;
-  private readonly allowed = allowedCores();
+  private readonly lowerHelpers?: () => void;
 
-  /** Places the calling thread. Without `cores` it is not pinned, and without `priority` it keeps its own. */
-  constructor(cores: readonly number[] | undefined, priority: Priority | undefined) {
-    const { allowed } = this;
-    const own = coresFor(cores, allowed);
-    this.shortfalls.push(...coreShortfall(cores ?? [], allowed));
-    if (!pinTo(own)) this.shortfalls.push({ kind: 'cores', message: `pinning to core ${own.join(',')} was refused` });
+  /** Places the calling thread. Without `wanted` cores it is not pinned, and without `priority` it keeps its own. */
+  constructor(wanted: readonly number[] | undefined, priority: Priority | undefined) {
+    const cores = new Cores();
+    const own = coresFor(wanted, cores);
+    this.shortfalls.push(...coreShortfall(wanted ?? [], cores));
+    if (!confineTo(own))
+      this.shortfalls.push({ kind: 'cores', message: `pinning to core ${own.join(',')} was refused` });
     sharpenTimers();
     this.isRealTime = priority !== undefined && setPriority(priority);
-    if (!this.isRealTime) askForShortSlices();
-    if (priority && !this.isRealTime) this.shortfalls.push(priorityShortfall());
+    if (priority && this.isRealTime) this.lowerHelpers = raiseV8Helpers(priority);
+    else askForShortSlices();
+    if (priority && !this.isRealTime) this.shortfalls.push(priorityShortfall(priority));
   }
 
   undo(): void {
     if (this.isRealTime) setPriority(NORMAL_PRIORITY);
-    pinTo(this.allowed);
+    this.lowerHelpers?.();
+    endConfinement();
   }
 }

@@ -1,6 +1,7 @@
 import { type ChildProcess, type SpawnOptions, spawn } from 'node:child_process';
 import { setTimeout as delay } from 'node:timers/promises';
 import { causeOf } from '../base/errors.js';
+import { unpinned } from '../os/cores.js';
 import { Guardian } from './guardian.js';
 import { describeExit, signalGroup } from './process-groups.js';
 
@@ -20,7 +21,7 @@ const PRUNE_MS = 1000;
 
 /** Processes that must not outlive this one. Each has its own process group, so Ctrl-C reaches only their parent. */
 export class Children {
-  readonly guardian = new Guardian();
+  readonly guardian = unpinned(() => new Guardian());
   private readonly running = new Set<Child>();
   /** A group may outlive its leader. An empty one is forgotten, since its number may pass to a stranger. */
   private readonly groups = new Set<number>();
@@ -31,7 +32,7 @@ export class Children {
 
   /** No shell is involved. */
   start([program, ...args]: readonly string[], options: SpawnOptions): Child {
-    const process = spawn(program, args, { ...options, detached: true });
+    const process = unpinned(() => spawn(program, args, { ...options, detached: true }));
     const ended = new Promise<Ending>((resolve) => {
       process.once('error', (error) => resolve({ ok: false, how: `could not be started: ${causeOf(error)}` }));
       process.once('exit', (code, signal) => resolve({ ok: code === 0, code, how: describeExit(code, signal) }));

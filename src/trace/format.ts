@@ -24,10 +24,16 @@ export const headerShape = z.object({
   catalog: catalogShape,
 });
 
+export const KEEP_AWAKE_METHODS = ['qos', 'spin', 'off'] as const;
+export type KeepAwakeMethod = (typeof KEEP_AWAKE_METHODS)[number];
+
 export const endShape = z.object({
   outcome: z.enum(['completed', 'stopped', 'failed']),
   error: z.object({ code: z.string(), message: z.string() }).optional(),
   droppedEvents: count,
+  /** How cores were kept awake, and the time that a hypervisor took from all of them, while schedules ran. */
+  keepAwake: z.enum(KEEP_AWAKE_METHODS).optional(),
+  stolenNs: count.optional(),
   /** What each connection of an application lost: from a full queue, or unread in a mailbox. */
   connections: z.array(z.object({ name: z.string(), dropped: count, overwritten: count })).optional(),
   /** For each hyperepoch. These are counted apart from the events, so they hold when events were dropped. */
@@ -38,8 +44,10 @@ export type TraceHeader = z.output<typeof headerShape>;
 export type TraceEnd = z.output<typeof endShape>;
 export type Totals = TraceEnd['totals'][number];
 
-export function encodeChunk(type: number, payload: Uint8Array): Buffer {
-  const chunk = Buffer.allocUnsafe(CHUNK.payload + payload.length);
+/** In `room`, if that is given and large enough. */
+export function encodeChunk(type: number, payload: Uint8Array, room?: Buffer): Buffer {
+  const length = CHUNK.payload + payload.length;
+  const chunk = room && room.length >= length ? room.subarray(0, length) : Buffer.allocUnsafe(length);
   CHUNK_MARK.copy(chunk);
   chunk.writeUInt32LE(type, CHUNK.type);
   chunk.writeUInt32LE(payload.length, CHUNK.length);

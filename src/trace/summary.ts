@@ -30,7 +30,7 @@ export interface RunnableSummary {
   durationNs: Distribution;
 }
 
-export interface Summary {
+export interface Summary extends Pick<TraceEnd, 'keepAwake' | 'stolenNs'> {
   format: number;
   outcome: TraceEnd['outcome'] | 'truncated';
   error?: TraceEnd['error'];
@@ -114,6 +114,8 @@ export class Summarizer {
       outcome,
       error: end?.error,
       droppedEvents: end?.droppedEvents ?? this.droppedEvents,
+      keepAwake: end?.keepAwake,
+      stolenNs: end?.stolenNs,
       hyperepochs: this.summarizeHyperepochs(outcome === 'truncated' ? undefined : end?.totals),
       runnables: this.runnables.map(summarizeRunnable),
       connections: end?.connections,

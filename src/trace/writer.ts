@@ -10,6 +10,8 @@ export class TraceWriter {
   /** Events that the disk had no room or no time for. */
   lostEvents = 0;
   private queue: Buffer[] = [];
+  /** Used again whenever all has been written, since fresh memory costs a page fault. */
+  private readonly room = Buffer.alloc(256 * 1024);
   private backlogBytes = 0;
   private writing?: Promise<void>;
   private failed = false;
@@ -40,7 +42,8 @@ export class TraceWriter {
   }
 
   add(events: Int32Array): void {
-    const chunk = encodeChunk(CHUNK_TYPE.events, new Uint8Array(events.buffer, events.byteOffset, events.byteLength));
+    const payload = new Uint8Array(events.buffer, events.byteOffset, events.byteLength);
+    const chunk = encodeChunk(CHUNK_TYPE.events, payload, this.backlogBytes === 0 ? this.room : undefined);
     this.queue.push(chunk);
     this.backlogBytes += chunk.length;
     if (this.backlogBytes > MOST_BACKLOG_BYTES / 2) void this.flush();

@@ -203,6 +203,7 @@ export const needs = {
     !succeeds('taskset', '-c', '0', 'true') || !succeeds('taskset', '-c', '1', 'true')
       ? 'it needs cores 0 and 1'
       : false,
+  latencyDevice: () => !succeeds('test', '-w', '/dev/cpu_dma_latency') && 'it needs to write /dev/cpu_dma_latency',
   mounts: () => !succeeds('unshare', '-m', 'true') && 'it needs a mount namespace',
   timeNamespace: () => !succeeds('unshare', '-T', 'true') && 'it needs a time namespace',
   corpus: () =>

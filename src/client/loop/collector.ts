@@ -19,8 +19,9 @@ export class Collector {
   private framesSinceLook = 0;
   private framesUntilLook = 1;
   private youngBytes = 0;
-  private oldLimitBytes = 0;
-  private bytesEachFrame = 0;
+  // These two begin as no whole numbers, since V8 throws compiled code away when a field stops being one.
+  private oldLimitBytes = Number.POSITIVE_INFINITY;
+  private bytesEachFrame = 0.5;
   private minorNs = 200_000;
   private majorNs = 0;
   /** When the planned collections began and ended that have not been traced yet, by `performance.now()`. */

@@ -18,6 +18,7 @@ import { Parking } from './parking.js';
 import { Part } from './part.js';
 import { chooseWait, LOOP_DELAY_NS, Outlook } from './wait-choice.js';
 
+const WARM_UP_SLEEPS = 3000;
 const YIELD_NS = 15_000;
 const FULL_TRACE_NAP_NS = 200_000;
 
@@ -50,6 +51,8 @@ export class Executor {
   private readonly wake = new Instant();
   private readonly likely = new Instant();
   private readonly lastYield = new Instant();
+  /** A long sleep ends early, and a short one follows. */
+  private readonly approaches: boolean;
   private isRealTime = false;
   private readonly outlook = new Outlook();
   private frameEnded = false;
@@ -60,6 +63,7 @@ export class Executor {
   constructor(private readonly setup: ExecutorSetup) {
     const { board, channel, plan, settings, registry } = setup;
     this.bell = board.doorbells[plan.bell];
+    this.approaches = settings.spinNs !== 0 && !settings.coresStayAwake;
     this.nvs = new SchedulerEnd(channel.requests, channel.responses);
     this.events = new EventWriter(
       channel.trace,
@@ -98,6 +102,21 @@ export class Executor {
   /** Traces the thread's garbage collections, and plans them into the slack if `collects`. */
   watchGarbage(client: number, collects: boolean): void {
     this.collector = new Collector(this.events, client, collects);
+  }
+
+  /** For a warm-up: goes through sleeps that end at once, since enough real ones would take too long. */
+  warmUpWaiting(): void {
+    const { now, exact, margin, bell, turns } = this;
+    turns.taken();
+    for (let i = 0; i < WARM_UP_SLEEPS; i++) {
+      exact.set(now.readClock()).add(i % 64 === 0 ? 2 * ASK_NS.inWait : -APPROACH_NS);
+      this.outlook.isMidFrame = i % 3 === 0;
+      bell.answer();
+      if (i % 64 === 0) bell.ring();
+      this.sleep();
+      margin.observe(i % 256 === 0 ? 2 * margin.ns : 0);
+      turns.isWanted(now);
+    }
   }
 
   start(isRealTime: boolean): void {
@@ -259,7 +278,7 @@ export class Executor {
   private sleep(): void {
     const { now, exact, wake, margin } = this;
     const sleepNs = exact.sinceNear(now) - margin.ns;
-    const isForRelease = sleepNs <= (margin.ns > 0 ? 2 * APPROACH_NS : ASK_NS.inWait);
+    const isForRelease = sleepNs <= (this.approaches ? 2 * APPROACH_NS : ASK_NS.inWait);
     // A wait for a fence counts from the release, or its end would fall among the neighbours' runnables.
     const longestNs = ASK_NS.inWait + (this.outlook.isMidFrame ? 0 : this.parking.crowdNs);
     wake.set(now).add(isForRelease ? sleepNs : Math.min(sleepNs - APPROACH_NS, longestNs));
@@ -267,8 +286,8 @@ export class Executor {
     now.readClock();
     if (!isForRelease || now.isBefore(wake)) return;
     // Still in time, the delay is taken at the next wait, so that it includes a pass over the lanes.
-    if (now.isBefore(exact)) this.measuresWake = true;
-    else margin.observe(now.sinceNear(wake));
+    this.measuresWake = now.isBefore(exact);
+    if (!this.measuresWake) margin.observe(now.sinceNear(wake));
   }
 
   private awaitTraceRoom(): boolean {

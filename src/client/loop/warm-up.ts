@@ -5,6 +5,7 @@ import { NVS_VERSION, SWITCH_REQUEST, TYPE } from '../../nvs/layout.js';
 import { Message } from '../../nvs/message.js';
 import { Sender } from '../../nvs/ring.js';
 import { Instant } from '../../os/clock.js';
+import { sharpenTimers } from '../../os/scheduling.js';
 import { Board } from '../../protocol/board.js';
 import { Channel } from '../../protocol/channel.js';
 import type { ClientSettings } from '../../protocol/control.js';
@@ -32,8 +33,8 @@ const SLOW_FRAMES = 40;
 const SLOW_LEADS_NS = [100_000, 3_200_000, 200_000, 1_000_000, 30_000, 500_000, 3000, 1_000_000];
 /** After this one nothing is announced for a while, as before a run begins. */
 const IDLE_FRAME = 20;
-/** A made-up frame that overruns opens no next one, so a standstill of this long is ended from outside. */
-const IDLE_MS = 8;
+/** A standstill of this long is ended by a timer. */
+const IDLE_MS = 12;
 const TRACE_BYTES = 4096;
 const BELL = 1;
 /** After the board's first block and two doorbells. */
@@ -95,7 +96,8 @@ function leadNsOf(count: number): number {
   return count % 32 === 0 ? 100_000 : 3000;
 }
 
-export function warmUp({ spinNs }: ClientSettings, collectsInSlack: boolean): Promise<void> {
+export function warmUp({ spinNs, coresStayAwake }: ClientSettings, collectsInSlack: boolean): Promise<void> {
+  sharpenTimers();
   takeRarePaths();
   const domains = [domainOf(0), domainOf(1)];
   const words = LINE_WORDS * (FIRST_BLOCK + 2 * BLOCKS_EACH_DOMAIN);
@@ -110,29 +112,27 @@ export function warmUp({ spinNs }: ClientSettings, collectsInSlack: boolean): Pr
   channel.responses.turnFlowControlOff();
   const gates = domains.map(({ frameAt }) => new Gate(board.words, frameAt));
   let count = 0;
-  let framesLeft = 0;
   const send = (token: number, order: number): void => {
     message.begin(TYPE.switchDomain, token, release);
     message.words[SWITCH_REQUEST.domainLow] = (count % 2) + 1;
-    message.words[ANNOUNCEMENT.frameLow] = count >> 1;
+    message.words[ANNOUNCEMENT.frameLow] = 3 * count;
     message.words[ANNOUNCEMENT.token] = token;
     message.words[ANNOUNCEMENT.startNumber] = count >> 3;
     message.words[ANNOUNCEMENT.order] = order;
     release.store(message.words, ANNOUNCEMENT.release);
     sender.send(message);
   };
-  /** The two hyperepochs announce each other. Now and then a frame has one behind it to open, and one that never is. */
+  /** The two hyperepochs announce each other. Each frame has two queued behind it, which are mostly replaced before they run. */
   const announce = (): void => {
     const gate = gates[++count % 2];
     const token = 4 * count;
-    framesLeft = count % (count < 4 * SLOW_FRAMES ? 5 : 63) === 0 ? 2 : 1;
     release.readClock().add(leadNsOf(count));
-    gate.allow(token + framesLeft - 1, 1);
+    gate.allow(token + (count % 11 === 0 ? 0 : 1), 1);
     // So that there is a master to wake, or another part to wait for.
-    gate.open(token, framesLeft === 1 && count % 7 === 0 ? 2 : 1, false);
+    gate.open(token, count % 7 === 0 ? 2 : 1, false);
     if (count % 8 === 0) send(token, ORDER.cancel);
     send(token, ORDER.first);
-    if (framesLeft > 1) for (let i = 1; i <= 2; i++) send(token + i, ORDER.next);
+    if (count > IDLE_FRAME && count % 13 !== 0) for (let i = 1; i <= 2; i++) send(token + i, ORDER.next);
     if (count < SLOW_FRAMES)
       sender.send(message.setRequest({ type: 'getCapsInfo', sequenceTag: 0, version: NVS_VERSION }));
     channel.trace.resetOut();
@@ -153,8 +153,9 @@ export function warmUp({ spinNs }: ClientSettings, collectsInSlack: boolean): Pr
     registry.registerCpuRunnable('a', (info) => void info.sinceReleaseNs());
     registry.registerCpuRunnable('b', () => 0);
     registry.registerSubmitter('c', (stream) => stream.enqueue(job));
-    registry.registerCpuRunnable('next', () => {
-      if (--framesLeft > 0 || count === IDLE_FRAME) return;
+    registry.registerCpuRunnable('next', ({ epochIterations }) => {
+      if (epochIterations !== 3 * count || count === IDLE_FRAME) return;
+      if (count === SLOW_FRAMES) executor.warmUpWaiting();
       if (count < FRAMES && release.isBefore(end)) return announce();
       setImmediate(() => {
         executor.stop();
@@ -164,6 +165,7 @@ export function warmUp({ spinNs }: ClientSettings, collectsInSlack: boolean): Pr
     const settings = {
       pin: false,
       lockMemory: false,
+      coresStayAwake,
       blockingLogging: false,
       spinNs: spinNs && Math.min(spinNs, 20_000),
     };

@@ -1,6 +1,7 @@
 // Which schedule runs, and the rules for changing that.
 import { StmError } from '../../base/errors.js';
 import type { Schedule } from '../../schedule/model.js';
+import type { KeepAwake } from '../keep-awake.js';
 import type { PacerThread } from '../pacer-thread.js';
 
 export class ScheduleSwitcher {
@@ -11,6 +12,7 @@ export class ScheduleSwitcher {
     private readonly schedules: readonly Schedule[],
     private readonly pacer: PacerThread,
     private readonly clientsReady: Promise<void>,
+    private readonly keepAwake: KeepAwake,
     private readonly onChange: (message: string) => void,
   ) {}
 
@@ -21,6 +23,7 @@ export class ScheduleSwitcher {
       if (this.running)
         throw refusal(`schedule ${id} cannot start while ${this.running.id} is running (stop that, or roll over)`);
       this.running = schedule;
+      this.keepAwake.follow(schedule);
       await this.pacer.change({ type: 'start', hyperepochs: this.indexesOf(schedule) });
       this.onChange(`schedule ${id} started`);
     });
@@ -32,6 +35,7 @@ export class ScheduleSwitcher {
       this.requireRunning(schedule);
       await this.pacer.change({ type: 'stop' });
       this.running = undefined;
+      this.keepAwake.follow(undefined);
       this.onChange(`schedule ${id} stopped`);
     });
   }
@@ -43,6 +47,7 @@ export class ScheduleSwitcher {
       if (from === to) throw refusal(`schedule ${toId} is running already`);
       await this.pacer.change({ type: 'rollover', pairs: this.pair(from, to) });
       this.running = to;
+      this.keepAwake.follow(to);
       this.onChange(`schedule ${fromId} rolled over to ${toId}`);
     });
   }

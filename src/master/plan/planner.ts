@@ -1,7 +1,7 @@
 // Lays out the board and sizes the trace FIFOs for all schedules of a run.
 import { randomBytes } from 'node:crypto';
 import { largest, sum, unique } from '../../base/collections.js';
-import { allowedCores } from '../../os/scheduling.js';
+import { Cores } from '../../os/cores.js';
 import { BOARD, HISTORY_FRAMES, LINE_WORDS, PACER_BELL } from '../../protocol/layout.js';
 import { type ClientPlan, type DomainPlan, type HyperepochPlan, OP, type Plan } from '../../protocol/plan.js';
 import { coresFor } from '../../runtime/placement.js';
@@ -88,9 +88,9 @@ function framesAheadAt(periodNs: number, hyperepochs: number): number {
 }
 
 function countNeighbours(clients: ClientPlan[]): void {
-  const allowed = allowedCores();
-  const places = clients.map(({ cores }) => coresFor(cores, allowed));
-  const crowds = new Map(allowed.map((core) => [core, places.filter((own) => own.includes(core)).length]));
+  const machine = new Cores();
+  const places = clients.map(({ cores }) => coresFor(cores, machine));
+  const crowds = new Map(machine.usable.map((core) => [core, places.filter((own) => own.includes(core)).length]));
   for (const [i, client] of clients.entries())
     client.neighbours = largest(places[i].map((core) => crowds.get(core) ?? 1)) - 1;
 }

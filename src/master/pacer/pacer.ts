@@ -19,7 +19,7 @@ import {
 import { PacedHyperepoch, type Pacing, START_LEAD_NS } from './paced-hyperepoch.js';
 
 /** How often it looks for malformed messages in the rings, and at the main thread. */
-const TICK_NS = 25_000_000;
+const TICK_NS = 30_000_000;
 /** It ticks this soon if it is awake anyway, so that in a fast run its timer never interrupts a client. */
 const EARLY_TICK_NS = 5_000_000;
 const STARVED_NS = 100_000_000;

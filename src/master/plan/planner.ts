@@ -13,7 +13,7 @@ import { Lowering } from './lowering.js';
 const LEAST_TRACE_BYTES = 64 * 1024;
 const MOST_TRACE_BYTES = 16 * 1024 * 1024;
 /** Frames are queued for this long ahead. The master is woken when half of them have run. */
-const QUEUED_NS = 32_000_000;
+const QUEUED_NS = 48_000_000;
 const MOST_FRAMES_AHEAD = 0.75 * HISTORY_FRAMES;
 /** A client's hyperepochs share its rings, which must have room for each queue and its replacement. */
 const MOST_QUEUED_MESSAGES = 400;

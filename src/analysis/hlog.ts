@@ -12,7 +12,11 @@ export function* formatHlog(events: Iterable<EventView>, { catalog, clock }: Tra
   writer.outputComment(`[Seconds count from the master's start, ${clock.originNs} ns on its clock for printed times]`);
   writer.outputLegend();
   const histograms = new Map<string, Histogram>();
-  const prefixes = catalog.hyperepochs.map(({ schedule, name }) => `${schedule}/${name.replace(/[^\w.-]/g, '_')}`);
+  // A tag can hold no comma or space. Where replacing those makes two names alike, their numbers tell them apart.
+  const names = catalog.hyperepochs.map(
+    ({ schedule, name }) => `${schedule}/${name.replace(/[^\p{L}\p{M}\p{N}_.-]/gu, '_')}`,
+  );
+  const prefixes = names.map((name, i) => (names.indexOf(name) === names.lastIndexOf(name) ? name : `${name}~${i}`));
   let second = 0;
   const flush = (): void => {
     for (const histogram of histograms.values()) {

@@ -4,6 +4,7 @@ import {
   constants,
   fstatSync,
   openSync,
+  readlinkSync,
   readSync,
   realpathSync,
   renameSync,
@@ -11,10 +12,11 @@ import {
   statSync,
   writeFileSync,
 } from 'node:fs';
-import { dirname } from 'node:path';
+import { basename, dirname, isAbsolute, join } from 'node:path';
 import { causeOf, InputError } from './errors.js';
 
 export const MAX_FILE_BYTES = 64 * 1024 * 1024;
+const MOST_LINKS = 40;
 
 /** Reads a file that people may have edited, whatever its encoding and line ends. */
 export function readText(file: string): string {
@@ -95,7 +97,7 @@ export function writeWhole(file: string, content: string | Iterable<string>): vo
       writeTo(openSync(file, 'w'));
       return;
     }
-    const target = existing ? realpathSync(file) : file;
+    const target = followLinks(file);
     const name = `${target}.${process.pid}.tmp`;
     const fd = openSync(name, 'wx', existing?.mode);
     temporary = name;
@@ -108,19 +110,40 @@ export function writeWhole(file: string, content: string | Iterable<string>): vo
   }
 }
 
-/** Refuses an output that would overwrite one of the command's other files. */
+/** Refuses an output that would overwrite one of the command's other files, by any name or link. */
 export function refuseOverwrite(output: string | undefined, others: readonly (string | undefined)[]): void {
-  const identity = (file: string): string | undefined => {
-    try {
-      const stats = statSync(file);
-      return stats.isFile() ? `${stats.dev}:${stats.ino}` : undefined;
-    } catch {
-      return file;
-    }
-  };
-  const own = output === undefined ? undefined : identity(output);
-  const clash = own && others.find((other) => other !== undefined && identity(other) === own);
+  const own = output === undefined ? undefined : placeOf(output);
+  const clash = own && others.find((other) => other !== undefined && placeOf(other) === own);
   if (clash) throw new InputError(`${output}: writing it would overwrite ${clash} (choose another name)`);
+}
+
+/** The same for all names of one file, whether it exists yet or not. Undefined for a device or a pipe, which can be shared. */
+function placeOf(file: string): string | undefined {
+  try {
+    const stats = statSync(file, { bigint: true });
+    return stats.isFile() ? `${stats.dev}:${stats.ino}` : undefined;
+  } catch {
+    return followLinks(file);
+  }
+}
+
+/** Like `realpath`, for a path whose end need not exist. */
+function followLinks(path: string, hopsLeft = MOST_LINKS): string {
+  try {
+    return realpathSync.native(path);
+  } catch {
+    if (dirname(path) === path) return path;
+    const place = join(followLinks(dirname(path), hopsLeft), basename(path));
+    try {
+      const target = readlinkSync(place);
+      // Joined by hand, since `join` would take a `..` away before the link ahead of it is followed.
+      return hopsLeft > 0
+        ? followLinks(isAbsolute(target) ? target : `${dirname(place)}/${target}`, hopsLeft - 1)
+        : place;
+    } catch {
+      return place;
+    }
+  }
 }
 
 /** Finds out before long work, and not after it, that its result would have nowhere to go. */

@@ -35,6 +35,14 @@ export function suggest(name: string, candidates: Iterable<string>): string {
   return best === undefined ? '' : ` (did you mean ${best}?)`;
 }
 
+/** The candidate that `name` looks like a slip for, if any. Letter case does not count. */
+export function nearMiss(name: string, candidates: Iterable<string>): string | undefined {
+  const best = nearest(name, candidates);
+  return best !== undefined && editDistance(name.toLowerCase(), best.toLowerCase()) <= Math.max(1, best.length / 4)
+    ? best
+    : undefined;
+}
+
 function editDistance(a: string, b: string): number {
   const row = Array.from({ length: b.length + 1 }, (_, j) => j);
   for (let i = 1; i <= a.length; i++) {

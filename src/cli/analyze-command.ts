@@ -2,20 +2,24 @@ import { setFlagsFromString } from 'node:v8';
 import { Analyzer } from '../analysis/analyzer.js';
 import { formatBudgets } from '../analysis/budgets.js';
 import { formatCsv } from '../analysis/csv.js';
+import { Excerpt } from '../analysis/excerpt.js';
 import { formatHlog } from '../analysis/hlog.js';
 import { formatAnalysisPage } from '../analysis/html.js';
 import { formatPerfetto } from '../analysis/perfetto.js';
 import { formatAnalysis } from '../analysis/text.js';
+import { formatNs } from '../base/durations.js';
 import { InputError } from '../base/errors.js';
 import { refuseOverwrite, writeWhole } from '../base/files.js';
 import { printable, toJson } from '../base/words.js';
 import type { EventView } from '../trace/events.js';
+import type { TraceEnd } from '../trace/format.js';
 import { TraceReader } from '../trace/reader.js';
 import { loadSchedule } from './load.js';
 import { clearProgress, inBlocks, printError, showProgress, stream } from './output.js';
 
 const DEFAULT_MARGIN = 1.2;
 const EVENTS_EACH_PROGRESS = 100_000;
+const MOST_PERFETTO_BYTES = 200e6;
 const BAR_WIDTH = 30;
 
 export interface AnalyzeFlags {
@@ -25,6 +29,8 @@ export interface AnalyzeFlags {
   schedule?: string[];
   wcet?: string;
   margin?: number;
+  from?: number;
+  to?: number;
 }
 
 export async function analyze(flags: AnalyzeFlags): Promise<void> {
@@ -39,44 +45,83 @@ export async function analyze(flags: AnalyzeFlags): Promise<void> {
     if (!reader.header.schedules.some((ran) => ran.text === text))
       printError(`warning: ${file} is not a schedule that ran in ${log}; the trace's own are used`);
   }
+  const excerpt = excerptOf(flags);
   const analyzer = new Analyzer(reader.header.catalog);
-  const isConverted = format === 'perfetto' || format === 'hlog';
-  const pieces = inBlocks(render(reader, analyzer, format, !isConverted || wcet !== undefined));
-  if (output === undefined) await stream(pieces);
+  const analyzes = (format !== 'perfetto' && format !== 'hlog') || wcet !== undefined;
+  function* events(): Generator<EventView> {
+    let count = 0;
+    for (const event of reader.events()) {
+      if (++count % EVENTS_EACH_PROGRESS === 0) showBar(reader.position / reader.bytes);
+      if (excerpt && !excerpt.holds(event)) continue;
+      if (analyzes) analyzer.add(event);
+      yield event;
+    }
+    clearProgress();
+  }
+  // What the master counted is of the whole run.
+  const end = (): TraceEnd | undefined =>
+    excerpt && reader.end
+      ? {
+          outcome: reader.end.outcome,
+          error: reader.end.error,
+          keepAwake: reader.end.keepAwake,
+          droppedEvents: analyzer.summarizer.droppedEvents,
+          totals: [],
+        }
+      : reader.end;
+  const pieces = inBlocks(render(events(), reader, format, analyzer, end));
+  if (output === undefined) await stream(pieces, { readsOn: wcet !== undefined });
   else writeWhole(output, pieces);
   for (const warning of reader.warnings) printError(`warning: ${warning}`);
   if (wcet === undefined) return;
-  const summary = analyzer.summarizer.toSummary(reader.outcome, reader.end);
+  const summary = analyzer.summarizer.toSummary(reader.outcome, end());
   if (summary.runnables.every(({ runs }) => runs === 0))
     throw new InputError(`${log}: no runnable ran, so there are no budgets to write`);
   writeWhole(wcet, formatBudgets(summary, flags.margin ?? DEFAULT_MARGIN));
 }
 
+function excerptOf({ log, from, to }: AnalyzeFlags): Excerpt | undefined {
+  if (from === undefined && to === undefined) return undefined;
+  const [fromNs, toNs] = [from ?? 0, to ?? Number.POSITIVE_INFINITY];
+  if (fromNs >= toNs) throw new InputError('--from must be before --to');
+  const excerpt = new Excerpt(log, { fromNs, toNs });
+  const { whole } = excerpt;
+  if (excerpt.frames === 0 && whole.toNs > 0)
+    printError(
+      `warning: ${log} has no frame between --from and --to; its releases are from ${formatNs(whole.fromNs)} to ${formatNs(whole.toNs)} after the master's start`,
+    );
+  return excerpt;
+}
+
 function* render(
+  events: Iterable<EventView>,
   reader: TraceReader,
-  analyzer: Analyzer,
   format: AnalyzeFlags['format'],
-  analyzes: boolean,
+  analyzer: Analyzer,
+  end: () => TraceEnd | undefined,
 ): Generator<string> {
   const { header, warnings } = reader;
-  function* events(): Generator<EventView> {
-    let count = 0;
-    for (const event of reader.events()) {
-      if (analyzes) analyzer.add(event);
-      if (++count % EVENTS_EACH_PROGRESS === 0) showBar(reader.position / reader.bytes);
-      yield event;
-    }
-    clearProgress();
-  }
-  if (format === 'perfetto') return yield* formatPerfetto(events(), header.catalog);
-  if (format === 'hlog') return yield* formatHlog(events(), header);
-  for (const _ of events());
-  const analysis = analyzer.finish(reader.outcome, reader.end);
+  if (format === 'perfetto') return yield* warnIfTooLarge(formatPerfetto(events, header.catalog));
+  if (format === 'hlog') return yield* formatHlog(events, header);
+  for (const _ of events);
+  const analysis = analyzer.finish(reader.outcome, end());
   if (format === 'json') yield `${toJson(analysis, 2)}\n`;
   else if (format === 'csv') yield formatCsv(analysis);
   else if (format === 'html')
     yield formatAnalysisPage(header.schedules.map(({ name }) => name).join(', '), analyzer, analysis, warnings);
   else yield `${printable(formatAnalysis(analysis))}\n`;
+}
+
+function* warnIfTooLarge(pieces: Iterable<string>): Generator<string> {
+  let bytes = 0;
+  for (const piece of pieces) {
+    if (bytes <= MOST_PERFETTO_BYTES && bytes + piece.length > MOST_PERFETTO_BYTES)
+      printError(
+        `warning: the output is over ${MOST_PERFETTO_BYTES / 1e6} MB, and ui.perfetto.dev may be unable to open it; take a part with --from and --to`,
+      );
+    bytes += piece.length;
+    yield piece;
+  }
 }
 
 function showBar(share: number): void {

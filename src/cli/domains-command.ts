@@ -1,4 +1,4 @@
-import { splitWords } from '../base/command-line.js';
+import { splitWords, warnOfShellSyntax } from '../base/command-line.js';
 import { InputError, messageOf } from '../base/errors.js';
 import type { FreezerChoice } from '../domains/program.js';
 import { DomainScheduler } from '../domains/scheduler.js';
@@ -14,6 +14,7 @@ export async function domains(flags: {
   pollUs: number;
 }): Promise<void> {
   requireLinux();
+  const log = createLogger(false);
   const commands = new Map<bigint, string[]>();
   for (const given of flags.domain) {
     try {
@@ -24,13 +25,14 @@ export async function domains(flags: {
         throw new Error('an ID is from 1 to 2^64 - 2, since 0 is idle and all ones is all');
       if (commands.has(id)) throw new Error(`domain ${id} is given twice`);
       commands.set(id, splitWords(command));
+      for (const warning of warnOfShellSyntax(command)) log.warn(`--domain ${given}: ${warning}`);
     } catch (error) {
       throw new InputError(`--domain ${given}: ${messageOf(error)}`);
     }
   }
   const scheduler = new DomainScheduler(
     { folder: flags.dir, domains: commands, freezer: flags.freezer, pollNs: 1000 * flags.pollUs },
-    createLogger(false),
+    log,
   );
   onStopSignal(() => scheduler.stop());
   await scheduler.run();

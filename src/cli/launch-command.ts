@@ -1,9 +1,9 @@
 import { Command, CommanderError } from 'commander';
-import { splitWords } from '../base/command-line.js';
+import { splitWords, warnOfShellSyntax } from '../base/command-line.js';
 import { InputError, Problems } from '../base/errors.js';
 import { readText } from '../base/files.js';
 import { Launcher } from '../launcher/launcher.js';
-import { type Launch, type LaunchOptions, planLaunch } from '../launcher/settings.js';
+import { type Launch, type LaunchOptions, planLaunch, requireProgram } from '../launcher/settings.js';
 import { requireLinux } from '../os/libc.js';
 import { withLaunchFlags } from './launch-flags.js';
 import { createLogger } from './logger.js';
@@ -11,7 +11,10 @@ import { onStopSignal } from './signals.js';
 
 type LaunchFlags = LaunchOptions & { cfg?: string };
 
-export async function launch(command: string[], { cfg, ...options }: LaunchFlags): Promise<void> {
+export async function launch(
+  command: string[],
+  { cfg, stopTimeout, ...options }: LaunchFlags & { stopTimeout: number },
+): Promise<void> {
   requireLinux();
   if (cfg !== undefined && command.length + Object.keys(options).length > 0)
     throw new InputError('--cfg stands alone; options and programs go in its lines');
@@ -22,7 +25,7 @@ export async function launch(command: string[], { cfg, ...options }: LaunchFlags
     launch: { warnings },
   } of launches)
     for (const warning of warnings) log.warn(place + warning);
-  const launcher = new Launcher(log);
+  const launcher = new Launcher(log, stopTimeout / 1e6);
   onStopSignal(
     () => launcher.stop(),
     () => launcher.kill(),
@@ -32,23 +35,23 @@ export async function launch(command: string[], { cfg, ...options }: LaunchFlags
 
 function readLaunchFile(file: string): { place: string; launch: Launch }[] {
   const problems = new Problems(file);
-  const launches = readText(file)
-    .split('\n')
-    .flatMap((line, i) => {
-      try {
-        const words = splitWords(line);
-        return words.length === 0
-          ? []
-          : {
-              place: `${file}:${i + 1}: `,
-              launch: readLine(/^(.*\/)?iolauncher$/i.test(words[0]) ? words.slice(1) : words),
-            };
-      } catch (error) {
-        if (!(error instanceof InputError || error instanceof CommanderError)) throw error;
-        problems.add(i + 1, error.message.replace(/^error: /, '').replaceAll('\n', ' '));
-        return [];
-      }
-    });
+  const launches: { place: string; launch: Launch }[] = [];
+  for (const [i, line] of readText(file).split('\n').entries()) {
+    try {
+      const words = splitWords(line);
+      if (words.length === 0) continue;
+      const launch = readLine(/^(.*\/)?iolauncher$/i.test(words[0]) ? words.slice(1) : words);
+      launch.warnings.push(...warnOfShellSyntax(line));
+      requireProgram(
+        launch,
+        launches.map((earlier) => earlier.launch),
+      );
+      launches.push({ place: `${file}:${i + 1}: `, launch });
+    } catch (error) {
+      if (!(error instanceof InputError || error instanceof CommanderError)) throw error;
+      problems.add(i + 1, error.message.replace(/^error: /, '').replaceAll('\n', ' '));
+    }
+  }
   problems.throwIfAny();
   if (launches.length === 0) problems.fail(1, 'there is nothing to launch');
   return launches;

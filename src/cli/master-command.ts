@@ -1,3 +1,4 @@
+import type { Logger } from 'pino';
 import { formatSummary } from '../analysis/summary-text.js';
 import { sum } from '../base/collections.js';
 import { toFailure } from '../base/errors.js';
@@ -5,10 +6,14 @@ import { writeWhole } from '../base/files.js';
 import { plural, toJson } from '../base/words.js';
 import { Master } from '../master/master.js';
 import type { MasterOptions } from '../master/options.js';
+import { canWrite } from '../os/sockets.js';
+import { notifyLauncher } from '../supervisor/run-notices.js';
 import type { RunSupervisor } from '../supervisor/run-supervisor.js';
+import type { Summary } from '../trace/summary.js';
+import { awaitReader } from './fifos.js';
 import { createLogger } from './logger.js';
 import type { MasterFlags } from './master-flags.js';
-import { clearProgress, print, showProgress } from './output.js';
+import { clearProgress, flushErrorOutput, print, showProgress } from './output.js';
 import { EXIT } from './program.js';
 import { onStopSignal } from './signals.js';
 
@@ -24,14 +29,45 @@ export async function runMaster(
   for (const warning of options.schedules.flatMap(({ warnings }) => warnings)) log.warn(warning);
   for (const [{ name }] of supervisor ? [] : options.schedules.flatMap(({ commands }) => [...commands]))
     log.warn(`client ${name} is a Command, which only stm run starts`);
-  const starting = Master.start(options, log);
-  const stop = (signal: string): void =>
-    void starting.then(
-      (master) => master.stop(signal, { bySignal: true }),
-      () => {},
-    );
-  onStopSignal(stop, () => supervisor?.kill());
-  const master = await starting;
+  let signalled: string | undefined;
+  let master: Master | undefined;
+  const stopListening = onStopSignal(
+    (signal) => {
+      signalled = signal;
+      master?.stop(signal, { bySignal: true });
+    },
+    () => supervisor?.kill(),
+  );
+  const releaseTrace = await awaitReader(options.traceFile, log, () => signalled !== undefined);
+  if (!releaseTrace) return;
+  const launcher = notifyLauncher();
+  try {
+    master = await Master.start(options, log).finally(releaseTrace);
+    if (launcher) master.onClientJoined = launcher.addClient;
+    if (signalled) master.stop(signalled, { bySignal: true });
+    const summary = await runToEnd(master, options, log, supervisor);
+    if (summary.outcome === 'failed') process.exitCode = EXIT.failed;
+    try {
+      if (flags.summary !== undefined) await writeSummary(summary, flags.summary, log);
+    } finally {
+      await supervisor?.end();
+      await flushErrorOutput();
+      // Printing can block, and then only a signal's default action can end it.
+      if (process.stdout.isTTY && !canWrite(1)) stopListening();
+      print(formatSummary(summary));
+      await flushErrorOutput();
+    }
+  } finally {
+    launcher?.close();
+  }
+}
+
+async function runToEnd(
+  master: Master,
+  options: MasterOptions,
+  log: Logger,
+  supervisor?: RunSupervisor,
+): Promise<Summary> {
   try {
     supervisor?.start(master, log);
   } catch (error) {
@@ -43,12 +79,15 @@ export async function runMaster(
   const summary = await master.done;
   clearInterval(progress);
   clearProgress();
-  await supervisor?.end();
-  if (summary.outcome === 'failed') process.exitCode = EXIT.failed;
+  return summary;
+}
+
+async function writeSummary(summary: Summary, file: string, log: Logger): Promise<void> {
+  const release = await awaitReader(file, log, () => false);
   try {
-    if (flags.summary !== undefined) writeWhole(flags.summary, `${toJson(summary, 2)}\n`);
+    writeWhole(file, `${toJson(summary, 2)}\n`);
   } finally {
-    print(formatSummary(summary));
+    release?.();
   }
 }
 

@@ -1,12 +1,15 @@
+import { existsSync } from 'node:fs';
 import { groupBy, unique } from '../base/collections.js';
 import { InputError } from '../base/errors.js';
 import { refuseOverwrite, requireWritable } from '../base/files.js';
 import { plural } from '../base/words.js';
 import type { MasterOptions } from '../master/options.js';
+import { logFileOf } from '../master/record/lane-logs.js';
 import { groupId } from '../os/accounts.js';
 import { chooseDiscriminator } from '../protocol/discovery.js';
 import { MAX_CLIENTS, type Schedule, userClients } from '../schedule/model.js';
 import { selectSoc } from '../schedule/soc.js';
+import { isModule } from './application.js';
 import { loadSchedule } from './load.js';
 import type { MasterFlags } from './master-flags.js';
 
@@ -23,9 +26,7 @@ export async function toMasterOptions(flags: MasterFlags, given: Schedule[] = []
   if (flags.scheduleManagerName === '') throw new InputError('-N needs a name');
   const schedules = selectSoc([...given, ...(await Promise.all(files.map(loadSchedule)))], flags.soc);
   checkTogether(schedules, flags);
-  const inputs = schedules.map(({ file }) => file);
-  refuseOverwrite(flags.log, inputs);
-  refuseOverwrite(flags.summary, [...inputs, flags.log]);
+  checkOutputs(flags, schedules);
   if (flags.summary !== undefined) requireWritable(flags.summary);
   return {
     schedules,
@@ -51,6 +52,20 @@ export async function toMasterOptions(flags: MasterFlags, given: Schedule[] = []
     allowUnregistered: flags.allowUnregisteredRunnables === true,
     strict: flags.strict === true,
   };
+}
+
+/** Refuses outputs that would overwrite a schedule, one of the further `inputs`, or each other. */
+export function checkOutputs(flags: MasterFlags, schedules: readonly Schedule[], inputs: readonly string[] = []): void {
+  const { log, summary, masterForkedLogPath: folder } = flags;
+  const read = [...schedules.map(({ file }) => file), ...inputs];
+  const names = unique(['manager', ...schedules.flatMap(({ clients }) => clients.map(({ name }) => name))]);
+  const logs = folder === undefined ? [] : names.map((name) => logFileOf(folder, name));
+  for (const file of logs) refuseOverwrite(file, read);
+  refuseOverwrite(log, [...read, ...logs]);
+  refuseOverwrite(summary, [...read, ...logs, log]);
+  // What the scripts import is not known here.
+  const script = [log, summary].find((file) => file !== undefined && isModule(file) && existsSync(file));
+  if (script) throw new InputError(`${script}: writing it would overwrite a script (choose another name)`);
 }
 
 function checkTogether(schedules: Schedule[], flags: MasterFlags): void {

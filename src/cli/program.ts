@@ -1,9 +1,9 @@
 import { readFileSync } from 'node:fs';
-import { Command, CommanderError, InvalidArgumentError } from 'commander';
+import { Command, CommanderError, InvalidArgumentError, Option } from 'commander';
 import { parseDuration } from '../base/durations.js';
 import { InputError, StmError } from '../base/errors.js';
 import { printable } from '../base/words.js';
-import { printError } from './output.js';
+import { printError, surviveLostOutput } from './output.js';
 
 export const EXIT = { failed: 1, badInput: 2 };
 
@@ -19,12 +19,10 @@ export function createProgram(name: string, description: string): Command {
 
 /** Runs a program, and turns what it throws into a message and an exit code. */
 export async function runProgram(program: Command): Promise<void> {
-  // A reader such as `head` may leave early.
-  process.stdout.on('error', (error: NodeJS.ErrnoException) => {
-    if (error.code !== 'EPIPE') printError(`the output cannot be written: ${error.message}`);
-    process.exit(error.code === 'EPIPE' ? undefined : EXIT.failed);
+  surviveLostOutput((error) => {
+    printError(`the output cannot be written: ${error.message}`);
+    process.exitCode ||= EXIT.failed;
   });
-  process.stderr.on('error', () => {});
   try {
     await program.parseAsync();
   } catch (error) {
@@ -63,8 +61,23 @@ export function duration(text: string): number {
   return ns;
 }
 
+/** Like `duration`, and zero too. */
+export function offset(text: string): number {
+  const ns = parseDuration(text);
+  if (ns === undefined) throw new InvalidArgumentError('It must be a time with a unit, such as 10s, 500ms or 2min.');
+  return ns;
+}
+
 export function repeated(text: string, earlier: string[] = []): string[] {
   return [...earlier, text];
+}
+
+export function withStopTimeout(command: Command): Command {
+  return command.addOption(
+    new Option('--stop-timeout <time>', 'how long a program has to end before it is killed')
+      .argParser(duration)
+      .default(10e9, '10s'),
+  );
 }
 
 export function withDiscriminator(command: Command): Command {

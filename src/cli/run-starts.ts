@@ -17,6 +17,7 @@ export interface StartFlags {
   client?: string[];
   manager?: string;
   load: number;
+  stopTimeout: number;
 }
 
 export function startsOf(options: MasterOptions, flags: StartFlags): Start[] {

@@ -1,9 +1,16 @@
+import { constants } from 'node:os';
+import { wasHangUpIgnored } from '../os/signal-actions.js';
+
 /** A wrapper such as npm passes on the signal that its process group got as well; that echo is no second signal. */
 const ECHO_MS = 20;
 
-/** The first SIGINT or SIGTERM asks for a clean end, and a second ends the process at once. Returns how to stop listening. */
+/**
+ * The first SIGINT, SIGTERM or SIGHUP asks for a clean end, and a second SIGINT or SIGTERM ends the process at once.
+ * SIGHUP does nothing where it was ignored from the start. Returns how to stop listening.
+ */
 export function onStopSignal(stop: (signal: NodeJS.Signals) => void, beforeSuddenEnd?: () => void): () => void {
   const signals = ['SIGINT', 'SIGTERM'] as const;
+  const ignoresHangUp = wasHangUpIgnored();
   let first: { signal: NodeJS.Signals; at: number } | undefined;
   const forget = (): void => {
     for (const signal of signals) process.off(signal, listener);
@@ -16,8 +23,12 @@ export function onStopSignal(stop: (signal: NodeJS.Signals) => void, beforeSudde
       beforeSuddenEnd?.();
       forget();
       process.kill(process.pid, signal);
+      // The first process of a container is immune to that.
+      process.exit(128 + constants.signals[signal]);
     }
   };
   for (const signal of signals) process.on(signal, listener);
+  // A terminal that closes can send several: its own, and the shell's.
+  process.on('SIGHUP', () => ignoresHangUp || first || listener('SIGHUP'));
   return forget;
 }

@@ -4,7 +4,17 @@ import { type Command, Option } from 'commander';
 import type { ManagerRequest } from '../protocol/control.js';
 import { withLaunchFlags } from './launch-flags.js';
 import { splitFiles, withMasterFlags } from './master-flags.js';
-import { createProgram, decimal, duration, integer, repeated, runProgram, withDiscriminator } from './program.js';
+import {
+  createProgram,
+  decimal,
+  duration,
+  integer,
+  offset,
+  repeated,
+  runProgram,
+  withDiscriminator,
+  withStopTimeout,
+} from './program.js';
 
 const program = createProgram('stm', 'Checks, runs and examines schedules.');
 
@@ -33,8 +43,7 @@ program
   .action(async (flags) => (await import('./compile-command.js')).compile(flags));
 
 withMasterFlags(
-  program
-    .command('run')
+  withStopTimeout(program.command('run'))
     .description('start a master and its clients')
     .argument('[file...]', 'the schedules')
     .option('--client <name=script>', 'run a client from this script; one without gets a stand-in', repeated)
@@ -90,6 +99,8 @@ program
   )
   .option('-o, --output <file>', 'write to a file instead of stdout')
   .option('-s, --schedule <files>', 'warn unless these are what ran; the trace holds its own', splitFiles)
+  .option('--from <time>', "leave out frames released before this time since the master's start", offset)
+  .option('--to <time>', 'leave out frames released from this time on', offset)
   .option('--wcet <file>', 'also write measured budgets, for stm compile --wcet')
   .option('--margin <factor>', 'a budget is the longest run times this (default: 1.2)', decimal(1, 1000))
   .action(async (flags) => (await import('./analyze-command.js')).analyze(flags));
@@ -107,7 +118,7 @@ withDiscriminator(program.command('top'))
   .option('-n, --count <n>', 'end after this many screens', integer(1))
   .action(async (flags) => (await import('./top-command.js')).top(flags));
 
-withLaunchFlags(program.command('launch'))
+withStopTimeout(withLaunchFlags(program.command('launch')))
   .description('start programs with their credentials, affinity, priority and abilities in force')
   .action(async (command, flags) => (await import('./launch-command.js')).launch(command, flags));
 

@@ -5,7 +5,7 @@ import { formatNs } from '../base/durations.js';
 import { listSome, printable, table } from '../base/words.js';
 import { type Switches, Watcher } from '../manager/watcher.js';
 import type { LiveFigures } from '../protocol/control.js';
-import { print } from './output.js';
+import { hasReader, print } from './output.js';
 import { onStopSignal } from './signals.js';
 
 const OBSERVE_MS = 25;
@@ -27,7 +27,7 @@ export async function top({ discriminator, interval, count = Number.POSITIVE_INF
   });
   try {
     let [before, since] = [await watcher.figures(), performance.now()];
-    for (let shown = 0; shown < count && !stopped; shown++) {
+    for (let shown = 0; shown < count && !stopped && hasReader(); shown++) {
       do {
         await delay(OBSERVE_MS);
         watcher.observe();

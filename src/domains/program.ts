@@ -38,11 +38,11 @@ export class Program {
   /** It is suspended before its first instruction. */
   constructor(command: readonly string[], children: Children, choice: FreezerChoice) {
     requireProgram(command);
-    const { process, ended } = children.start([...GATE, ...command], {
+    const { process, ended, group } = children.start([...GATE, ...command], {
       stdio: ['ignore', 'inherit', 'inherit', 'pipe'],
     });
-    if (process.pid === undefined) throw new StmError('STM_ERROR_GENERIC', `${command[0]} could not be started`);
-    this.pid = process.pid;
+    if (!group) throw new StmError('STM_ERROR_GENERIC', `${command[0]} could not be started`);
+    this.pid = group.id;
     this.ended = ended;
     let why = '';
     try {

@@ -56,7 +56,7 @@ export class DomainScheduler {
     const { folder, domains, freezer } = this.options;
     for (const command of domains.values()) requireProgram(command);
     const claim = claimFolder(folder);
-    const children = new Children(true);
+    const children = new Children();
     try {
       for (const [id, command] of domains) {
         const program = new Program(command, children, freezer);
@@ -74,7 +74,7 @@ export class DomainScheduler {
       placement.undo();
     } finally {
       this.stopped = true;
-      await children.end(0);
+      await children.end();
       closeFd(claim);
     }
   }

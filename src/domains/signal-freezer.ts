@@ -1,11 +1,13 @@
 // Frame path: a program that keeps its processes and threads costs two reads for each thread at each stop.
-import { ignoreChildStops } from '../os/child-signal.js';
+import { StmError } from '../base/errors.js';
 import { threadsOf } from '../os/proc.js';
 import { currentCore } from '../os/scheduling.js';
+import { ignoreChildStops } from '../os/signal-actions.js';
 import { Task } from '../os/task.js';
 import type { Children } from '../supervisor/children.js';
-import { signalGroup } from '../supervisor/process-groups.js';
+import type { ProcessGroup } from '../supervisor/process-groups.js';
 import type { Freezer } from './freezer.js';
+import { NewProcesses } from './new-processes.js';
 
 /** Stopped or traced. */
 const AT_REST = 'Tt';
@@ -17,14 +19,19 @@ interface Member {
   resting: number;
 }
 
-/** Holds a program by signals to its process group, and to each group that its descendants are seen to make. */
+/**
+ * Holds a program by signals to its process group, and to each group that its descendants are seen to make.
+ * It keeps no bare number: every process is an open /proc entry, and every group has a witness.
+ */
 export class SignalFreezer implements Freezer {
   readonly method = 'stop and continue signals';
   /** Parents before children. */
-  private readonly groups: number[];
+  private readonly groups: ProcessGroup[];
   /** Remembered, so that a process is still found after its parent has gone. */
   private readonly members: Member[] = [];
-  private readonly pids: Set<number>;
+  /** The members' IDs, and for a moment those of candidates. */
+  private readonly pids = new Set<number>();
+  private readonly newProcesses?: NewProcesses;
   /** How many of the members have been seen at rest since the last `freeze`. */
   private resting = 0;
 
@@ -32,15 +39,22 @@ export class SignalFreezer implements Freezer {
     pid: number,
     private readonly children: Children,
   ) {
-    this.groups = [pid];
-    this.pids = new Set([pid]);
-    this.admitNewcomers();
+    const task = Task.open(pid);
+    if (!task)
+      throw new StmError(
+        'STM_ERROR_NOT_SUPPORTED',
+        'holding a program by signals needs the /proc of this PID namespace',
+      );
+    this.groups = [children.adoptGroup(pid)];
+    this.pids.add(pid);
+    this.members.push({ pid, tasks: [task], resting: 0 });
+    if (!task.listsChildren) this.newProcesses = new NewProcesses();
     ignoreChildStops();
   }
 
   freeze(): void {
     const { groups, members } = this;
-    for (let i = 0; i < groups.length; i++) if (!signalGroup(groups[i], 'SIGSTOP')) groups.splice(i--, 1);
+    for (let i = 0; i < groups.length; i++) if (!this.signal(groups[i], 'SIGSTOP')) groups.splice(i--, 1);
     for (let i = 0; i < members.length; i++) members[i].resting = 0;
     this.resting = 0;
   }
@@ -52,7 +66,6 @@ export class SignalFreezer implements Freezer {
     while (this.resting < members.length) {
       const member = members[this.resting];
       if (!this.isAtRest(member, core)) return false;
-      if (pids.size > members.length) this.admitNewcomers();
       if (member.tasks.length > 0) this.resting++;
       else pids.delete(members.splice(this.resting, 1)[0].pid);
     }
@@ -61,11 +74,19 @@ export class SignalFreezer implements Freezer {
 
   /** Children first, so that a parent never finds one of them stopped. */
   thaw(): void {
-    for (let i = this.groups.length - 1; i >= 0; i--) signalGroup(this.groups[i], 'SIGCONT');
+    for (let i = this.groups.length - 1; i >= 0; i--) this.signal(this.groups[i], 'SIGCONT');
   }
 
   threads(): number[] {
-    return this.members.flatMap(({ tasks }) => tasks.map(({ id }) => id));
+    return this.members.flatMap(({ tasks }) => tasks.filter((task) => task.look()).map(({ id }) => id));
+  }
+
+  private signal(group: ProcessGroup, signal: NodeJS.Signals): boolean {
+    if (group.signal(signal)) return true;
+    // Its witness has gone, but another member may be in it.
+    const heir = this.members.flatMap(({ tasks }) => tasks).find((task) => task.look() && task.group === group.id);
+    if (heir) group.addWitness(reopen(heir));
+    return group.signal(signal);
   }
 
   private isAtRest(member: Member, core: number): boolean {
@@ -85,35 +106,62 @@ export class SignalFreezer implements Freezer {
   }
 
   private hasStopped(task: Task, core: number): boolean {
-    const { state, group } = task;
+    const { state } = task;
     if (state === 'Z' || state === 'X') return true;
-    if (!this.groups.includes(group)) {
-      this.groups.push(group);
-      this.children.adoptGroup(group);
-      signalGroup(group, 'SIGSTOP');
-    }
-    const hasChildren = task.findChildren(this.pids);
+    if (!this.holdsGroup(task.group)) this.adoptGroupOf(task);
+    const hasChildren = this.findChildren(task);
     // A parent in vfork cannot stop while its child is stopped, but neither can it run.
     if (AT_REST.includes(state) || (state === 'D' && hasChildren)) return true;
     if (task.core !== core) return false;
     // It is not running, since we are, and it takes the signal before its next instruction. That may be a while off.
-    if (task.threads > 1) task.stop();
+    if (task.threads > 1 && task.look()) task.stop();
     return true;
   }
 
-  private admitNewcomers(): void {
-    for (const pid of [...this.pids].slice(this.members.length)) {
-      const member = { pid, tasks: [], resting: 0 };
-      findThreads(member);
-      this.members.push(member);
+  private holdsGroup(id: number): boolean {
+    for (let i = 0; i < this.groups.length; i++) if (this.groups[i].id === id) return true;
+    return false;
+  }
+
+  private adoptGroupOf(task: Task): void {
+    const group = this.children.adoptGroup(task.group);
+    group.addWitness(reopen(task));
+    if (group.signal('SIGSTOP')) this.groups.push(group);
+  }
+
+  /** Makes members of the task's children. False if it has none. */
+  private findChildren(task: Task): boolean {
+    const { members, pids, newProcesses } = this;
+    const hasChildren = task.findChildren(pids);
+    newProcesses?.find(pids);
+    if (pids.size > members.length) this.admitCandidates();
+    if (!newProcesses) return hasChildren;
+    for (let i = 0; i < members.length; i++) if (members[i].tasks[0]?.parent === task.pid) return true;
+    return false;
+  }
+
+  /** A number counts only if the process that has it now is the child of a member. */
+  private admitCandidates(): void {
+    const { members, pids } = this;
+    for (const pid of [...pids].slice(members.length)) {
+      const task = Task.open(pid);
+      const parent = members.find((member) => member.pid === task?.parent);
+      if (task?.keepIf(parent?.tasks.some((own) => own.look()) === true))
+        members.push({ pid, tasks: [task], resting: 0 });
+      else pids.delete(pid);
     }
   }
 }
 
+/** A second handle on a task's process. The first one, if it still answers, shows that the number has not changed hands. */
+function reopen(task: Task): Task | undefined {
+  return Task.open(task.pid)?.keepIf(task.look());
+}
+
 function findThreads({ pid, tasks }: Member): void {
-  const known = new Set(tasks.map(({ id }) => id));
+  const known = [...tasks];
   for (const id of threadsOf(pid)) {
-    const task = known.has(id) ? undefined : Task.open(pid, id);
-    if (task) tasks.push(task);
+    const task = known.some((own) => own.id === id) ? undefined : Task.open(pid, id);
+    if (task?.keepIf(known.some((own) => own.look()))) tasks.push(task);
   }
 }

@@ -38,8 +38,14 @@ export function loadIpcConfig(file = process.env.STM_IPC_CONFIG || DEFAULT_FILE)
       const words = text
         .replace(/#.*/, '')
         .split(/[\s,]+/)
-        .filter(Boolean);
+        .filter(Boolean)
+        .map((word) => word.replace(/(^|=)(?:"([^"]*)"|'([^']*)'|“([^”]*)”|‘([^’]*)’)$/, '$1$2$3$4$5'));
       const report = (problem: string): void => problems.add(i + 1, problem);
+      const quoted = words.find((word) => /^["'“‘]|["'”’]$|^$/.test(word));
+      if (quoted !== undefined) {
+        report(`the quotes of ${quoted || '""'} hold no name (a name has no space, comma or # in it)`);
+        return [];
+      }
       const channel = words.length > 0 ? parseLine(words, i + 1, report) : undefined;
       for (const name of channel?.endpoints ?? []) {
         if (lines.has(name)) report(`endpoint ${name} is listed twice, first on line ${lines.get(name)}`);

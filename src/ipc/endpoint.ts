@@ -65,7 +65,7 @@ export class Endpoint {
   /**
    * What has happened since the last call, as a mask of `EVENT`; 0 for nothing.
    * @throws `STM_ERROR_CONNECTION` if the peer is another user's or is configured differently;
-   * `STM_ERROR_INSUFFICIENT_MEMORY` if /dev/shm has no room for the queues.
+   * `STM_ERROR_INSUFFICIENT_MEMORY` if /dev/shm has no room for the queues, or no descriptor is left.
    */
   getEvents(): number {
     this.requireOpen();

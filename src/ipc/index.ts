@@ -4,7 +4,11 @@
  *     const endpoint = openEndpoint('lidar_1', { config: 'channels.cfg' });
  *     endpoint.reset();
  *     for await (const events of endpoint) {
- *       if (events & EVENT.READ) while (endpoint.read(buffer) !== undefined) console.log(buffer);
+ *       try {
+ *         if (events & EVENT.READ) while (endpoint.read(buffer) !== undefined) console.log(buffer);
+ *       } catch (error) {
+ *         if (error.code !== 'STM_ERROR_CONNECTION') throw error; // The peer has gone, and CONN_RESET follows.
+ *       }
  *     }
  *
  * @module

@@ -5,6 +5,7 @@ import { StmError } from '../base/errors.js';
 import { groupId, ownGroups, ownUser } from '../os/accounts.js';
 import { closeFd } from '../os/libc.js';
 import { createSharedFile } from '../os/memory.js';
+import { ownProcessKey } from '../os/proc.js';
 import {
   acceptFrom,
   connectTo,
@@ -42,7 +43,7 @@ export class Rendezvous {
     }
     const scope =
       channel.backend === 'INTER_THREAD'
-        ? `process/${process.pid}`
+        ? `process/${ownProcessKey()}`
         : this.group === undefined
           ? `user/${ownUser()}`
           : `group/${this.group}`;

@@ -1,7 +1,6 @@
 // Applies a launch's settings to a harmless program first. Afterwards a refusal could not be told from the program's
 // own failure, and setpriv passes over a capability that it cannot grant or drop without a word.
 import { spawnSync } from 'node:child_process';
-import { findProgram } from '../base/command-line.js';
 import { StmError } from '../base/errors.js';
 import type { Launch } from './settings.js';
 
@@ -19,7 +18,6 @@ const BITS: Record<string, number> = {
 };
 
 export function dryRun({ command: [program], wrappers, abilities }: Launch): void {
-  if (!findProgram(program)) throw new StmError('STM_ERROR_NOT_FOUND', `${program} is no program that can be executed`);
   if (wrappers.length === 0) return;
   const [tool, ...args] = [...wrappers.flat(), '/bin/cat', '/proc/self/status'];
   const { status, stdout, stderr } = spawnSync(tool, args, { encoding: 'utf8' });

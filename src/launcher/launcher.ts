@@ -1,10 +1,12 @@
 import { closeSync, existsSync, openSync } from 'node:fs';
 import { setTimeout as delay } from 'node:timers/promises';
 import type { Logger } from 'pino';
-import { joinWords } from '../base/command-line.js';
-import { causeOf, messageOf, StmError } from '../base/errors.js';
+import { findProgram, joinWords } from '../base/command-line.js';
+import { formatNs } from '../base/durations.js';
+import { causeOf, StmError, toFailure } from '../base/errors.js';
 import { readProc } from '../os/proc.js';
-import { type Child, Children, type Ending } from '../supervisor/children.js';
+import { type Child, Children, type Ending, within } from '../supervisor/children.js';
+import { RunNotices } from '../supervisor/run-notices.js';
 import { dryRun } from './dry-run.js';
 import type { Launch } from './settings.js';
 
@@ -12,38 +14,73 @@ const POLL_MS = 5;
 
 /** Starts programs one after another. If one fails to launch, or a critical one ends, all are stopped. */
 export class Launcher {
-  private readonly children = new Children(true);
+  private readonly children: Children;
+  private readonly started: { child: Child; name: string }[] = [];
+  private readonly notices = new RunNotices((group) => this.started.some(({ child }) => child.group?.id === group));
   /** Why the launch is over before its time: with an error, or cleanly. */
   private verdict?: { error?: StmError };
   private hasCritical = false;
 
-  constructor(private readonly log: Logger) {}
+  constructor(
+    private readonly log: Logger,
+    private readonly stopTimeoutMs: number,
+  ) {
+    this.children = new Children({ graceMs: 0, afterTermMs: stopTimeoutMs });
+  }
 
   stop(): void {
     this.verdict ??= {};
   }
 
   kill(): void {
-    this.children.signal('SIGKILL');
+    this.children.kill();
   }
 
   /** `place` begins each message about its launch. */
   async run(launches: readonly { place: string; launch: Launch }[]): Promise<void> {
-    for (const { place, launch } of launches) {
-      if (this.verdict) break;
-      await this.launch(launch, place).catch((error) => {
-        this.verdict ??= {
-          error: new StmError(
-            error instanceof StmError ? error.code : 'STM_ERROR_GENERIC',
-            `${place}${messageOf(error)}`,
-          ),
-        };
-      });
+    const tryOut = async (launch: Launch): Promise<void> => dryRun(launch);
+    for (const step of [tryOut, this.launch.bind(this)]) {
+      for (const { place, launch } of launches) {
+        if (this.verdict) break;
+        await step(launch, place).catch((error) => {
+          const { code, message } = toFailure(error);
+          this.verdict ??= { error: new StmError(code, place + message) };
+        });
+      }
     }
-    if (!this.hasCritical && !this.verdict) return this.children.release();
+    if (!this.hasCritical && !this.verdict) {
+      this.notices.close();
+      return this.children.release();
+    }
     while (!this.verdict) await delay(10 * POLL_MS);
-    await this.children.end(0);
+    await this.stopInOrder();
     if (this.verdict.error) throw this.verdict.error;
+  }
+
+  /** Masters first, so that frames finish. Their clients then end by themselves, and only after that are the rest told to. */
+  private async stopInOrder(): Promise<void> {
+    const { children, notices, stopTimeoutMs } = this;
+    const limit = `${formatNs(1e6 * stopTimeoutMs)} (raise --stop-timeout if it was still saving)`;
+    for (const master of notices.masters.keys()) master.signal('SIGTERM');
+    await within(stopTimeoutMs, Promise.all(notices.masters.values()));
+    const late = new Set([...notices.masters.keys()].map(({ group }) => group));
+    const ofRuns = this.started.filter(
+      ({ child }) => child.group && notices.groups.has(child.group.id) && !late.has(child.group.id),
+    );
+    await Promise.all(
+      ofRuns.map(async ({ child, name }) => {
+        if (!(await within(stopTimeoutMs, child.ended)))
+          this.log.warn(`${name} gets SIGTERM, since it outlasted its run by ${limit}`);
+      }),
+    );
+    await Promise.all(
+      this.started.map(async ({ child: { group }, name }) => {
+        if (await children.terminate(group, group && late.has(group.id) ? 0 : stopTimeoutMs))
+          this.log.warn(`killed ${name}, which outlasted SIGTERM by ${limit}`);
+      }),
+    );
+    notices.close();
+    await children.end();
   }
 
   private async launch(launch: Launch, place: string): Promise<void> {
@@ -55,10 +92,13 @@ export class Launcher {
         before.timeoutMs,
         `${before.path} did not appear, so ${program} was not started`,
       );
-    dryRun(launch);
+    if (!findProgram(program))
+      throw new StmError('STM_ERROR_NOT_FOUND', `${program} is no program that can be executed`);
     const child = this.children.start([...wrappers.flat(), ...command], {
       stdio: [endWithinMs === undefined ? 'ignore' : 'inherit', 'inherit', 'inherit'],
+      env: { ...process.env, ...this.notices.environment },
     });
+    this.started.push({ child, name: `${place}${joinWords(command)}` });
     let ending: Ending | undefined;
     void child.ended.then((result) => {
       ending = result;

@@ -1,4 +1,5 @@
 // Checks one launch's options, and turns them into the util-linux commands that apply them before the program starts.
+import { basename } from 'node:path';
 import { unique } from '../base/collections.js';
 import { findProgram } from '../base/command-line.js';
 import { InputError, StmError } from '../base/errors.js';
@@ -6,10 +7,13 @@ import { suggest } from '../base/words.js';
 import { loadIpcConfig } from '../ipc/config.js';
 import { groupId, ownGroups, ownUser } from '../os/accounts.js';
 import { allowedCores, MAX_CORES, pinTo } from '../os/cores.js';
+import { readProc } from '../os/proc.js';
 import { type Abilities, readAbilities } from './abilities.js';
 
 const DEFAULT_TIMEOUT_MS = 10_000;
 const MOST_TIMEOUT_MS = 30_000;
+/** Of Linux 5.9 and later. */
+const LAST_CAPABILITY = 40;
 const MOST_ID = 2 ** 32 - 2;
 /** Linux grants these through a resource limit as well, so a denial has to close that too. */
 const LIMITS = new Map([
@@ -57,7 +61,7 @@ export function planLaunch(command: string[], options: LaunchOptions): Launch {
     throw new InputError('--wait-timeout goes with --waitfor (--waitcld-time limits the wait for the end)');
   const warnings: string[] = [];
   const identity = options.U === undefined ? undefined : readIdentity(options.U);
-  const abilities = readAbilities(options.ability ?? [], (identity?.uid ?? ownUser()) === 0);
+  const abilities = readAbilities(options.ability ?? [], (identity?.uid ?? ownUser()) === 0, warnings);
   const limits = abilities.denied.flatMap((capability) => LIMITS.get(capability) ?? []);
   // The order matters: priority and limits are set while the launcher's privileges still hold.
   const wrappers = [
@@ -83,6 +87,17 @@ export function planLaunch(command: string[], options: LaunchOptions): Launch {
     critical: options.critical === true,
     warnings,
   };
+}
+
+/** Refuses a program that is missing, unless it may yet be made: it is waited for, or an earlier launch names it. */
+export function requireProgram({ command: [program], before }: Launch, earlier: readonly Launch[]): void {
+  const mayCome =
+    before ||
+    earlier.some(({ command, after }) =>
+      [...command.slice(1), after?.path].some((word) => word?.split(/[\s/=;&|'"<>]+/).includes(basename(program))),
+    );
+  if (!mayCome && !findProgram(program))
+    throw new InputError(`${program} is no program that can be executed (if an earlier line makes it, add --prewait)`);
 }
 
 function findTool(name: string): string {
@@ -162,6 +177,12 @@ function groupsOfTags(tags: readonly string[]): number[] {
   });
 }
 
+/** By number, since an older setpriv refuses `all` on a kernel that has capabilities of which it has not heard. */
+function allCapabilities(): number[] {
+  const last = Number(readProc('sys/kernel/cap_last_cap')) || LAST_CAPABILITY;
+  return Array.from({ length: last + 1 }, (_, number) => number);
+}
+
 function privileges(identity: Identity | undefined, tagGroups: number[], { allowed, denied }: Abilities): string[] {
   const args = identity ? [`--reuid=${identity.uid}`, `--regid=${identity.gid}`] : [];
   const groups = unique([...(identity?.groups ?? ownGroups()), ...tagGroups]);
@@ -169,7 +190,7 @@ function privileges(identity: Identity | undefined, tagGroups: number[], { allow
     args.push(groups.length > 0 ? `--groups=${groups.join()}` : '--clear-groups');
   const changes = [...allowed.map((capability) => `+${capability}`), ...denied.map((capability) => `-${capability}`)];
   // A new identity takes nothing of what the launcher itself could pass on.
-  if (identity) changes.unshift('-all');
+  if (identity) changes.unshift(...allCapabilities().map((number) => `-cap_${number}`));
   if (changes.length > 0) args.push(`--inh-caps=${changes.join()}`, `--ambient-caps=${changes.join()}`);
   if (denied.length > 0) args.push(`--bounding-set=${denied.map((capability) => `-${capability}`).join()}`);
   return args.length === 0 ? [] : ['setpriv', ...args, '--'];

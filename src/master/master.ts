@@ -35,6 +35,7 @@ export class Master {
   readonly done: Promise<Summary>;
   /** All clients have been ready at one time. */
   hasBegun = false;
+  onClientJoined: (pid: number) => void = () => {};
   private readonly summarizer: Summarizer;
   private readonly recorder: Recorder;
   private readonly roster: Roster;
@@ -177,6 +178,10 @@ export class Master {
     this.pacer.send({ type: 'end', abort: true });
   }
 
+  hasJoined(client: string): boolean {
+    return this.roster.members.some(({ plan, pid }) => plan.name === client && pid !== undefined);
+  }
+
   status(): Status {
     const { running } = this.switcher;
     return {
@@ -212,6 +217,7 @@ export class Master {
     this.log[this.hasBegun && state === 'ready' ? 'info' : 'debug'](
       `client ${plan.name} ${state === 'ready' ? 'is ready' : `has joined as process ${pid}`}`,
     );
+    if (state === 'joined' && pid) this.onClientJoined(pid);
     this.beginIfReady();
   }
 
@@ -299,11 +305,8 @@ export class Master {
   private async endIfStuck(member: Member): Promise<void> {
     const running = (): string[] =>
       activityOf(member.plan.domains, this.resources.board.words, this.resources.header.catalog).running;
-    if (await endIfStuck(member, () => running().length > 0)) {
-      this.log.warn(
-        `killed client ${member.plan.name} (process ${member.pid}), which was still in ${listSome(running())} a second after the end`,
-      );
-    }
+    const warning = await endIfStuck(member, running);
+    if (warning) this.log.warn(warning);
   }
 }
 

@@ -40,10 +40,17 @@ export function describeErrno(code: number): string {
   return getSystemErrorMap().get(-code)?.[1] ?? `error ${code}`;
 }
 
+export function outOfDescriptors(what: string): StmError {
+  return new StmError('STM_ERROR_INSUFFICIENT_MEMORY', `${what}: too many open files (close some, or raise ulimit -n)`);
+}
+
 /** Passes on the result of a call that returns -1 and sets errno when it fails. */
 export function checked(result: number, what: string, code: StmErrorCode = 'STM_ERROR_GENERIC'): number {
-  if (result < 0) throw new StmError(code, `${what}: ${describeErrno(errno())}`);
-  return result;
+  if (result >= 0) return result;
+  const cause = errno();
+  throw cause === ERRNO.EMFILE || cause === ERRNO.ENFILE
+    ? outOfDescriptors(what)
+    : new StmError(code, `${what}: ${describeErrno(cause)}`);
 }
 
 /** The address of a view. Passing an address is faster than passing the view. */

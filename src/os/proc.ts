@@ -1,5 +1,5 @@
 // Reading /proc, where a process may go at any moment.
-import { readdirSync, readFileSync } from 'node:fs';
+import { readdirSync, readFileSync, readlinkSync } from 'node:fs';
 
 /** A file of /proc or /sys, which is empty if there is none. */
 export function readSystemFile(path: string): string {
@@ -20,6 +20,31 @@ export function stolenNs(): number {
   return 1e7 * (Number(readProc('stat').split(/\s+/, 9)[8]) || 0);
 }
 
+let procIsOurs: boolean | undefined;
+
+/** A /proc that was mounted for another PID namespace has numbers that mean other processes here. */
+export function isProcOurs(): boolean {
+  procIsOurs ??= readLink('/proc/self') === String(process.pid);
+  return procIsOurs;
+}
+
+/** Tells this process from one with the same ID in another PID namespace. */
+export function ownProcessKey(): string {
+  return `${readLink('/proc/self/ns/pid').replace(/\D/g, '')}-${process.pid}`;
+}
+
+function readLink(path: string): string {
+  try {
+    return readlinkSync(path);
+  } catch {
+    return '';
+  }
+}
+
+export function allProcesses(): number[] {
+  return isProcOurs() ? readdirSync('/proc').map(Number).filter(Number.isInteger) : [];
+}
+
 export function threadsOf(pid: number): number[] {
   try {
     return readdirSync(`/proc/${pid}/task`).map(Number);
@@ -28,9 +53,8 @@ export function threadsOf(pid: number): number[] {
   }
 }
 
-/** `state` is ps's letter, and X for a process or thread that has gone. */
-export function statOf(path: string | number): { state: string; group: number } {
-  const text = readProc(`${path}/stat`);
-  const [state, , group] = text.slice(text.lastIndexOf(')') + 2).split(' ');
-  return { state: state || 'X', group: Number(group) };
+/** NaN for a process that has gone. */
+export function groupOf(pid: number): number {
+  const text = readProc(`${pid}/stat`);
+  return Number(text.slice(text.lastIndexOf(')') + 2).split(' ')[2]);
 }

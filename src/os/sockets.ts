@@ -1,6 +1,17 @@
 // Unix sockets in the abstract namespace: they have no file, so a killed process leaves nothing behind.
 // Node's own sockets can neither pass descriptors nor tell who the peer is.
-import { addressOf, bind, checked, closeFd, ERRNO, errno, type Pointer, type Watch, watchReadable } from './libc.js';
+import {
+  addressOf,
+  bind,
+  checked,
+  closeFd,
+  ERRNO,
+  errno,
+  outOfDescriptors,
+  type Pointer,
+  type Watch,
+  watchReadable,
+} from './libc.js';
 
 const AF_UNIX = 1;
 const SOCK_STREAM = 1;
@@ -12,6 +23,10 @@ const SO_PEERCRED = 17;
 const SO_PEERGROUPS = 59;
 const MSG_NOSIGNAL = 0x4000;
 const MSG_CMSG_CLOEXEC = 0x40000000;
+const MSG_CTRUNC = 8;
+const POLLIN = 1;
+const POLLOUT = 4;
+const ACCEPT_PAUSE_MS = 1000;
 const POLLRDHUP = 0x2000;
 const MOST_DESCRIPTORS = 253;
 
@@ -58,20 +73,45 @@ export function listenOn(name: string): number | undefined {
   return fd;
 }
 
-/** Undefined if nobody is calling. */
+/** Undefined if nobody is calling. Throws if somebody is, and no descriptor is left for them. */
 export function acceptFrom(listener: number): number | undefined {
   const fd = accept4(listener, null, null, SOCK_NONBLOCK_CLOEXEC);
-  return fd < 0 ? undefined : fd;
+  if (fd >= 0) return fd;
+  if ([ERRNO.EMFILE, ERRNO.ENFILE].includes(errno()) && poll(Int32Array.of(listener, POLLIN), 1, 0) > 0)
+    throw outOfDescriptors('cannot accept a connection');
+  return undefined;
 }
 
 /** Accepts connections under a name. Undefined if the name is taken. */
-export function listenAt(name: string, onConnection: (fd: number) => void): Watch | undefined {
+export function listenAt(
+  name: string,
+  onConnection: (fd: number) => void,
+  onError: (error: unknown) => void = () => {},
+): Pick<Watch, 'close'> | undefined {
   const fd = listenOn(name);
   if (fd === undefined) return undefined;
-  return owning(fd, () => {
-    const peer = acceptFrom(fd);
-    if (peer !== undefined) onConnection(peer);
-  });
+  let pause: NodeJS.Timeout | undefined;
+  const accept = (): void => {
+    try {
+      const peer = acceptFrom(fd);
+      if (peer !== undefined) onConnection(peer);
+    } catch (error) {
+      // The caller is still there, so watching on would spin.
+      watch.close();
+      pause = setTimeout(() => {
+        watch = watchReadable(fd, accept);
+      }, ACCEPT_PAUSE_MS);
+      onError(error);
+    }
+  };
+  let watch = watchReadable(fd, accept);
+  return {
+    close() {
+      clearTimeout(pause);
+      watch.close();
+      closeFd(fd);
+    },
+  };
 }
 
 /** Watches a descriptor, and closes it with the watch. */
@@ -110,12 +150,17 @@ export function peerOf(fd: number): Peer {
   return { pid: credentials[0], uid: credentials[1], groups: [credentials[2], ...groups.subarray(0, count)] };
 }
 
+/** True also where a write would fail at once. */
+export function canWrite(fd: number): boolean {
+  return poll(Int32Array.of(fd, POLLOUT), 1, 0) > 0;
+}
+
 export function hasHungUp(fd: number): boolean {
   return poll(Int32Array.of(fd, POLLRDHUP), 1, 0) > 0;
 }
 
 // One block holds a `struct msghdr`, its `struct iovec`, the one byte of data and the `struct cmsghdr`.
-const MSG = { iov: 16, iovLength: 24, control: 32, controlLength: 40 };
+const MSG = { iov: 16, iovLength: 24, control: 32, controlLength: 40, flags: 48 };
 const IOV = { base: 56, length: 64 };
 const DATA = 72;
 const CMSG = { length: 80, level: 88, type: 92, descriptors: 96 };
@@ -150,17 +195,24 @@ export function tryReceiveDescriptors(fd: number): number[] | 'later' | 'gone' {
   const result = recvmsg(fd, block, MSG_CMSG_CLOEXEC);
   if (result !== 1) return result < 0 && errno() === ERRNO.EAGAIN ? 'later' : 'gone';
   const count = block.readUInt32LE(MSG.controlLength) === 0 ? 0 : (block.readUInt32LE(CMSG.length) - 16) / 4;
-  return Array.from({ length: Math.max(count, 0) }, (_, i) => block.readInt32LE(CMSG.descriptors + 4 * i));
+  const descriptors = Array.from({ length: Math.max(count, 0) }, (_, i) => block.readInt32LE(CMSG.descriptors + 4 * i));
+  if ((block.readInt32LE(MSG.flags) & MSG_CTRUNC) === 0) return descriptors;
+  for (const descriptor of descriptors) closeFd(descriptor);
+  throw outOfDescriptors('cannot receive shared memory');
 }
 
 /** Waits for that byte. Undefined if the peer goes first. */
 export function receiveDescriptors(fd: number): Promise<number[] | undefined> {
-  return new Promise((resolve) => {
+  return new Promise((resolve, reject) => {
     const watch = watchReadable(fd, () => {
-      const result = tryReceiveDescriptors(fd);
-      if (result === 'later') return;
+      try {
+        const result = tryReceiveDescriptors(fd);
+        if (result === 'later') return;
+        resolve(result === 'gone' ? undefined : result);
+      } catch (error) {
+        reject(error);
+      }
       watch.close();
-      resolve(result === 'gone' ? undefined : result);
     });
   });
 }

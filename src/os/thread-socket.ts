@@ -1,5 +1,5 @@
 import { closeSync, openSync } from 'node:fs';
-import { bind, checked, closeFd, type Watch, watchReadable } from './libc.js';
+import { bind, checked, closeFd, outOfDescriptors, type Watch, watchReadable } from './libc.js';
 
 const O_CLOEXEC = 0o2000000;
 const dup3 = bind<[number, number, number]>('int dup3(int, int, int)');
@@ -11,9 +11,16 @@ export class ThreadSocket {
 
   /** Takes over `socket`. Node closes only those descriptors of a worker that it opened itself, so it is moved onto one. */
   constructor(socket: number) {
-    this.fd = openSync('/dev/null', 'r');
-    checked(dup3(socket, this.fd, O_CLOEXEC), 'cannot keep a socket');
-    closeFd(socket);
+    try {
+      this.fd = openSync('/dev/null', 'r');
+      checked(dup3(socket, this.fd, O_CLOEXEC), 'cannot keep a socket');
+    } catch (error) {
+      throw /^E[MN]FILE$/.test((error as NodeJS.ErrnoException).code ?? '')
+        ? outOfDescriptors('cannot keep a socket')
+        : error;
+    } finally {
+      closeFd(socket);
+    }
   }
 
   watch(onReadable: () => void): void {

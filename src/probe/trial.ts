@@ -57,7 +57,7 @@ export async function runTrial(trial: Trial): Promise<TrialResult> {
   const { frames, masterFlags = [] } = trial;
   const folder = mkdtempSync(join(tmpdir(), 'stm-bench-'));
   const [graph, trace, summary] = ['graph', 'trace', 'summary'].map((name) => join(folder, name));
-  const children = new Children(true);
+  const children = new Children();
   const env = { ...process.env, STM_DISCRIMINATOR: String(randomInt(1_000_000, MAX_DISCRIMINATOR)) };
   const start = (script: string, ...args: string[]) =>
     children.start([process.execPath, fileURLToPath(new URL(script, import.meta.url)), ...args], {
@@ -120,7 +120,7 @@ export async function runTrial(trial: Trial): Promise<TrialResult> {
     };
   } finally {
     clearInterval(sampling);
-    await children.end(0);
+    await children.end();
   }
 }
 

@@ -1,5 +1,5 @@
 import { Socket } from 'node:net';
-import { sendDescriptors } from '../os/sockets.js';
+import { hasHungUp, sendDescriptors } from '../os/sockets.js';
 
 /** Lines of JSON over a connected socket. A closed socket is a dead peer, whatever namespace it was in. */
 export class Connection {
@@ -28,6 +28,11 @@ export class Connection {
     if (!this.greeted) sendDescriptors(this.fd, descriptors);
     this.greeted = true;
     this.socket.write(`${JSON.stringify(message)}\n`);
+  }
+
+  /** The peer has gone, though the event loop may not have said so yet. */
+  get hasHungUp(): boolean {
+    return this.closed || this.socket.destroyed || hasHungUp(this.fd);
   }
 
   get unsentBytes(): number {

@@ -99,7 +99,10 @@ async function introduce<Welcome, T>(
   } catch {
     // The master has hung up already. If it left a reason, that is read next.
   }
-  const descriptors = await receiveDescriptors(fd);
+  const descriptors = await receiveDescriptors(fd).catch((error) => {
+    closeFd(fd);
+    throw error;
+  });
   if (!descriptors) {
     closeFd(fd);
     return undefined;

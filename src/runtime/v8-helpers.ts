@@ -1,7 +1,7 @@
 // V8 hands compiling and collecting to a few helper threads. In handing over, glibc's pthread_cond_signal can wait for a
 // helper that was woken earlier and has not had a core yet, so on a busy machine a real-time thread would wait too.
 import { opendirSync } from 'node:fs';
-import { readProc } from '../os/proc.js';
+import { isProcOurs, readProc } from '../os/proc.js';
 import { NORMAL_PRIORITY, type Priority, SCHED_RR, setPriority } from '../os/scheduling.js';
 
 const LOWEST_REAL_TIME: Priority = { policy: SCHED_RR, level: 1 };
@@ -35,6 +35,5 @@ function threadsByAge(): number[] {
   } catch {
     // Without /proc they stay as they are.
   }
-  // A /proc of another PID namespace has numbers that mean other threads here.
-  return threads[0] === process.pid ? threads : [];
+  return isProcOurs() ? threads : [];
 }

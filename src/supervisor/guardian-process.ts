@@ -1,16 +1,19 @@
 // Outlives its parent by a moment, to clear away what the parent made.
-import { readFileSync, rmdirSync, rmSync, writeFileSync } from 'node:fs';
+import { rmdirSync, rmSync, writeFileSync } from 'node:fs';
 import { createInterface } from 'node:readline';
 import { setTimeout as delay } from 'node:timers/promises';
 import { identityOf } from '../base/files.js';
-import type { Charge, GuardianOrder } from './guardian.js';
-import { liveGroups, signalGroup } from './process-groups.js';
+import { readSystemFile } from '../os/proc.js';
+import { Task } from '../os/task.js';
+import type { Charge, GuardianOrder, Patience } from './guardian.js';
+import { Census, ProcessGroup } from './process-groups.js';
 
 const POLL_MS = 10;
-/** Clients end by themselves once their master has gone, so they get a moment for that. Frozen programs need none. */
+const { graceMs, afterTermMs }: Patience = JSON.parse(process.argv[2]);
+/** Each gets one SIGTERM, since a second tells a master to give up its results. */
 const ROUNDS = [
-  ['SIGCONT', 1000],
-  ['SIGTERM', 1000],
+  ['SIGCONT', graceMs],
+  ['SIGTERM', afterTermMs],
   ['SIGKILL', 5000],
 ] as const;
 
@@ -19,9 +22,14 @@ for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => {
 
 const charges = new Map<string, Charge>();
 for await (const line of createInterface({ input: process.stdin })) {
-  const { charge, watch }: GuardianOrder = JSON.parse(line);
-  if (watch) charges.set(JSON.stringify(charge), charge);
-  else charges.delete(JSON.stringify(charge));
+  const { key, charge }: GuardianOrder = JSON.parse(line);
+  if (charge) charges.set(key, charge);
+  else charges.delete(key);
+}
+
+interface Chore {
+  send?(signal: NodeJS.Signals): void;
+  isDone(census: Census): boolean;
 }
 
 function attempt(action: () => void): boolean {
@@ -33,35 +41,53 @@ function attempt(action: () => void): boolean {
   }
 }
 
-function send(charge: Charge, signal: NodeJS.Signals): void {
-  if ('group' in charge) {
-    signalGroup(charge.group, signal);
-    if (charge.endsAtOnce && signal === 'SIGCONT') signalGroup(charge.group, 'SIGTERM');
-  } else if ('cgroup' in charge) {
-    const { cgroup } = charge;
-    attempt(() => writeFileSync(`${cgroup}/cgroup.freeze`, '0'));
-    if (signal === 'SIGKILL') attempt(() => writeFileSync(`${cgroup}/cgroup.kill`, '1'));
-    attempt(() => {
-      for (const pid of readFileSync(`${cgroup}/cgroup.procs`, 'utf8').match(/[1-9]\d*/g) ?? [])
-        attempt(() => process.kill(Number(pid), signal === 'SIGCONT' ? 'SIGTERM' : signal));
-    });
-  }
+function endGroup(charge: Extract<Charge, { group: number }>, first: Census): Chore {
+  const group = new ProcessGroup(charge.group);
+  for (const witness of charge.witnesses) group.addWitness(Task.find(witness));
+  group.findMembers(first, charge.leaderIsUnreaped);
+  return {
+    send: (signal) => group.signal(signal),
+    isDone(census) {
+      group.findMembers(census);
+      return !group.isRunning();
+    },
+  };
 }
 
-function isCleared(charge: Charge, live: Set<number>): boolean {
-  if ('group' in charge) return !live.has(charge.group);
-  if ('cgroup' in charge) return attempt(() => rmdirSync(charge.cgroup));
-  if ('folder' in charge) return attempt(() => rmSync(charge.folder, { recursive: true }));
+function endCgroup(cgroup: string, grouped: Set<number>): Chore {
+  const members = (): number[] => (readSystemFile(`${cgroup}/cgroup.procs`).match(/[1-9]\d*/g) ?? []).map(Number);
+  return {
+    send(signal) {
+      attempt(() => writeFileSync(`${cgroup}/cgroup.freeze`, '0'));
+      if (signal === 'SIGKILL') attempt(() => writeFileSync(`${cgroup}/cgroup.kill`, '1'));
+      const tasks = members().flatMap((pid) => Task.open(pid) ?? []);
+      // Read again now that they are held, in case a number changed hands in between.
+      const still = members();
+      for (const task of tasks) {
+        if (still.includes(task.pid) && (signal === 'SIGKILL' || !grouped.has(task.group))) task.signal(signal);
+        task.close();
+      }
+    },
+    isDone: () => attempt(() => rmdirSync(cgroup)),
+  };
+}
+
+const first = new Census();
+const grouped = new Set([...charges.values()].flatMap((charge) => ('group' in charge ? charge.group : [])));
+let chores = [...charges.values()].map((charge): Chore => {
+  if ('group' in charge) return endGroup(charge, first);
+  if ('cgroup' in charge) return endCgroup(charge.cgroup, grouped);
+  if ('folder' in charge) return { isDone: () => attempt(() => rmSync(charge.folder, { recursive: true })) };
   // A successor may have put its own file there already.
   attempt(() => identityOf(charge.file) === charge.identity && rmSync(charge.file));
-  return true;
-}
+  return { isDone: () => true };
+});
 
-for (const [signal, graceMs] of ROUNDS) {
-  for (const charge of charges.values()) send(charge, signal);
-  for (let waited = 0; waited < graceMs && charges.size > 0; waited += POLL_MS) {
-    const live = liveGroups();
-    for (const [key, charge] of charges) if (isCleared(charge, live)) charges.delete(key);
-    if (charges.size > 0) await delay(POLL_MS);
+for (const [signal, waitMs] of ROUNDS) {
+  for (const chore of chores) chore.send?.(signal);
+  for (const end = performance.now() + waitMs; chores.length > 0 && performance.now() < end; ) {
+    const census = new Census();
+    chores = chores.filter((chore) => !chore.isDone(census));
+    if (chores.length > 0) await delay(POLL_MS);
   }
 }

@@ -31,6 +31,8 @@ export const endShape = z.object({
   outcome: z.enum(['completed', 'stopped', 'failed']),
   error: z.object({ code: z.string(), message: z.string() }).optional(),
   droppedEvents: count,
+  /** How many events the file holds, by which a missing chunk shows. */
+  events: count.optional(),
   /** How cores were kept awake, and the time that a hypervisor took from all of them, while schedules ran. */
   keepAwake: z.enum(KEEP_AWAKE_METHODS).optional(),
   stolenNs: count.optional(),

@@ -1,9 +1,10 @@
 import { closeSync, fstatSync, openSync, readSync } from 'node:fs';
 import { crc32 } from 'node:zlib';
 import type { z } from 'zod';
+import { sum } from '../base/collections.js';
 import { causeOf, InputError } from '../base/errors.js';
 import { fitsCatalog, isConsistent } from './catalog.js';
-import { EVENT_BYTES, EVENT_WORDS, EventView } from './events.js';
+import { EVENT_BYTES, EVENT_WORDS, EventView, KIND } from './events.js';
 import {
   CHUNK,
   CHUNK_MARK,
@@ -57,6 +58,7 @@ export class TraceReader {
   /** Every whole event, in the order of the file, through one view that moves on. Closes the file at the end. */
   *events(): Generator<EventView, void> {
     const view = new EventView(this.header.origin);
+    let [events, frames] = [0, 0];
     try {
       while (this.position < this.bytes) {
         const at = this.position;
@@ -67,10 +69,13 @@ export class TraceReader {
         const { buffer, byteOffset, length } = chunk.payload;
         view.words = new Int32Array(buffer, byteOffset, Math.floor(length / EVENT_BYTES) * EVENT_WORDS);
         for (view.at = 0; view.at < view.words.length; view.at += EVENT_WORDS) {
+          events++;
+          if (view.kind === KIND.frame) frames++;
           if (fitsCatalog(view, this.header.catalog)) yield view;
           else this.warn(`the chunk at byte ${at} has an event that makes no sense, which is left out`);
         }
       }
+      if (this.end && this.warnings.length === 0) this.checkCounts(this.end, events, frames);
       if (!this.end)
         this.warn(
           'the trace has no end, so its master was killed, is still running or ran out of disk; all that is whole was read',
@@ -78,6 +83,17 @@ export class TraceReader {
     } finally {
       closeSync(this.fd);
     }
+  }
+
+  /** Each chunk can be whole while others are missing. A trace that does not count its events still counts its frames. */
+  private checkCounts(end: TraceEnd, events: number, frames: number): void {
+    const ran = sum(end.totals.map((totals) => totals.frames));
+    if (end.events !== undefined && end.events !== events)
+      this.warn(
+        `the trace has ${events} events where ${end.events} were written, so chunks are ${events < end.events ? 'missing' : 'repeated'}`,
+      );
+    else if (end.events === undefined && frames + end.droppedEvents < ran)
+      this.warn(`the trace has ${frames} frames where ${ran} ran, so chunks are missing`);
   }
 
   private readHeader(): TraceHeader {

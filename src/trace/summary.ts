@@ -73,7 +73,7 @@ export class Summarizer {
   /** A runnable has several slots where its epoch has several frames. */
   readonly runnableOfSlot: RunnableTally[];
   readonly packed: boolean;
-  private droppedEvents = 0;
+  droppedEvents = 0;
 
   /** @param onFirstBreach Called once for each hyperepoch or runnable that goes over its monitor limit. */
   constructor(

@@ -12,6 +12,7 @@ export class TraceWriter {
   private queue: Buffer[] = [];
   /** Used again whenever all has been written, since fresh memory costs a page fault. */
   private readonly room = Buffer.alloc(256 * 1024);
+  private writtenEvents = 0;
   private backlogBytes = 0;
   private writing?: Promise<void>;
   private failed = false;
@@ -68,7 +69,9 @@ export class TraceWriter {
     await this.flush();
     await this.flush();
     const lose = (error: unknown): void => this.lose(0, causeOf(error));
-    await this.write(encodeChunk(CHUNK_TYPE.end, Buffer.from(JSON.stringify(end())))).catch(lose);
+    await this.write(
+      encodeChunk(CHUNK_TYPE.end, Buffer.from(JSON.stringify({ ...end(), events: this.writtenEvents }))),
+    ).catch(lose);
     await this.file.close().catch(lose);
   }
 
@@ -77,9 +80,13 @@ export class TraceWriter {
     this.queue = [];
     if (chunks.length === 0) return;
     const bytes = chunks.length === 1 ? chunks[0] : Buffer.concat(chunks);
-    await this.write(bytes).catch((error) =>
-      this.lose((bytes.length - chunks.length * CHUNK.payload) / EVENT_BYTES, causeOf(error)),
-    );
+    const events = (bytes.length - chunks.length * CHUNK.payload) / EVENT_BYTES;
+    try {
+      await this.write(bytes);
+      this.writtenEvents += events;
+    } catch (error) {
+      this.lose(events, causeOf(error));
+    }
     this.backlogBytes -= bytes.length;
   }
 

@@ -9,7 +9,7 @@ import { createLogger } from '../logger.js';
 const name = process.argv[2];
 const { command, windows } = (await json(process.stdin)) as { command: string[]; windows: Window[] };
 const log = createLogger(false);
-const children = new Children(true);
+const children = new Children();
 let isOver = false;
 try {
   const program = new Program(command, children, 'auto');
@@ -26,5 +26,5 @@ try {
   });
 } finally {
   isOver = true;
-  await children.end(0);
+  await children.end();
 }

@@ -1,7 +1,7 @@
 // The control socket: who may come in, and what a newcomer says it is.
 import { randomInt } from 'node:crypto';
 import { z } from 'zod';
-import { type Failure, StmError, toFailure } from '../../base/errors.js';
+import { type Failure, messageOf, StmError, toFailure } from '../../base/errors.js';
 import { ownGroups, ownUser } from '../../os/accounts.js';
 import { closeFd, type Watch } from '../../os/libc.js';
 import { connectTo, listenAt, type Peer, peerOf } from '../../os/sockets.js';
@@ -34,9 +34,9 @@ export function refuse(connection: Connection, failure: Failure): void {
 export class ControlListener {
   readonly discriminator: number;
   /** Throws to refuse the newcomer. Until it is set, callers are sent away to try again. */
-  onNewcomer?: (newcomer: Newcomer) => void;
+  onNewcomer?: (newcomer: Newcomer) => unknown;
   onRefusal: (message: string) => void = () => {};
-  private readonly listeners: Watch[] = [];
+  private readonly listeners: Pick<Watch, 'close'>[] = [];
   private readonly unnamed = new Set<Connection>();
 
   constructor(
@@ -69,7 +69,11 @@ export class ControlListener {
       ...(this.group === undefined ? [] : [groupSocket(this.group, this.discriminator)]),
     ];
     for (const name of names) {
-      const listener = listenAt(name, (fd) => this.accept(fd));
+      const listener = listenAt(
+        name,
+        (fd) => this.accept(fd),
+        (error) => this.onRefusal(messageOf(error)),
+      );
       if (!listener) {
         this.close();
         return name;
@@ -94,12 +98,13 @@ export class ControlListener {
     this.unnamed.add(connection);
     connection.mostLineBytes = MOST_HELLO_BYTES;
     connection.onClose = () => this.unnamed.delete(connection);
-    connection.onMessage = (message) => {
+    connection.onMessage = async (message) => {
+      connection.onMessage = () => {};
       clearTimeout(timer);
       this.unnamed.delete(connection);
       try {
         const hello = parseHello(message);
-        if (this.onNewcomer) this.onNewcomer({ connection, hello, peer });
+        if (this.onNewcomer) await this.onNewcomer({ connection, hello, peer });
         else connection.close();
       } catch (error) {
         const failure = toFailure(error);

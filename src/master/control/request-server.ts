@@ -3,7 +3,6 @@ import type { Logger } from 'pino';
 import { z } from 'zod';
 import { type Failure, StmError, toFailure } from '../../base/errors.js';
 import { closeFd } from '../../os/libc.js';
-import { hasHungUp } from '../../os/sockets.js';
 import type { Status } from '../../protocol/api.js';
 import type { Connection } from '../../protocol/connection.js';
 import { ANY_MANAGER, type End, type ManagerRequest, type Reply, RING_WATCHER } from '../../protocol/control.js';
@@ -71,7 +70,7 @@ export class RequestServer {
     if (name !== managerName && name !== ANY_MANAGER)
       throw new StmError('STM_ERROR_NOT_FOUND', `the master expects the schedule manager ${managerName}, not ${name}`);
     // The last one may have gone so recently that the event loop has not said so yet.
-    if (this.manager && !hasHungUp(this.manager.fd))
+    if (this.manager && !this.manager.hasHungUp)
       throw new StmError(
         'STM_ERROR_INVALID_STATE',
         `the schedule manager ${managerName} is already attached, and there can be only one`,

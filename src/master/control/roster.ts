@@ -1,9 +1,11 @@
 // The clients of a run: each one's way from hello to ready, and its loss.
+import { setTimeout as delay } from 'node:timers/promises';
 import { z } from 'zod';
 import { type Failure, must, StmError, toFailure } from '../../base/errors.js';
 import { listSome, suggest } from '../../base/words.js';
 import { Instant } from '../../os/clock.js';
 import { duplicateFd } from '../../os/libc.js';
+import { type ProcessIdentity, Task } from '../../os/task.js';
 import type { Board } from '../../protocol/board.js';
 import type { Connection } from '../../protocol/connection.js';
 import type { ClientSettings, ClientWelcome, End, FromClient, Readiness } from '../../protocol/control.js';
@@ -16,6 +18,10 @@ import { ClientMemory } from './client-memory.js';
 import type { Newcomer } from './listener.js';
 
 const MOST_MESSAGE_BYTES = 64 * 1024 * 1024;
+/** How long a newcomer waits for a client of its name to go, and how long if that one is seen to be ending. */
+const DEPARTURE_MS = 1000;
+const DYING_MS = 30_000;
+const POLL_MS = 5;
 
 const messageShape: z.ZodType<FromClient> = z.discriminatedUnion('type', [
   z.object({
@@ -35,7 +41,10 @@ export interface Member {
   memory?: ClientMemory;
   threads: ThreadPlan[];
   connection?: Connection;
-  pid: number;
+  /** Of the process that joined last: 0 in another PID namespace, and undefined if none has. */
+  pid?: number;
+  /** Absent where /proc does not show that process. */
+  identity?: ProcessIdentity;
 }
 
 export interface RosterEvents {
@@ -61,6 +70,7 @@ export interface RosterSetup {
 
 export class Roster {
   readonly members: Member[];
+  private isDismissed = false;
 
   constructor(
     private readonly setup: RosterSetup,
@@ -72,7 +82,6 @@ export class Roster {
       state: 'absent',
       memory: setup.memories[index],
       threads: [],
-      pid: 0,
     }));
     const dropAsMalformed = (client: number, what: string): void => this.dropAsMalformed(this.members[client], what);
     setup.pacer.onMalformed = dropAsMalformed;
@@ -83,7 +92,7 @@ export class Roster {
     return this.members.filter(({ state }) => state !== 'ready');
   }
 
-  admit({ connection, hello, peer }: Newcomer): void {
+  async admit({ connection, hello, peer }: Newcomer): Promise<void> {
     const names = this.members.map(({ plan }) => plan.name);
     const member = this.members[names.indexOf(hello.name)];
     if (!member)
@@ -91,10 +100,12 @@ export class Roster {
         'STM_ERROR_NOT_FOUND',
         `no schedule has a client ${hello.name}${suggest(hello.name, names)}; the clients are ${listSome(names)}`,
       );
+    if (member.state !== 'absent') await this.awaitDeparture(member);
+    if (this.isDismissed || connection.hasHungUp) return connection.close();
     if (member.state !== 'absent')
       throw new StmError(
         'STM_ERROR_INVALID_STATE',
-        `client ${hello.name} has already joined, as process ${member.pid}`,
+        `client ${hello.name} has already joined${member.pid ? `, as process ${member.pid}` : ''}`,
       );
     const { plan, board, boardFd, settings, data } = this.setup;
     member.threads = splitIntoThreads(member.plan, hello.threads === true);
@@ -108,6 +119,7 @@ export class Roster {
     member.state = 'joined';
     member.connection = connection;
     member.pid = peer.pid;
+    member.identity = identify(peer.pid);
     connection.mostLineBytes = MOST_MESSAGE_BYTES;
     connection.onMessage = (message) => this.receive(member, message);
     connection.onClose = (malformed) =>
@@ -127,7 +139,19 @@ export class Roster {
 
   /** Tells every client how the run ended. */
   dismiss(failure: Failure | undefined): void {
+    this.isDismissed = true;
     for (const member of this.members) this.release(member, failure);
+  }
+
+  /** A killed process gives up its memory before its sockets, and its successor may be here sooner than that. */
+  private async awaitDeparture(member: Member): Promise<void> {
+    const { connection, identity } = member;
+    const task = identity && Task.find(identity);
+    const began = performance.now();
+    const isWorthWaiting = (): boolean =>
+      performance.now() - began < (task && (!task.exists() || task.isExiting) ? DYING_MS : DEPARTURE_MS);
+    while (member.connection === connection && isWorthWaiting()) await delay(POLL_MS);
+    task?.close();
   }
 
   private receive(member: Member, raw: unknown): void {
@@ -198,4 +222,10 @@ export class Roster {
     member.memory = undefined;
     member.state = 'absent';
   }
+}
+
+function identify(pid: number): ProcessIdentity | undefined {
+  const task = Task.open(pid);
+  task?.close();
+  return task && { pid, startTime: task.startTime };
 }

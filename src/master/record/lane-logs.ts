@@ -8,9 +8,14 @@ import type { Schedule } from '../../schedule/model.js';
 import { type EventView, KIND } from '../../trace/events.js';
 import type { Totals } from '../../trace/format.js';
 
-/** Opens `NAME.log` in the folder for appending. A name cannot lead out of the folder. */
+/** `NAME.log` in the folder. A name cannot lead out of the folder. */
+export function logFileOf(folder: string, name: string): string {
+  return join(folder, `${name.replace(/[^\p{L}\p{M}\p{N}_.-]/gu, '_').slice(0, 200)}.log`);
+}
+
+/** Opens it for appending. */
 export function openLogFile(folder: string, name: string): number {
-  const file = join(folder, `${name.replace(/[^\p{L}\p{N}_.-]/gu, '_').slice(0, 200)}.log`);
+  const file = logFileOf(folder, name);
   try {
     mkdirSync(folder, { recursive: true });
     return openSync(file, 'a');

@@ -124,7 +124,7 @@ scenario(
     );
     await scene
       .stm('run', file, '-e', 200)
-      .exits(0, /s\.s\.FILL_submittee +100 us +200 [\s\S]*completed: 400 frames[^\n]*events\n/);
+      .exits(0, /s\.s\.FILL_submittee +100 us +200 [\s\S]*completed: 400 frames[^\n]*events[^\n]*\n/);
   },
 );
 

@@ -10,6 +10,8 @@ export interface EpochSummary {
   hyperepoch: string;
   /** The hyperepoch's period over the number of frames, where they run back to back. */
   periodNs: number;
+  /** How many of its frames are planned each second. Less than its period suggests if they do not fill the hyperepoch's. */
+  rateHz: number;
   frames: number;
   overruns: number;
   skipped: number;
@@ -59,6 +61,7 @@ export class EpochTallies {
           name,
           hyperepoch,
           periodNs: periodNs || Math.round(wholePeriodNs / frames),
+          rateHz: (1e9 * frames) / wholePeriodNs,
           frames: duration.count,
           overruns,
           skipped: skipped * frames,

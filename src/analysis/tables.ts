@@ -1,5 +1,5 @@
 // The tables of an analysis, once for the terminal and the page.
-import { formatNs } from '../base/durations.js';
+import { formatNs, formatRate } from '../base/durations.js';
 import type { Distribution } from '../trace/distribution.js';
 import type { Analysis } from './analyzer.js';
 import type { Blame, Cause } from './blame.js';
@@ -31,7 +31,9 @@ export function tablesOf(analysis: Analysis): Table[] {
     head: [title, 'period', 'frames', 'skipped', 'overruns', 'latency p50', 'p99', 'max', 'duration p50', 'p99', 'max'],
     rows: all.map((each) => [
       label(each),
-      time(each.periodNs, 4),
+      'rateHz' in each && each.rateHz * each.periodNs < 0.99e9
+        ? `${formatNs(each.periodNs, 4)}, at ${formatRate(each.rateHz)}`
+        : time(each.periodNs, 4),
       ...[each.frames, each.skipped, each.overruns].map(count),
       ...times(each.releaseLatencyNs, 'p50', 'p99', 'max'),
       ...times(each.durationNs, 'p50', 'p99', 'max'),

@@ -19,6 +19,17 @@ export function parseDuration(text: string): number | undefined {
   return Number.isSafeInteger(ns) ? ns : undefined;
 }
 
+/** Whole nanoseconds between two cycles at a rate such as "30 Hz", or undefined. Rounded down, so that multiples fit. */
+export function parseRate(text: string): number | undefined {
+  const [, number, kilo] = /^\+?(\d+\.?\d*|\.\d+)\s*(k?)hz$/i.exec(text.trim()) ?? [];
+  const ns = Math.floor((kilo ? 1e6 : 1e9) / Number(number) + 1e-6);
+  return Number.isSafeInteger(ns) ? ns : undefined;
+}
+
+export function formatRate(hertz: number): string {
+  return `${Number(hertz.toPrecision(4))} Hz`;
+}
+
 /** A time in the unit that suits it, to `digits` significant digits. */
 export function formatNs(ns: number, digits = 3): string {
   const rounded = Number(ns.toPrecision(digits));

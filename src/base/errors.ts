@@ -75,12 +75,18 @@ const MOST_PROBLEMS_SHOWN = 100;
 
 /** Gathers what is wrong with one file, so that all of it is reported at once. */
 export class Problems {
+  /** What is allowed, but probably not meant. */
+  readonly warnings: string[] = [];
   private readonly found: { line: number; text: string }[] = [];
 
   constructor(readonly file: string) {}
 
   add(line: number, text: string): void {
     this.found.push({ line, text });
+  }
+
+  warn(line: number, text: string): void {
+    this.warnings.push(`${this.file}:${line}: ${text}`);
   }
 
   /** Reports a problem after which the file cannot be read any further. */

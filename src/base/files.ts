@@ -75,7 +75,9 @@ function decode(bytes: Buffer, file: string): string {
 function decodeCodePage(bytes: Buffer, file: string): string {
   const text = normalizeText(bytes.toString('latin1'));
   if (text.includes('\0')) return text;
-  const line = text.split('\n').findIndex((row) => /[\x80-\x9f\xa1-\xb4\xb6-\xff]/.test(row.replace(/(^|\s)#.*/, '')));
+  const line = text
+    .split('\n')
+    .findIndex((row) => /[\x80-\x9f\xa1-\xb4\xb6-\xff]/.test(row.replace(/(^|[\s;])(#|\/\/).*/, '')));
   if (line >= 0)
     throw new InputError(`${file}:${line + 1}: has a character in an unknown encoding (save the file as UTF-8)`);
   return text.replace(/[\x80-\x9f]/g, '?');

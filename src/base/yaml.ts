@@ -1,4 +1,5 @@
 import { EVENT_ID, type Event, getScalarValue, parseEvents, SCALAR_STYLE, YAMLException } from 'js-yaml';
+import { countWhile } from './collections.js';
 import type { Problems } from './errors.js';
 
 const MAX_DEPTH = 64;
@@ -31,10 +32,8 @@ export function parseYaml(source: string, problems: Problems, firstLine = 1): Ya
     events = parseEvents(text, { maxDepth: MAX_DEPTH });
   } catch (error) {
     if (!(error instanceof YAMLException)) throw error;
-    const reason = error.reason.includes('maxDepth')
-      ? `nesting is deeper than the limit of ${MAX_DEPTH}`
-      : error.reason;
-    problems.fail(firstLine + (error.mark?.line ?? 0), `bad YAML: ${reason}`);
+    const line = error.mark?.line ?? 0;
+    problems.fail(firstLine + line, `bad YAML: ${explain(error.reason, text.split('\n', line + 1)[line] ?? '')}`);
   }
   const lineAt = lineFinder(text, firstLine);
   const fail = (offset: number, reason: string): never => problems.fail(lineAt(offset), `bad YAML: ${reason}`);
@@ -50,6 +49,13 @@ export function parseYaml(source: string, problems: Problems, firstLine = 1): Ya
       return lineAt(offsetOf(placed.root, placed.places, path));
     },
   };
+}
+
+function explain(reason: string, line: string): string {
+  if (reason.includes('maxDepth')) return `nesting is deeper than the limit of ${MAX_DEPTH}`;
+  if (!reason.includes('indent') || reason.includes('tab ')) return reason;
+  if (/(^|[:-]) *\t/.test(line)) return 'this line has a tab where a space is needed';
+  return `${reason} (${reason.includes('deficient') ? 'is a bracket or a quote before it still open?' : 'line it up with the keys that it belongs with'})`;
 }
 
 type Places = Map<Yaml, Map<string, number>>;
@@ -71,13 +77,7 @@ function lineFinder(text: string, firstLine: number): (offset: number) => number
   let ends: number[] | undefined;
   return (offset) => {
     ends ??= Array.from(text.matchAll(/\n/g), (match) => match.index);
-    let [low, high] = [0, ends.length];
-    while (low < high) {
-      const middle = (low + high) >> 1;
-      if (ends[middle] < offset) low = middle + 1;
-      else high = middle;
-    }
-    return firstLine + low;
+    return firstLine + countWhile(ends, (end) => end < offset);
   };
 }
 
@@ -129,7 +129,8 @@ class Builder {
     return this.offset;
   }
 
-  private node(): Yaml {
+  /** @param isName A key or an item of a list, where `null` is a name like any other. */
+  private node(isName = false): Yaml {
     const event = this.events[this.next++];
     if (event.type === EVENT_ID.POP || event.type === EVENT_ID.DOCUMENT) return null;
     const anchor = event.anchorStart < 0 ? undefined : this.text.slice(event.anchorStart, event.anchorEnd);
@@ -140,7 +141,7 @@ class Builder {
     let value: Yaml;
     if (event.type === EVENT_ID.SCALAR) {
       value = getScalarValue(this.text, event);
-      if (event.style === SCALAR_STYLE.PLAIN && /^(null|~|)$/i.test(value)) value = null;
+      if (event.style === SCALAR_STYLE.PLAIN && (isName ? /^~?$/ : /^(null|~|)$/i).test(value)) value = null;
     } else {
       value = event.type === EVENT_ID.SEQUENCE ? this.sequence() : this.mapping();
     }
@@ -162,27 +163,38 @@ class Builder {
     this.places?.set(items, new Map());
     while (!this.closes()) {
       this.places?.get(items)?.set(String(items.length), this.peekOffset());
-      items.push(this.node());
+      items.push(this.node(true));
     }
     return items;
   }
 
   private mapping(): YamlMap {
     const map: YamlMap = Object.create(null);
-    const merged: Yaml[] = [];
+    const merged: YamlMap[] = [];
     this.places?.set(map, new Map());
     while (!this.closes()) {
       const offset = this.peekOffset();
-      const key = this.node() ?? 'null';
+      const key = this.node(true) ?? this.fail(offset, 'a key must be a name');
       if (typeof key !== 'string') this.fail(offset, 'a key must be a name');
       if (key in map) this.fail(offset, `key ${key} is given twice`);
       this.places?.get(map)?.set(key, offset);
-      if (key === '<<') merged.push(this.node());
+      if (key === '<<') merged.push(...this.mergedMaps(offset));
       else map[key] = this.node();
     }
-    for (const source of merged.flat().filter(isYamlMap)) {
+    for (const source of merged) {
       for (const key in source) if (!(key in map)) map[key] = source[key];
     }
     return map;
+  }
+
+  private mergedMaps(offset: number): YamlMap[] {
+    return [this.node()].flat().map((source) => {
+      if (isYamlMap(source)) return source;
+      const hint = typeof source === 'string' ? ` (did you mean *${source.slice(0, 60)}?)` : '';
+      return this.fail(
+        offset,
+        `<<: can merge only maps, and is given ${typeof source === 'string' ? 'text' : source ? 'a list' : 'nothing'}${hint}`,
+      );
+    });
   }
 }

@@ -29,11 +29,13 @@ export async function loadApplicationGraph(file: string): Promise<Graph> {
     importApplication(file),
     import('../compiler/read-graph.js'),
   ]);
+  // The lines are those of a graph that the user never sees.
+  const inFile = (text: string): string => text.replace(/^(:\d*:? )?/gm, () => `${file}: `);
   try {
     const { graph, data } = application[PLAN]();
-    return { ...readGraph(graph, ''), file, data };
+    const read = readGraph(graph, '');
+    return { ...read, file, data, warnings: read.warnings.map(inFile) };
   } catch (error) {
-    // The lines are those of a graph that the user never sees.
-    throw new InputError(messageOf(error).replace(/^(:\d*:? )?/gm, () => `${file}: `));
+    throw new InputError(inFile(messageOf(error)));
   }
 }

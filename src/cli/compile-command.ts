@@ -1,3 +1,4 @@
+import { setFlagsFromString } from 'node:v8';
 import { dump } from 'js-yaml';
 import { InputError } from '../base/errors.js';
 import { readText, refuseOverwrite, writeWhole } from '../base/files.js';
@@ -24,9 +25,11 @@ export async function compile(flags: CompileFlags): Promise<void> {
   const kpiFile = typeof kpis === 'string' ? kpis : undefined;
   refuseOverwrite(output, [input, wcet]);
   refuseOverwrite(kpiFile, [input, output, wcet]);
+  // V8 would let the heap of a large graph grow to four times what is alive.
+  setFlagsFromString('--heap-growing-percent=60');
   const graph = await loadGraph(input);
   const unused = wcet === undefined ? [] : applyBudgets(graph, readText(wcet), wcet);
-  for (const warning of unused) printError(`warning: ${warning}`);
+  for (const warning of [...graph.warnings, ...unused]) printError(`warning: ${warning}`);
   const { schedule, reports } = compileGraph(graph, { searchSeconds: flags.time, heuristic: flags.heuristic });
   const yaml = dump({ graph: graph.name, schedule: graph.id, hyperepochs: reports }, { lineWidth: -1 });
   print(

@@ -7,7 +7,7 @@ import { isModule, loadApplicationGraph } from './application.js';
 
 /** A schedule whose first line is spoilt is still told by its sections, so that it gets a schedule's messages. */
 function isSchedule(text: string): boolean {
-  return /^\s*VERSION\s+[^\s:]/.test(text) || /^(SCHEDULE \d|HYPEREPOCH\s*\{|CLIENT\()/m.test(text);
+  return /^(\s*(#|\/\/).*\n)*\s*VERSION\s+[^\s:]/.test(text) || /^(SCHEDULE \d|HYPEREPOCH\s*\{|CLIENT\()/m.test(text);
 }
 
 /** Reads a schedule or a graph, telling by content. An application is told by its name, since reading it runs it. */
@@ -28,5 +28,8 @@ export async function loadGraph(file: string): Promise<Graph> {
 /** A graph is compiled on the way. */
 export async function loadSchedule(file: string): Promise<Schedule> {
   const loaded = await loadEither(file);
-  return 'slots' in loaded ? loaded : (await import('../compiler/compile.js')).compile(loaded).schedule;
+  if ('slots' in loaded) return loaded;
+  const { schedule } = (await import('../compiler/compile.js')).compile(loaded);
+  schedule.warnings.unshift(...loaded.warnings);
+  return schedule;
 }

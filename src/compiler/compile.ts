@@ -1,15 +1,16 @@
 import { largest, sum } from '../base/collections.js';
 import { badParameter, InputError, Problems, StmError } from '../base/errors.js';
 import { MAX_FILE_BYTES } from '../base/files.js';
-import { allInstructions, awaitedFence, type Schedule } from '../schedule/model.js';
+import { awaitedFence, type Schedule } from '../schedule/model.js';
 import { readSchedule } from '../schedule/read.js';
 import { writeSchedule } from '../schedule/write.js';
 import { boundsOf } from './bounds.js';
+import { orderCopyByCopy } from './copies.js';
 import { Emitter } from './emit.js';
 import { emitMetadata } from './emit-metadata.js';
 import type { Graph } from './graph.js';
 import { orderByFences } from './ordering.js';
-import { prove } from './proof.js';
+import { framesToProve, prove } from './proof.js';
 import { type HyperepochReport, reportOn } from './report.js';
 import { Search } from './search.js';
 import { orderStreams } from './stream-order.js';
@@ -33,7 +34,14 @@ export function compile(graph: Graph, { searchSeconds = 0, heuristic = 'default'
     throw badParameter(`searchSeconds must be 0 or more, not ${searchSeconds}`);
   if (heuristic !== 'default' && heuristic !== 'serial')
     throw badParameter(`the heuristic is default or serial, not ${heuristic}`);
-  const isSerial = heuristic === 'serial';
+  const { text, reports } = plan(graph, searchSeconds, heuristic === 'serial');
+  if (Buffer.byteLength(text) > MAX_FILE_BYTES)
+    throw new InputError(`${graph.file}: its schedule would be larger than the limit of 64 MiB`);
+  return { schedule: readBack(text, graph), reports };
+}
+
+/** Only the text comes out, so that the memory of a large search is free again before that is read. */
+function plan(graph: Graph, searchSeconds: number, isSerial: boolean): { text: string; reports: HyperepochReport[] } {
   const problems = new Problems(graph.file);
   const prepared = graph.hyperepochs.map((hyperepoch) => {
     const tasks = buildTasks(hyperepoch);
@@ -46,25 +54,27 @@ export function compile(graph: Graph, { searchSeconds = 0, heuristic = 'default'
     ) {
       problems.add(hyperepoch.at.line, `the times in hyperepoch ${hyperepoch.name} add up to more than 104 days`);
     }
-    return { hyperepoch, bounds, table: new Timetable(tasks, orderStreams(tasks, problems), isSerial) };
+    return {
+      hyperepoch,
+      bounds,
+      table: new Timetable(tasks, orderStreams(tasks, problems), isSerial),
+    };
   });
   problems.throwIfAny();
 
   const emitter = new Emitter(graph);
   const reports = prepared.map(({ hyperepoch, bounds, table }, id) => {
-    const order = new Search(table, bounds.lowerBoundNs).run(1000 * searchSeconds);
+    const order = new Search(table, bounds.lowerBoundNs).run(1000 * searchSeconds, () => orderCopyByCopy(table));
     const ordering = orderByFences(table, order, isSerial);
     emitter.addHyperepoch(hyperepoch, ordering);
-    const waits = [...allInstructions(emitter.program.clients)].filter(
-      ({ lane, instruction }) => lane.hyperepochId === id && awaitedFence(instruction),
+    const instructions = emitter.program.clients.flatMap(({ lanes }) =>
+      lanes.flatMap((lane) => (lane.hyperepochId === id ? lane.instructions : [])),
     );
-    return reportOn(hyperepoch, [...ordering.placements.values()], bounds, waits.length);
+    framesToProve(hyperepoch, instructions, problems, () => hyperepoch.at.line);
+    return reportOn(hyperepoch, [...ordering.placements.values()], bounds, instructions.filter(awaitedFence).length);
   });
   const lengths = new Map(graph.hyperepochs.map((hyperepoch, i) => [hyperepoch, reports[i].lengthNs]));
-  const text = writeSchedule(emitter.program, emitMetadata(graph, emitter, lengths));
-  if (Buffer.byteLength(text) > MAX_FILE_BYTES)
-    throw new InputError(`${graph.file}: its schedule would be larger than the limit of 64 MiB`);
-  return { schedule: readBack(text, graph), reports };
+  return { text: writeSchedule(emitter.program, emitMetadata(graph, emitter, lengths)), reports };
 }
 
 /** The text is read like anyone's, and proved against the graph by code that knows nothing of the search. */

@@ -1,8 +1,9 @@
 import { Graphviz } from '@hpcc-js/wasm-graphviz';
-import { groupBy } from '../base/collections.js';
-import { formatNs } from '../base/durations.js';
-import { printable } from '../base/words.js';
-import { type Graph, type Runnable, runnablesOf } from './graph.js';
+import { groupBy, sum } from '../base/collections.js';
+import { formatNs, formatRate } from '../base/durations.js';
+import { plural, printable } from '../base/words.js';
+import type { Box, Picture } from './folding.js';
+import { type Graph, type GraphEpoch, type Runnable, rateOf } from './graph.js';
 
 const FILLS = ['#cfe2f7', '#fde0c5', '#d3ecd0', '#e6d7f2', '#fbf0b8', '#cdeeee', '#f7d3dc', '#e2e2e2'];
 
@@ -11,27 +12,47 @@ function quoted(...lines: string[]): string {
   return `"${lines.map((line) => printable(line).replace(/[\\"]/g, '\\$&').replaceAll('&', '&amp;')).join('\\n')}"`;
 }
 
-/** An SVG picture: a box for each epoch, a colour for each client, and ellipses for submittees. */
-export async function drawGraph(graph: Graph): Promise<string> {
-  const runnables = runnablesOf(graph);
-  const ids = new Map(runnables.map((runnable, i) => [runnable, `r${i}`]));
-  const node = (runnable: Runnable): string => {
-    const { client, name, wcetNs, requests, submitter, aliasSteps } = runnable;
-    const needs = requests.map((request) => (request.length === 1 ? request[0].name : request[0].type)).join(', ');
-    const turn = aliasSteps.length > 1 ? `, turn ${aliasSteps.indexOf(runnable) + 1} of ${aliasSteps.length}` : '';
-    const fill = FILLS[graph.clients.indexOf(client) % FILLS.length];
-    return `${ids.get(runnable)} [label=${quoted(`${client.name}.${name}`, `${formatNs(wcetNs)} on ${needs}${turn}`)}, fillcolor="${fill}"${submitter ? ', shape=ellipse' : ''}];`;
+function describeRunnable(runnable: Runnable): string {
+  const { wcetNs, requests, aliasSteps } = runnable;
+  const needs = requests.map((request) => (request.length === 1 ? request[0].name : request[0].type)).join(', ');
+  return `${formatNs(wcetNs)} on ${needs}${aliasSteps.length > 1 ? `, turn ${aliasSteps.indexOf(runnable) + 1} of ${aliasSteps.length}` : ''}`;
+}
+
+function describePace(epoch: GraphEpoch): string {
+  const { frames, periodNs, hyperepoch } = epoch;
+  const pace = `${frames > 1 ? `${frames} frames, ` : ''}${periodNs === undefined ? 'no period of its own' : `every ${formatNs(periodNs, 4)}`}`;
+  return periodNs !== undefined && frames * periodNs < 0.99 * hyperepoch.periodNs
+    ? `${pace}, at ${formatRate(rateOf(epoch))} in all`
+    : pace;
+}
+
+/** An SVG picture: a frame for each epoch, a colour for each client, and ellipses for submittees. */
+export async function drawGraph(graph: Graph, { foldedBy, inRows, boxes }: Picture): Promise<string> {
+  const ids = new Map(boxes.map((box, i) => [box, `r${i}`]));
+  const node = (box: Box): string => {
+    const { name, runnables } = box;
+    const [first] = runnables;
+    const about = foldedBy
+      ? `${plural(runnables.length, 'runnable')}, ${formatNs(sum(runnables.map(({ wcetNs }) => wcetNs)))}`
+      : describeRunnable(first);
+    const fill = FILLS[graph.clients.indexOf(first.client) % FILLS.length];
+    return `${ids.get(box)} [label=${quoted(name, about)}, fillcolor="${fill}"${!foldedBy && first.submitter ? ', shape=ellipse' : ''}];`;
   };
-  const clusters = [...groupBy(runnables, ({ epoch }) => epoch)].map(([{ id, frames, periodNs }, own], i) => {
-    const pace = `${frames > 1 ? `${frames} frames, ` : ''}${periodNs === undefined ? 'no period of its own' : `every ${formatNs(periodNs, 4)}`}`;
-    return `subgraph cluster${i} { label=${quoted(`${id} (${pace})`)}; color="#999999"; style=rounded;\n${own.map(node).join('\n')}\n}`;
-  });
-  const edges = runnables.flatMap((runnable) =>
-    runnable.dependencies.map(
-      (other) => `${ids.get(other)} -> ${ids.get(runnable)}${other === runnable.submitter ? ' [style=dashed]' : ''};`,
+  const clusters = [...groupBy(boxes, ({ runnables }) => runnables[0].epoch)].map(
+    ([epoch, own], i) =>
+      `subgraph cluster${i} { label=${quoted(`${epoch.id} (${describePace(epoch)})`)}; color="#999999"; style=rounded;\n${own.map(node).join('\n')}\n}`,
+  );
+  const edges = boxes.flatMap((box) =>
+    [...box.before].map(
+      (other) =>
+        `${ids.get(other)} -> ${ids.get(box)}${!foldedBy && other.runnables[0] === box.runnables[0].submitter ? ' [style=dashed]' : ''};`,
     ),
   );
+  const title = foldedBy ? `${graph.name}, folded by ${foldedBy}` : graph.name;
   // The limits keep the layout of hundreds of runnables to seconds.
-  const settings = `label=${quoted(graph.name)}; labelloc=t; fontname=Helvetica; nslimit=5; mclimit=0.5; node [shape=box, style="filled,rounded", fontname=Helvetica, fontsize=11];`;
+  const layout = inRows
+    ? 'nslimit=5; mclimit=0.5;'
+    : 'layout=neato; overlap=false; outputorder=edgesfirst; edge [color="#00000040"];';
+  const settings = `label=${quoted(title)}; labelloc=t; fontname=Helvetica; ${layout} node [shape=box, style="filled,rounded", fontname=Helvetica, fontsize=11];`;
   return (await Graphviz.load()).dot(['digraph G {', settings, ...clusters, ...edges, '}'].join('\n'));
 }

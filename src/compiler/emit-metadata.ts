@@ -98,6 +98,6 @@ function item(tag: string, fields: Record<string, Value | undefined>, listKey?: 
 function scalar(value: Value): string {
   if (Array.isArray(value)) return `[${value.map(scalar).join(', ')}]`;
   // Dotted names are nearly all that is written, and need no library to be told apart from other things.
-  if (typeof value === 'number' || /^[A-Za-z_]\w*\.[\w.]+$/.test(value)) return String(value);
+  if (typeof value === 'number' || value === 'CPU' || /^[A-Za-z_]\w*\.[\w.]+$/.test(value)) return String(value);
   return dump(value, { forceQuotes: /[^\w.-]/.test(value), quoteStyle: 'double', lineWidth: -1 }).trim();
 }

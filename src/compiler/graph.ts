@@ -83,8 +83,14 @@ export interface Graph {
   id: number;
   hyperepochs: GraphHyperepoch[];
   clients: GraphClient[];
+  warnings: string[];
   /** Where it comes from an application. */
   data?: DataPlan;
+}
+
+/** How many frames of the epoch run each second. */
+export function rateOf({ frames, hyperepoch }: GraphEpoch): number {
+  return (1e9 * frames) / hyperepoch.periodNs;
 }
 
 export function runnablesOf(graph: Graph): Runnable[] {
@@ -115,6 +121,9 @@ export const KEYS = {
 /** Reports a name that a schedule file could not hold. Only a runnable's name may have dots. */
 export function checkName(at: Cursor, what: string): void {
   const forbidden = (what === 'runnable' ? /[\s\p{Cc}(),;]/u : /[\s\p{Cc}(),;{}[\]:%.]/u).exec(at.name);
-  if (forbidden) at.report(`the name of ${what} "${at.name}" may not hold ${JSON.stringify(forbidden[0])}`);
+  if (forbidden)
+    at.report(
+      `the name of ${what} ${JSON.stringify(at.name)} may not hold ${forbidden[0] === '\n' ? 'a line break' : JSON.stringify(forbidden[0])}`,
+    );
   else if (at.name === '') at.report(`a ${what} needs a name`);
 }

@@ -5,14 +5,15 @@ import { applies, type Client, type FenceId, type Instruction, type Lane, type S
 
 /** All that is certain at one point of a lane or a stream. */
 export interface Moment {
-  /** For each lane and stream, how many of its steps are over. */
-  done: Int32Array;
+  /** For each chain, how many of its steps are over. */
+  done: number[];
   /** The frame is at least this old. */
   ageNs: number;
 }
 
+/** A chain is steps that certainly follow each other. Fewer chains than lanes keep a moment small. */
 interface Step {
-  thread: number;
+  chain: number;
   number: number;
 }
 
@@ -22,11 +23,12 @@ export interface Execution extends Step {
 }
 
 export function precedes(step: Step, moment: Moment): boolean {
-  return moment.done[step.thread] >= step.number;
+  return step.chain < moment.done.length && moment.done[step.chain] >= step.number;
 }
 
 interface Thread {
-  index: number;
+  /** Its core, or its stream. Threads with the same one share a chain, as far as their steps prove to be in order. */
+  place: string;
   client: Client;
   isStream: boolean;
   queue: { instruction: Instruction; issued?: Moment }[];
@@ -45,43 +47,55 @@ export function playFrame(
   slots: ReadonlyMap<Instruction, Slot[]>,
   problems: Problems,
 ): Execution[] {
-  const width = lanes.length + new Set(lanes.flatMap(({ client }) => client.streams)).size;
   const threads: Thread[] = [];
-  const spawn = (client: Client, isStream: boolean, instructions: Instruction[]): Thread => {
+  const spawn = (client: Client, place: string, isStream: boolean, instructions: Instruction[]): Thread => {
     const queue = instructions.filter(({ guard }) => applies(guard, frame)).map((instruction) => ({ instruction }));
     threads.push({
-      index: threads.length,
+      place,
       client,
       isStream,
       queue,
       next: 0,
-      now: { done: new Int32Array(width), ageNs: 0 },
+      now: { done: [], ageNs: 0 },
     });
     return threads[threads.length - 1];
   };
-  const ready = lanes.map(({ client, lane }) => spawn(client, false, lane.instructions));
+  const ready = lanes.map(({ client, lane }) => spawn(client, `${client.soc}:${lane.core}`, false, lane.instructions));
   const streams = new Map<string, Thread>();
   const signals = new Map<FenceId, Moment>();
   const sleepers = new Map<FenceId, Set<Thread>>();
   const executions: Execution[] = [];
 
-  const execute = ({ index, now }: Thread, slot: Slot): void => {
-    executions.push({ slot, start: copy(now), thread: index, number: ++now.done[index] });
+  const lastSteps = new Map<string | Thread, Step>();
+  const takeStep = (thread: Thread): Step => {
+    const shared = lastSteps.get(thread.place);
+    const key = !shared || precedes(shared, thread.now) ? thread.place : thread;
+    const { chain = lastSteps.size, number = 0 } = lastSteps.get(key) ?? {};
+    const step = { chain, number: number + 1 };
+    const { done } = thread.now;
+    while (done.length <= chain) done.push(0);
+    done[chain] = step.number;
+    lastSteps.set(key, step);
+    return step;
+  };
+  const execute = (thread: Thread, slot: Slot): void => {
+    executions.push({ slot, start: copy(thread.now), ...takeStep(thread) });
   };
   const signal = ({ now }: Thread, fence: FenceId): void => {
     signals.set(fence, copy(now));
     for (const sleeper of sleepers.get(fence) ?? []) ready.push(sleeper);
   };
   const issue = (lane: Thread, instruction: Instruction & { stream: string }): void => {
-    const { client, index, now } = lane;
-    const stream = entry(streams, `${client.soc}:${client.name}:${instruction.stream}`, () => spawn(client, true, []));
+    const { client, now } = lane;
+    const place = `${client.soc}:${client.name}:${instruction.stream}`;
+    const stream = entry(streams, place, () => spawn(client, place, true, []));
     if (stream.lastIssue && !precedes(stream.lastIssue, now)) {
       problems.add(
         instruction.line,
         `nothing orders this against line ${stream.lastIssue.line}, so the order on stream ${instruction.stream} depends on timing`,
       );
     }
-    stream.lastIssue = { thread: index, number: ++now.done[index], line: instruction.line };
+    stream.lastIssue = { ...takeStep(lane), line: instruction.line };
     stream.queue.push({ instruction, issued: copy(now) });
     ready.push(stream);
   };
@@ -118,6 +132,7 @@ function copy({ done, ageNs }: Moment): Moment {
 }
 
 function merge(into: Moment, { done, ageNs }: Moment): void {
+  while (into.done.length < done.length) into.done.push(0);
   for (let i = 0; i < done.length; i++) into.done[i] = Math.max(into.done[i], done[i]);
   into.ageNs = Math.max(into.ageNs, ageNs);
 }

@@ -35,8 +35,9 @@ export interface CompileResult {
  * @throws `STM_ERROR_BAD_PARAMETER` for a bad option, or a bad graph: the message has a line for each problem.
  */
 export function compileGraph(graph: string, options: CompileOptions = {}): CompileResult {
-  const { schedule, reports } = compile(readGraph(graph, options.file ?? 'graph'), options);
-  return { schedule: schedule.text, hyperepochs: reports, warnings: schedule.warnings };
+  const read = readGraph(graph, options.file ?? 'graph');
+  const { schedule, reports } = compile(read, options);
+  return { schedule: schedule.text, hyperepochs: reports, warnings: [...read.warnings, ...schedule.warnings] };
 }
 
 /**

@@ -7,7 +7,6 @@ import type { Timetable } from './timetable.js';
 
 /** A lane (a client on a CPU) or a stream: what is on it runs in order by itself. */
 export interface Track {
-  index: number;
   client: GraphClient;
   resource: Resource;
   placements: Placement[];
@@ -25,7 +24,9 @@ export interface Placement {
   waitsUntilNs?: number;
   /** Nothing orders it after the frame's release, so it waits for the fence that opens the frame. */
   isRoot: boolean;
-  /** For each track, the rank of the last placement on it that is over when this one is. */
+  /** The number of its CPU or engine. What is on one of those runs in order, whichever client's it is. */
+  processor: number;
+  /** For each processor, the rank of the last placement on it that is over when this one is. */
   clock: Int32Array;
   passedNs: number;
 }
@@ -46,23 +47,24 @@ export function orderByFences(table: Timetable, order: Int32Array, isSerial: boo
     const [{ client }] = task.steps;
     const resource = task.submitter ? table.resourcesOf(task.submitter.index)[1] : table.resourcesOf(task.index)[0];
     return entry(tracks, `${client.name} ${resource.id}`, () => ({
-      index: tracks.size,
       client,
       resource,
       placements: [],
     }));
   };
-  for (const task of tasks) if (task.steps.length > 0) trackOf(task);
+  const processors = new Map(
+    table.resources.filter(({ kind }) => kind === 'cpu' || kind === 'engine').map((resource, i) => [resource, i]),
+  );
 
   const placements = new Map<Task, Placement>();
-  /** What a marker stands for: the last of its predecessors on each track. */
+  /** What a marker stands for: the last of its predecessors on each processor. */
   const markers = new Map<Task, Placement[]>();
   const holders = new Map<Resource | undefined, Placement>();
   for (const task of tasks) {
     const before = task.before.flatMap((other) => markers.get(other) ?? must(placements.get(other)));
     if (task.steps.length === 0) {
       markers.set(task, [
-        ...new Map(before.sort((a, b) => a.rank - b.rank).map((each) => [each.track, each])).values(),
+        ...new Map(before.sort((a, b) => a.rank - b.rank).map((each) => [each.processor, each])).values(),
       ]);
       continue;
     }
@@ -80,7 +82,8 @@ export function orderByFences(table: Timetable, order: Int32Array, isSerial: boo
       rank: placements.size + 1,
       waitsFor: [],
       isRoot: false,
-      clock: new Int32Array(tracks.size),
+      processor: must(processors.get(resources[0])),
+      clock: new Int32Array(processors.size),
       passedNs: 0,
     };
     for (const other of implied) learn(placement, other);
@@ -88,7 +91,7 @@ export function orderByFences(table: Timetable, order: Int32Array, isSerial: boo
     placement.isRoot = implied.length + placement.waitsFor.length === 0;
     const releaseNs = Math.max(task.releaseNs, task.startsAfter ? table.ends[task.startsAfter.index] : 0);
     if (releaseNs > placement.passedNs) placement.waitsUntilNs = placement.passedNs = releaseNs;
-    placement.clock[track.index] = placement.rank;
+    placement.clock[placement.processor] = placement.rank;
     track.placements.push(placement);
     placements.set(task, placement);
     for (const resource of held) holders.set(resource, placement);
@@ -97,7 +100,7 @@ export function orderByFences(table: Timetable, order: Int32Array, isSerial: boo
   return {
     placements,
     tracks: [...tracks.values()],
-    leaves: uncovered({ clock: new Int32Array(tracks.size), passedNs: 0 }, lasts),
+    leaves: uncovered({ clock: new Int32Array(processors.size), passedNs: 0 }, lasts),
   };
 }
 
@@ -107,7 +110,7 @@ type Knowledge = Pick<Placement, 'clock' | 'passedNs'>;
 function uncovered(knowledge: Knowledge, needed: Placement[]): Placement[] {
   const waits: Placement[] = [];
   for (const other of needed.sort((a, b) => b.rank - a.rank)) {
-    if (knowledge.clock[other.track.index] >= other.rank) continue;
+    if (knowledge.clock[other.processor] >= other.rank) continue;
     waits.push(other);
     learn(knowledge, other);
   }

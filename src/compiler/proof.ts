@@ -2,7 +2,7 @@
 import { entry, groupBy, lcm } from '../base/collections.js';
 import { formatNs } from '../base/durations.js';
 import { Problems } from '../base/errors.js';
-import { fullName, type Schedule, type Slot } from '../schedule/model.js';
+import { fullName, type Instruction, type Schedule, type Slot } from '../schedule/model.js';
 import {
   type Graph,
   type GraphEpoch,
@@ -33,6 +33,26 @@ export function prove(schedule: Schedule, graph: Graph): Proof {
   for (const hyperepoch of graph.hyperepochs) prover.proveHyperepoch(hyperepoch);
   prover.problems.throwIfAny();
   return prover.proof;
+}
+
+/** After how many frames guards and alias groups repeat. Fails at `line` if that is too many. */
+export function framesToProve(
+  hyperepoch: GraphHyperepoch,
+  instructions: readonly Instruction[],
+  problems: Problems,
+  line: () => number,
+): number {
+  const cycles = [
+    ...instructions.map(({ guard }) => guard?.modulus ?? 1),
+    ...hyperepoch.epochs.flatMap(({ runnables }) => runnables.map(({ aliasSteps }) => aliasSteps.length)),
+  ];
+  const frames = cycles.reduce((product, cycle) => (product > MOST_STEPS ? product : lcm(product, cycle)), 1);
+  if (frames * instructions.length <= MOST_STEPS) return frames;
+  return problems.fail(
+    line(),
+    `the turns of the alias groups in ${hyperepoch.name} repeat only after ${frames} frames or more, which is too many to prove: ` +
+      `the limit is 50,000,000 for frames times instructions, here ${instructions.length} (give the groups sizes with common factors)`,
+  );
 }
 
 class Prover {
@@ -89,21 +109,12 @@ class Prover {
         `the period is ${formatNs(instruction.periodNs, 9)}, but ${hyperepoch.name} has ${formatNs(hyperepoch.periodNs, 9)}`,
       );
     }
-    const cycles = [
-      ...instructions.map(({ guard }) => guard?.modulus ?? 1),
-      ...hyperepoch.epochs.flatMap(({ runnables }) => runnables.map(({ aliasSteps }) => aliasSteps.length)),
-    ];
-    const frames = cycles.reduce((product, cycle) => (product > MOST_STEPS ? product : lcm(product, cycle)), 1);
-    if (frames * instructions.length > MOST_STEPS)
-      this.problems.fail(
-        own[0].lane.line,
-        `the turns in ${hyperepoch.name} repeat only after ${frames} frames or more, which is too many to prove`,
-      );
+    const frames = framesToProve(hyperepoch, instructions, this.problems, () => own[0].lane.line);
     const slots = groupBy(own, ({ instruction }) => instruction);
     for (let frame = 0; frame < frames; frame++) {
-      const runs = playFrame(lanes, frame, slots, this.problems).flatMap((execution) => {
-        const runnable = this.runnables.get(execution.slot);
-        return runnable ? { ...execution, runnable } : [];
+      const runs = playFrame(lanes, frame, slots, this.problems).flatMap(({ slot, start, chain, number }) => {
+        const runnable = this.runnables.get(slot);
+        return runnable ? { slot, start, chain, number, runnable } : [];
       });
       const proof = { dependencies: 0, exclusions: this.proveExclusion(runs) };
       const byEpoch = groupBy(runs, ({ runnable }) => runnable.epoch);
@@ -152,7 +163,7 @@ class Prover {
             run.slot,
             `${id} can begin a frame of ${epoch.id} while ${unfinished.runnable.id} is still in the one before`,
           );
-        if (run.number > (lasts.get(run.thread)?.number ?? 0)) lasts.set(run.thread, run);
+        if (run.number > (lasts.get(run.chain)?.number ?? 0)) lasts.set(run.chain, run);
       }
     }
     return dependencies;

@@ -1,6 +1,6 @@
 import { sum } from '../base/collections.js';
 import { Cursor } from '../base/cursor.js';
-import { formatNs } from '../base/durations.js';
+import { formatNs, formatRate } from '../base/durations.js';
 import { Problems } from '../base/errors.js';
 import { normalizeText } from '../base/files.js';
 import { suggest } from '../base/words.js';
@@ -16,6 +16,7 @@ import {
   type GraphHyperepoch,
   KEYS,
   type Resource,
+  rateOf,
 } from './graph.js';
 import { checkStreamLimits, lookUp, Ownership, readClientResources, readSocResources } from './read-resources.js';
 import { RunnableReader } from './read-runnables.js';
@@ -27,8 +28,9 @@ export function readGraph(text: string, file: string): Graph {
   const fields = body.fields(KEYS.graph);
   const socs = readSocs(fields.Resources, fields.SOC);
   const shared = [...socs.values()].flat();
+  const listed = fields.Clients.named(KEYS.client);
   const [framesyncs, clientEntries] = [true, false].map((wanted) =>
-    fields.Clients.named().filter(({ name }) => (name.toLowerCase() === 'framesync') === wanted),
+    listed.filter(({ name }) => (name.toLowerCase() === 'framesync') === wanted),
   );
   if (clientEntries.length > MAX_CLIENTS)
     problems.fail(clientEntries[MAX_CLIENTS].line, `there are more clients than the limit of ${MAX_CLIENTS}`);
@@ -38,7 +40,7 @@ export function readGraph(text: string, file: string): Graph {
 
   const ownership = new Ownership(resources);
   const runnables = new RunnableReader(shared, ownership);
-  const entries = fields.Hyperepochs.named();
+  const entries = fields.Hyperepochs.named(KEYS.hyperepoch);
   const hyperepochs = entries.map((at) => readHyperepoch(at, ownership, runnables, entries.length === 1));
   if (hyperepochs.length === 0) fields.Hyperepochs.report(`${body.name} has no Hyperepochs`);
   if (clients.length === 0) fields.Clients.report(`${body.name} has no Clients`);
@@ -46,7 +48,7 @@ export function readGraph(text: string, file: string): Graph {
   const epochAt = (at: Cursor): GraphEpoch | undefined =>
     epochs.get(at.name) ?? at.report(`unknown epoch ${at.name}${suggest(at.name, epochs.keys())}`);
   for (const { client, epochsAt } of clients)
-    for (const at of epochsAt.named()) runnables.declare(client, epochAt(at), at);
+    for (const at of epochsAt.named(KEYS.clientEpoch)) runnables.declare(client, epochAt(at), at);
   if (sum([...epochs.values()].map((epoch) => epoch.frames * epoch.runnables.length)) > MAX_RUNNABLES) {
     problems.fail(
       fields.Clients.line,
@@ -54,20 +56,34 @@ export function readGraph(text: string, file: string): Graph {
     );
   }
   runnables.link();
-  for (const at of framesyncs.flatMap((entry) => entry.named())) {
+  for (const at of framesyncs.flatMap((entry) => entry.named(KEYS.soc))) {
     placeFramesync(at, hyperepochs.find(({ name }) => name === at.name) ?? epochAt(at)?.hyperepoch, shared);
   }
   const id = fields.Identifier.integer(0, MAX_SCHEDULE_ID) ?? 0;
   problems.throwIfAny();
-  return { file, name: body.name, id, hyperepochs, clients: clients.map(({ client }) => client) };
+  return {
+    file,
+    name: body.name,
+    id,
+    hyperepochs,
+    clients: clients.map(({ client }) => client),
+    warnings: problems.warnings,
+  };
 }
 
 function findBody(root: Cursor, problems: Problems): Cursor {
   const entries = isYamlMap(root.value) ? root.entries() : [];
   const [version] = entries.filter(({ name }) => name.toLowerCase() === 'version');
   if (version && !/^\d+(\.\d+)*$/.test(version.text() ?? '')) version.report('Version must be such as 3.0.0');
-  const others = entries.filter((entry) => entry !== version);
-  const body = others.find(({ value }) => isYamlMap(value));
+  // Keys that begin with x- are there to hold anchors, unless the graph itself has such a name.
+  const isExtension = ({ name }: Cursor): boolean => /^x-/i.test(name);
+  const others = entries.filter((entry) => entry !== version && !isExtension(entry));
+  const body =
+    others.find(({ value }) => isYamlMap(value)) ??
+    entries.find(
+      (entry) =>
+        isExtension(entry) && isYamlMap(entry.value) && Object.keys(entry.value).some((key) => /^clients$/i.test(key)),
+    );
   if (!body)
     problems.fail(
       1,
@@ -76,9 +92,10 @@ function findBody(root: Cursor, problems: Problems): Cursor {
   for (const other of others) {
     if (other !== body)
       other.report(
-        `unknown key ${other.name}: beside ${body.name} there can only be Version (is it indented too little?)`,
+        `unknown key ${other.name}: beside ${body.name} there can only be Version, and keys that begin with x- (is it indented too little?)`,
       );
   }
+  if (body.name.includes('\n')) body.warn(`the name of the graph ${JSON.stringify(body.name)} has a line break in it`);
   return body;
 }
 
@@ -89,7 +106,7 @@ function readSocs(plain: Cursor, listed: Cursor): Map<string, Resource[]> {
   }
   if (!plain.isAbsent) plain.report('a graph has Resources or SOC, but not both');
   return new Map(
-    listed.named().map((at) => {
+    listed.named(KEYS.soc).map((at) => {
       checkName(at, 'SoC');
       return [at.name, readSocResources(at.fields(KEYS.soc).Resources, at.name)];
     }),
@@ -135,7 +152,7 @@ function readHyperepoch(at: Cursor, ownership: Ownership, runnables: RunnableRea
     at,
   };
   ownership.list(hyperepoch, fields.Resources, isOnly);
-  const entries = fields.Epochs.named();
+  const entries = fields.Epochs.named(KEYS.epoch);
   if (entries.length === 0) at.report(`hyperepoch ${at.name} has no Epochs`);
   for (const entry of entries) {
     const { Period, Frames, AliasGroups } = entry.fields(KEYS.epoch);
@@ -158,13 +175,17 @@ function readHyperepoch(at: Cursor, ownership: Ownership, runnables: RunnableRea
       entry.report(
         `the frames of ${epoch.id} do not fit: ${epoch.frames} x ${formatNs(epoch.periodNs ?? 0, 9)} is more than the hyperepoch's period of ${formatNs(hyperepoch.periodNs, 9)}`,
       );
+    } else if (Frames.isAbsent && spanNs > 0 && 2 * spanNs <= hyperepoch.periodNs) {
+      entry.warn(
+        `${epoch.id} has a Period of ${formatNs(spanNs, 4)} but no Frames, so it runs once in each ${formatNs(hyperepoch.periodNs, 4)}, at ${formatRate(rateOf(epoch))} (write Frames: ${Math.floor(hyperepoch.periodNs / spanNs)} for the full rate, or Frames: 1)`,
+      );
     }
   }
   return hyperepoch;
 }
 
 function period(at: Cursor): number | undefined {
-  const ns = at.time();
+  const ns = at.period();
   return ns === 0 ? at.report('a Period must be above zero') : ns;
 }
 

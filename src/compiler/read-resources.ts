@@ -1,7 +1,7 @@
 // Resources: their declarations, and which hyperepoch owns each.
 import { groupBy, unique } from '../base/collections.js';
 import type { Cursor } from '../base/cursor.js';
-import { suggest } from '../base/words.js';
+import { nearMiss, suggest } from '../base/words.js';
 import { checkName, ENGINES, type GraphHyperepoch, type Resource, type Runnable } from './graph.js';
 
 const MAX_CORE = 1023;
@@ -60,15 +60,35 @@ export function readClientResources(at: Cursor, client: string, soc: string, sha
 }
 
 function declarations(at: Cursor, declare: (type: string, item: Cursor) => Resource): Resource[] {
-  const resources = at.entries().flatMap((type) =>
-    type.named().map((item) => {
+  const resources = at.entries().flatMap((type) => {
+    const declared = type.named().map((item) => {
       checkName(item, 'resource');
       return declare(type.name.toUpperCase(), item);
-    }),
-  );
+    });
+    if (declared[0]?.kind === 'mutex') warnOfNearMiss(type, declared[0]);
+    return declared;
+  });
   for (const [name, [, second]] of groupBy(resources, (resource) => resource.name))
     second?.at.report(`resource ${name} is declared twice`);
   return resources;
+}
+
+/** Any unknown type is a mutex, so a slip in a known one would pass in silence. */
+function warnOfNearMiss(at: Cursor, { type, name, client }: Resource): void {
+  const ofSoc = ['CPU', ...ENGINES.map((engine) => engine.type)];
+  const known = [...ofSoc, ...ENGINES.map(({ streamType }) => streamType)];
+  const letters = (text: string): string => [...text].sort().join('');
+  const near = nearMiss(type, known);
+  // Three letters are soon alike, as DMA and DLA are, so such a type needs more than one wrong letter to go by.
+  const meant =
+    known.find((each) => letters(each) === letters(type) || new RegExp(`^${each}\\d+$`, 'i').test(name)) ??
+    (type === 'PVA' ? 'VPU' : near && (near.length > 3 || near.length !== type.length) ? near : undefined);
+  if (meant === undefined) return;
+  const isMisplaced = ofSoc.includes(meant) === (client !== undefined);
+  const remedy = isMisplaced
+    ? `${meant} belongs in the Resources of ${client === undefined ? 'a client' : 'the graph'}`
+    : `did you mean ${meant}?`;
+  at.warn(`${at.name} is no type of CPU, engine or stream here, so ${name} is a mutex (${remedy})`);
 }
 
 export function checkStreamLimits(resources: readonly Resource[]): void {

@@ -35,7 +35,7 @@ export class RunnableReader {
   declare(client: GraphClient, epoch: GraphEpoch | undefined, epochAt: Cursor): void {
     const { Runnables, AliasGroups } = epochAt.fields(KEYS.clientEpoch);
     if (epoch) this.declareAliasGroups(epoch, AliasGroups);
-    for (const at of Runnables.named()) {
+    for (const at of Runnables.named(KEYS.runnable)) {
       const id = `${client.name}.${at.name}`;
       const fields = at.fields(KEYS.runnable);
       checkName(at, 'runnable');
@@ -73,7 +73,7 @@ export class RunnableReader {
   }
 
   declareAliasGroups(epoch: GraphEpoch, list: Cursor): void {
-    for (const at of list.named()) this.aliasGroups.push({ epoch, at });
+    for (const at of list.named(KEYS.aliasGroup)) this.aliasGroups.push({ epoch, at });
   }
 
   link(): void {

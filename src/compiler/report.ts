@@ -1,8 +1,8 @@
 import { groupBy, largest, sum } from '../base/collections.js';
-import { formatNs } from '../base/durations.js';
+import { formatNs, formatRate } from '../base/durations.js';
 import { listSome, plural, table } from '../base/words.js';
 import type { Bounds } from './bounds.js';
-import type { GraphEpoch, GraphHyperepoch } from './graph.js';
+import { type GraphEpoch, type GraphHyperepoch, rateOf } from './graph.js';
 import type { Placement } from './ordering.js';
 
 /** What the compiler achieved in one hyperepoch. Later releases may add keys. */
@@ -16,6 +16,8 @@ export interface HyperepochReport {
   criticalPath: string[];
   /** The waits in lanes and on streams. */
   waits: number;
+  /** How many frames of each epoch run in a second. */
+  epochs: { name: string; rateHz: number }[];
   /** `load` is a share of the period. */
   resources: { name: string; busyNs: number; load: number }[];
   /** Runnables that end after their `Deadline`, and frames of an epoch that end after its period. Times count from the epoch's frame. */
@@ -42,6 +44,7 @@ export function reportOn(
     criticalPathNs: bounds.criticalPathNs,
     criticalPath: bounds.criticalPath.map(({ steps }) => steps.map(({ id }) => id).join('|')),
     waits,
+    epochs: hyperepoch.epochs.map((epoch) => ({ name: epoch.id, rateHz: rateOf(epoch) })),
     resources: [...hyperepoch.resources].map((resource) => {
       const busyNs = sum((uses.get(resource) ?? []).map(({ task }) => task.durationNs));
       return { name: resource.id, busyNs, load: Number((busyNs / periodNs).toFixed(4)) };
@@ -88,6 +91,10 @@ export function formatReport(report: HyperepochReport, verbose: boolean): string
   ]);
   return [
     `hyperepoch ${name}: length ${time(lengthNs)} in a period of ${time(periodNs)}; lower bound ${time(lowerBoundNs)}; ${plural(waits, 'wait')}`,
+    `rates: ${listSome(
+      report.epochs.map((epoch) => `${epoch.name} ${formatRate(epoch.rateHz)}`),
+      20,
+    )}`,
     `critical path ${time(criticalPathNs)}: ${path.join(' -> ')}`,
     `missed deadlines: ${listSome(missed, verbose ? missed.length : 8) || 'none'}`,
     ...loads.split('\n'),

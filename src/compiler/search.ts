@@ -1,11 +1,15 @@
-// Looks for the order of tasks that gives the best timetable: list scheduling first, then simulated annealing.
-import { unique } from '../base/collections.js';
+// Looks for the order of tasks that gives the best timetable: list scheduling, simulated annealing, then tabu search.
+import { countWhile, largest, unique } from '../base/collections.js';
 import { Score, Scorer } from './score.js';
-import { topologicalOrder } from './tasks.js';
+import { TabuSearch } from './tabu-search.js';
+import { headsAndTails, independentParts, topologicalOrder } from './tasks.js';
 import { Lists, type Timetable } from './timetable.js';
 
 /** The default search stops after this much work, not after a time, so that it always gives the same result. */
 const DEFAULT_EFFORT = 25_000_000;
+const TABU_EFFORT = 12_000_000;
+/** Independent parts of a graph are tried one behind the other, each begun after this share of the last one's critical path. */
+const STAGGERS = [1, 0.5];
 const LIST_SCHEDULES = 24;
 /** List scheduling looks at this many of the most urgent ready tasks, which keeps it linear in wide graphs. */
 const WINDOW = 48;
@@ -57,8 +61,11 @@ export class Search {
     this.carried = new Int32Array(tasks.length);
   }
 
-  /** Leaves the timetable filled with the best order found, and returns that. */
-  run(furtherMs: number): Int32Array {
+  /**
+   * Leaves the timetable filled with the best order found, and returns that.
+   * @param propose Asked for further orders to try, unless an optimal one is known by then.
+   */
+  run(furtherMs: number, propose: () => Iterable<Int32Array> = () => []): Int32Array {
     const { table, units } = this;
     const moves = Math.min(Math.floor(DEFAULT_EFFORT / (table.effort + 50)), 500 + 10 * units.length ** 2);
     const urgencies = this.urgencies();
@@ -71,10 +78,25 @@ export class Search {
     }
     this.anneal((done) => done / (0.75 * moves));
     this.polish(0.25 * moves);
+    const annealedNs = this.best.lengthNs;
+    if (!this.isOptimal()) this.tryStaggered(urgencies);
+    for (const proposal of this.isOptimal() ? [] : propose()) {
+      table.fill(proposal);
+      this.consider(proposal, this.scorer.score(new Score()));
+    }
+    const iterations = Math.min(TABU_EFFORT / (table.effort + 50), 2 * units.length ** 2);
+    const staggeredNs = this.best.lengthNs;
+    this.shorten((done) => done < iterations);
+    const tabuHelps = this.best.lengthNs < staggeredNs || !table.hasChoices;
+    if (this.best.lengthNs < annealedNs) this.polish(0.25 * moves);
     const end = performance.now() + furtherMs;
     for (let rounds = Math.ceil(furtherMs / TIMED_ROUND_MS); rounds > 0 && !this.isOptimal(); rounds--) {
       const start = performance.now();
-      this.anneal(() => (performance.now() - start) / ((end - start) / rounds));
+      const progress = (): number => (performance.now() - start) / ((end - start) / rounds);
+      // Only annealing can weigh priorities and deadlines, or find better choices of resources.
+      const tabuShare = !tabuHelps ? 0 : table.hasChoices || this.scorer.hasDemands ? 0.25 : 1;
+      if (tabuShare < 1) this.anneal(() => progress() / (1 - tabuShare));
+      this.shorten(() => progress() < 1);
     }
     if (furtherMs > 0) this.polish(0.25 * moves);
     const order = this.bestOrder ?? new Int32Array();
@@ -90,6 +112,32 @@ export class Search {
     if (this.bestOrder && score.compare(this.best) >= 0) return;
     this.bestOrder = order.slice();
     this.best.set(score);
+  }
+
+  /** Alike parts that all begin at once want the same resources at the same times. One behind another, they fill each other's gaps. */
+  private tryStaggered(urgencies: Float64Array): void {
+    const { tasks } = this.table;
+    const parts = independentParts(tasks);
+    const { tails } = headsAndTails(tasks);
+    for (const stagger of parts.length > 1 ? STAGGERS : []) {
+      const delayed = urgencies.slice();
+      let delayNs = 0;
+      for (const part of parts) {
+        const lengthNs = largest(part.map(({ index }) => tails[index]));
+        for (const { index } of part) delayed[index] += delayNs + lengthNs;
+        delayNs += stagger * lengthNs;
+      }
+      this.consider(this.listSchedule(delayed), this.scorer.score(new Score()));
+    }
+  }
+
+  private shorten(goesOn: (iterations: number) => boolean): void {
+    if (!this.bestOrder || this.table.isSerial || this.best.lengthNs <= this.lowerBoundNs) return;
+    new TabuSearch(this.table, () => this.random()).run(
+      this.bestOrder,
+      (iterations) => this.best.lengthNs > this.lowerBoundNs && goesOn(iterations),
+      (order) => this.consider(order, this.scorer.score(new Score())),
+    );
   }
 
   /** The latest start that keeps the lower bound and the deadlines, moved far ahead by a task's or a later one's priority. */
@@ -126,7 +174,11 @@ export class Search {
       table.add(unit);
       for (const next of after.values.subarray(after.from[unit], after.from[unit + 1])) {
         if (--waitingFor[next] === 0)
-          ready.splice(ready.findLastIndex((other) => urgencies[other] > urgencies[next]) + 1, 0, next);
+          ready.splice(
+            countWhile(ready, (other) => urgencies[other] > urgencies[next]),
+            0,
+            next,
+          );
       }
     }
     return order;

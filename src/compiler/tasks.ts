@@ -108,3 +108,17 @@ export function headsAndTails(tasks: readonly Task[]): { heads: Float64Array; ta
     tails[index] = durationNs + largest(after.map((task) => tails[task.index]));
   return { heads, tails };
 }
+
+/** Sets of tasks with no dependency between them. */
+export function independentParts(tasks: readonly Task[]): Task[][] {
+  const seen = new Set<Task>();
+  return tasks.flatMap((first) => {
+    if (seen.has(first)) return [];
+    const part = new Set([first]);
+    for (const task of part) {
+      seen.add(task);
+      for (const other of task.before.concat(task.after)) part.add(other);
+    }
+    return [[...part]];
+  });
+}

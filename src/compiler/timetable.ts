@@ -26,11 +26,12 @@ export class Timetable {
   readonly partners: Int32Array;
   /** An estimate of the waits: how often work goes on in another lane than the one that it follows. */
   handOffs = 0;
-  private readonly releases: Float64Array;
-  private readonly before: Lists;
-  private readonly requestsFrom: Int32Array;
+  readonly releases: Float64Array;
+  readonly before: Lists;
+  /** Task `i` has the requests from `requestsFrom[i]` up to `requestsFrom[i + 1]`, each with its resource in `chosen`. */
+  readonly requestsFrom: Int32Array;
   private readonly candidates: Lists;
-  private readonly chosen: Int32Array;
+  readonly chosen: Int32Array;
   private readonly submitters: Int32Array;
   private readonly clients: Int32Array;
   private readonly engines: Int32Array;
@@ -41,12 +42,12 @@ export class Timetable {
   constructor(
     readonly tasks: readonly Task[],
     paired: ReadonlySet<Task>,
-    private readonly isSerial: boolean,
+    readonly isSerial: boolean,
   ) {
     this.resources = unique(tasks.flatMap(({ requests }) => requests.flat()));
     const indexes = new Map(this.resources.map((resource, i) => [resource, i]));
     const indexOf = (resource: Resource | undefined): number => (resource && indexes.get(resource)) ?? NONE;
-    const clients = unique(tasks.map(({ steps }) => steps[0]?.client));
+    const clients = new Map(unique(tasks.map(({ steps }) => steps[0]?.client)).map((client, i) => [client, i]));
     this.ends = new Float64Array(tasks.length);
     this.durations = Float64Array.from(tasks, ({ durationNs }) => durationNs);
     this.releases = Float64Array.from(tasks, ({ releaseNs }) => releaseNs);
@@ -54,7 +55,7 @@ export class Timetable {
       submittee && paired.has(submittee) ? submittee.index : NONE,
     );
     this.submitters = Int32Array.from(tasks, ({ submitter }) => submitter?.index ?? NONE);
-    this.clients = Int32Array.from(tasks, ({ steps }) => clients.indexOf(steps[0]?.client));
+    this.clients = Int32Array.from(tasks, ({ steps }) => clients.get(steps[0]?.client) ?? NONE);
     this.before = new Lists(tasks.map(({ before }) => before.map(({ index }) => index)));
     this.requestsFrom = new Lists(tasks.map(({ requests }) => requests.map(() => 0))).from;
     this.candidates = new Lists(tasks.flatMap(({ requests }) => requests.map((request) => request.map(indexOf))));
@@ -67,6 +68,11 @@ export class Timetable {
   /** How much one `fill` does. */
   get effort(): number {
     return this.tasks.length + this.before.values.length + this.candidates.values.length;
+  }
+
+  /** Whether any request can be met by more than one resource. */
+  get hasChoices(): boolean {
+    return this.candidates.values.length >= this.candidates.from.length;
   }
 
   clear(): void {

@@ -99,7 +99,9 @@ function resolveSlots(program: Program, known: KnownRunnables): Slot[] {
   const add = (placed: Placed, kind: RunnableKind, name: string, about?: RunnableMetadata, logId?: number): void => {
     const { start, end } = about ?? {};
     slots.push({
-      ...placed,
+      client: placed.client,
+      lane: placed.lane,
+      instruction: placed.instruction,
       kind,
       name,
       logId: logId ?? about?.log_id ?? undefined,

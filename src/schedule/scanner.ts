@@ -4,8 +4,13 @@ const WORD = /[^\s(){}[\],;:%]+/y;
 const RUNNABLE_NAME = /[^\s(),;]+/y;
 const INTEGER = /-?\d+(?![\w.])/y;
 const SPACE = /\s*/y;
+const COMMENT_STARTS = ['#', '/'];
+const COMMENT = /#.*|\/\/.*|\/\*[\s\S]*?\*\//y;
+/** A name may begin like a comment. One is expected after these, and has no space in it. */
+const BEFORE_NAME = /[(,:\]A-Za-z_]/;
+const CLEAR_COMMENT = /(#+|\/\/+|\/\*+)(\s|$)/y;
 
-/** Reads the tokens of a `.stm` file, among which white space is free. */
+/** Reads the tokens of a `.stm` file, among which white space and comments are free. */
 export class Scanner {
   private position = 0;
   private nextLine = 1;
@@ -98,8 +103,19 @@ export class Scanner {
   private advance(length: number): void {
     this.lastLine = this.nextLine;
     this.position += length;
-    const space = this.peek(SPACE) ?? '';
-    for (const character of space) if (character === '\n') this.nextLine++;
-    this.position += space.length;
+    const last = this.text[this.position - 1] ?? '';
+    const isSpaced = this.skip(SPACE);
+    while (COMMENT_STARTS.includes(this.text[this.position])) {
+      const mayBeName = BEFORE_NAME.test(last) || (last === '{' && !isSpaced);
+      if ((mayBeName && !this.peek(CLEAR_COMMENT)) || !this.skip(COMMENT)) return;
+      this.skip(SPACE);
+    }
+  }
+
+  private skip(pattern: RegExp): boolean {
+    const skipped = this.peek(pattern) ?? '';
+    for (const character of skipped) if (character === '\n') this.nextLine++;
+    this.position += skipped.length;
+    return skipped !== '';
   }
 }

@@ -269,3 +269,32 @@ scenario('stm top sees switches through read-only rings, and a frozen one holds 
   master.kill('SIGTERM');
   await Promise.all([master.exits(), top.exits(0, /the run has ended/)]);
 });
+
+scenario('hlog keeps hyperepochs apart, whatever their names', async (scene) => {
+  const names = ['制御', '計画', 'a+b', 'a=b'];
+  const text = chains(names.map((name, i) => ({ name, periodMs: 10, steps: [`a.x${i}`] })));
+  await scene.stm('run', scene.file('a.stm', text), '-e', 3, '-l', 'trace').exits();
+  const tags = (await analyze(scene, '-l', 'trace', '-f', 'hlog')).match(/(?<=^Tag=)[^,]*(?=\/frame-duration)/gm);
+  assert.deepEqual([...new Set(tags)].sort(), ['1/a_b~2', '1/a_b~3', '1/制御', '1/計画']);
+});
+
+scenario('--from and --to take whole frames, in every format', async (scene) => {
+  await scene.stm('run', chain(scene, 10, ['a.x', 'b.y']), '-e', 20, '-l', 'trace').exits();
+  const { frames } = scene.trace();
+  const part = ['-l', 'trace', '--from', `${frames[5].startNs}ns`, '--to', `${frames[12].startNs}ns`];
+  const { hyperepochs, runnables } = JSON.parse(await analyze(scene, ...part, '-f', 'json'));
+  assert.deepEqual([hyperepochs[0].frames, ...runnables.map(({ runs }) => runs)], [7, 7, 7]);
+  const { traceEvents } = JSON.parse(await analyze(scene, ...part, '-f', 'perfetto'));
+  assert.equal(traceEvents.filter(({ name, ph }) => name === 'b.y' && ph === 'X').length, 7);
+  const reader = new HistogramLogReader(await analyze(scene, ...part, '-f', 'hlog'));
+  const histograms = Array.from({ length: 20 }, () => reader.nextIntervalHistogram()).filter((each) =>
+    each?.tag.endsWith('frame-duration'),
+  );
+  assert.equal(
+    histograms.reduce((count, { totalCount }) => count + totalCount, 0),
+    7,
+  );
+  assert.match(await analyze(scene, ...part), /completed: 7 frames/);
+  await scene.stm('analyze', '-l', 'trace', '--from', '60min').exits(0, /has no frame between --from and --to/);
+  await scene.stm('analyze', '-l', 'trace', '--from', '2s', '--to', '1s').exits(2, /--from must be before --to/);
+});

@@ -1,23 +1,37 @@
 import assert from 'node:assert/strict';
-import { existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { setTimeout as delay } from 'node:timers/promises';
 import { ALL_DOMAINS } from 'stm-runtime/nvs';
 import { Task } from '../dist/os/task.js';
 import { signalGroup } from '../dist/supervisor/process-groups.js';
 import { graph } from './helpers/graphs.js';
-import { needs, openToOthers, scenario, statusOf, until } from './helpers/processes.js';
+import { needs, openToOthers, STM, scenario, statusOf, until } from './helpers/processes.js';
 import { Requester } from './helpers/requester.js';
 
 /** Counts in a file, from a grandchild that has left its process group and session. Bounded by `timeout`. */
 const counter = (file) => `setsid timeout 50 sh -c "while :; do echo >> ${file}; done" & wait`;
 const sizeOf = (scene, file) => statSync(scene.path(file), { throwIfNoEntry: false })?.size ?? 0;
 
-for (const [freezer, method, skip] of [
+/** Makes a process see a kernel that lists no children in /proc, such as Jetson's. */
+const WITHOUT_CHILDREN = `
+  import fs from 'node:fs';
+  import { syncBuiltinESMExports } from 'node:module';
+  const { openSync } = fs;
+  fs.openSync = (path, ...rest) => openSync(String(path).replace(/^(\\/proc.*children)$/, '$1-missing'), ...rest);
+  syncBuiltinESMExports();`;
+
+for (const [freezer, method, skip, preload = ''] of [
   ['cgroup', 'the cgroup v2 freezer', needs.root()],
   ['signals', 'stop and continue signals', false],
+  ['signals', 'stop and continue signals', false, WITHOUT_CHILDREN],
 ]) {
+  const means = preload ? `${method}, and no lists of children,` : method;
   const start = async (scene) => {
-    const scheduler = scene.stm(
+    const scheduler = scene.start([
+      process.execPath,
+      '--import',
+      scene.script(preload),
+      STM,
       'domains',
       '--dir',
       'rings',
@@ -27,12 +41,12 @@ for (const [freezer, method, skip] of [
       `1=sh -c '${counter('one')}'`,
       '--domain',
       `0x2=sh -c '${counter('two')}'`,
-    );
+    ]);
     await scheduler.says(new RegExp(`held by ${method}[\\s\\S]*serving`));
     return { scheduler, requester: Requester.inFolder(scene.path('rings')) };
   };
 
-  scenario(`with ${method} only the chosen domain runs, children and all`, { skip }, async (scene) => {
+  scenario(`with ${means} only the chosen domain runs, children and all`, { skip }, async (scene) => {
     const { scheduler, requester } = await start(scene);
     assert.deepEqual(
       [sizeOf(scene, 'one'), sizeOf(scene, 'rings/request'), sizeOf(scene, 'rings/response')],
@@ -59,7 +73,7 @@ for (const [freezer, method, skip] of [
     assert.deepEqual([scene.survivors(), readdirSync(scene.path('rings'))], [[], []]);
   });
 
-  scenario(`with ${method} nothing stays frozen, or stays at all, after SIGKILL`, { skip }, async (scene) => {
+  scenario(`with ${means} nothing stays frozen, or stays at all, after SIGKILL`, { skip }, async (scene) => {
     const { scheduler, requester } = await start(scene);
     await requester.switchTo(1n);
     await until(() => sizeOf(scene, 'one') > 0);
@@ -73,6 +87,39 @@ for (const [freezer, method, skip] of [
     await until(() => !existsSync(scene.path('rings/request')) && !(freezer === 'cgroup' && existsSync(cgroup)));
   });
 }
+
+scenario(
+  'a group number that has passed to a stranger is never signalled',
+  { skip: needs.pidNamespace() },
+  async (scene) => {
+    const program = `1=sh -c 'setsid sh -c "echo \\$\\$ > member; exec sleep 50"; echo > gone; exec sleep 50'`;
+    const scheduler = scene.stm('domains', '--dir', 'rings', '--freezer', 'signals', '--domain', program);
+    await scheduler.says(/serving/);
+    const requester = Requester.inFolder(scene.path('rings'));
+    await requester.switchTo(1n);
+    await until(() => existsSync(scene.path('member')) && scene.read('member').endsWith('\n'));
+    const member = Number(scene.read('member'));
+    await requester.switchTo(0n);
+    await until(() => statusOf(member).State.startsWith('T'));
+    await requester.switchTo(1n);
+    process.kill(member);
+    await until(() => existsSync(scene.path('gone')));
+
+    let stranger;
+    await until(() => {
+      stranger?.kill();
+      writeFileSync('/proc/sys/kernel/ns_last_pid', String(member - 1));
+      stranger = scene.start(['sleep', 50]);
+      return stranger.pid === member;
+    });
+    await until(() => statusOf(member).State.startsWith('S'));
+    await requester.switchTo(0n);
+    assert.match(statusOf(member).State, /^S/);
+    scheduler.kill('SIGTERM');
+    await scheduler.exits();
+    assert.match(statusOf(member).State, /^S/);
+  },
+);
 
 scenario('a process that is ending is never taken to be in another group', async (scene) => {
   const { pid } = scene.start(['sh', '-c', 'while :; do env true; done']);

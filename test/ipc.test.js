@@ -1,8 +1,10 @@
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
 import { Worker } from 'node:worker_threads';
 import { EVENT, openEndpoint } from 'stm-runtime/ipc';
-import { needs, openToOthers, scenario } from './helpers/processes.js';
+import { UNSHARE } from './helpers/pid-namespace.js';
+import { needs, openToOthers, ROOT, scenario } from './helpers/processes.js';
 
 const { READ, WRITE, CONN_EST, CONN_RESET } = EVENT;
 const code = (name) => ({ code: `STM_ERROR_${name}` });
@@ -192,3 +194,60 @@ scenario(
     await Promise.all(meet('2 64 group=61003', '').map((each) => each.exits(1, /is for group 61003/)));
   },
 );
+
+scenario("quotes are no part of an endpoint's name", (scene) => {
+  const name = `t${scene.discriminator}`;
+  const config = scene.file('cfg', `"INTER_PROCESS" "${name}_0" '${name}_1' 3 64\n`);
+  for (const side of [0, 1]) openEndpoint(`${name}_${side}`, { config }).close();
+  const spaced = scene.file('spaced', 'INTER_PROCESS "a b" c 3 64\n');
+  assert.throws(() => openEndpoint('c', { config: spaced }), /spaced:1: the quotes of "a hold no name/);
+});
+
+scenario(
+  'two processes that are both the first of a container have their own INTER_THREAD endpoints',
+  { skip: needs.pidNamespace() },
+  async (scene, t) => {
+    const script = channel(scene, t, '3 64', 'INTER_THREAD').script(
+      0,
+      "console.log('open as', process.pid); setTimeout(() => {}, 50_000);",
+    );
+    for (let i = 0; i < 2; i++) await scene.start([...UNSHARE, process.execPath, script]).says(/open as 1\n/);
+  },
+);
+
+scenario(
+  'an endpoint that has no descriptor left for its peer says so',
+  { skip: needs.tool('prlimit') },
+  async (scene, t) => {
+    const { open, script } = channel(scene, t);
+    const body = `
+    const { openSync } = await import('node:fs');
+    process.stdout.write('');
+    try { for (;;) openSync('/dev/null'); } catch {}
+    console.log('full');
+    await endpoint.waitForEvents().catch(({ code, message }) => console.log(code, message));
+    process.exit();`;
+    const starved = scene.start(['prlimit', '--nofile=256', process.execPath, script(0, body)]);
+    await starved.says(/full/);
+    open(1).reset();
+    await starved.exits(0, /STM_ERROR_INSUFFICIENT_MEMORY .*too many open files/);
+  },
+);
+
+scenario("the manual's reader outlives a writer that closes while a frame is in use", async (scene, t) => {
+  const { names, open } = channel(scene, t);
+  const [, example] = /```js\n(.*?)```/s.exec(readFileSync(`${ROOT}/docs/ipc.md`, 'utf8'));
+  const reader = scene.node(`
+    import { existsSync } from 'node:fs';
+    const use = ([byte]) => { console.log('using', byte); while (!existsSync('closed')); };
+    ${example.replace('lidar_1', names[1]).replace('channels.cfg', 'cfg')}`);
+  for (const byte of [1, 2]) {
+    const writer = open(0);
+    writer.reset();
+    await writer.waitForEvents();
+    writer.write(Uint8Array.of(byte));
+    await reader.says(new RegExp(`using ${byte}`));
+    writer.close();
+    scene.file('closed', '');
+  }
+});

@@ -130,6 +130,10 @@ scenario('every bad line of a file is reported with its number, before anything 
     ['-A deny,fork true', /cannot enforce/],
     ['-A allow,priority,deny,schedule true', /both are CAP_SYS_NICE/],
     ['-A allow,memlock true', /did you mean mem_lock/],
+    ['-A mem_lock,allow,reboot,deny true', /can be read two ways/],
+    ['-A allow,mem_lock,noinherit true', /noinherit cannot be kept/],
+    ['-A allow,interrupt true', /ability of QNX that stands for no Linux capability/],
+    ['no-such-program', /is no program that can be executed/],
     ['--waitfor x --wait-timeout 30001 true', /at most 30000/],
     ['--cfg other', /does not nest/],
     ['--wiat true', /unknown option/],
@@ -147,6 +151,29 @@ scenario('every bad line of a file is reported with its number, before anything 
     assert.match(line, new RegExp(`cfg:${i + 4}.*${bad[i][1].source}`));
   assert.ok(stderr.trim().split('\n').length === bad.length && !existsSync(scene.path('ran')));
   await scene.stm('launch', '--dt').exits(2, /--dt needs QNX/);
+});
+
+scenario('an operation may follow its ability, and lock and inherit are understood', privileged, async (scene) => {
+  const { field, text } = await identity(scene, [
+    '-U',
+    '1001:1001',
+    '-A',
+    'mem_lock,allow,lock,inherit',
+    '-A',
+    'reboot,deny',
+  ]);
+  assert.equal(field('CapEff'), '0000000000004000');
+  assert.equal(BigInt(`0x${field('CapBnd')}`) & (1n << 22n), 0n);
+  assert.match(text, /lock holds only for denials/);
+});
+
+scenario('words that a shell would act on are passed as they stand, with a warning', async (scene) => {
+  const cfg = scene.file('cfg', "--wait echo one > out &\n--wait echo '>' two\n");
+  const { stdout, text } = await scene
+    .stm('launch', '--cfg', cfg)
+    .exits(0, /cfg:1: no shell is involved, so the program gets > &/);
+  assert.equal(stdout, 'one > out &\n> two\n');
+  assert.doesNotMatch(text, /cfg:2: no shell/);
 });
 
 scenario('lines wait for paths and for ends, and arguments stay text', async (scene) => {

@@ -32,6 +32,11 @@ scenario('a trace holds its schedule and every event, and damage costs only the 
   assert.ok(flipped.outcome === 'truncated' && lost > 0);
   assert.deepEqual(flipped.all, whole.all.toSpliced(cut.all.length, lost));
 
+  const marks = [...bytes.toString('latin1').matchAll(/CHNK/g)].map(({ index }) => index);
+  scene.file('gap', Buffer.concat([bytes.subarray(0, marks[2]), bytes.subarray(marks[3])]));
+  assert.equal(scene.trace('gap').outcome, 'truncated');
+  await scene.stm('analyze', '-l', 'gap').exits(0, /so chunks are missing/);
+
   await scene.stm('trace', 'a.stm').exits(2, /a.stm: is not a trace/);
   await scene
     .stm('trace', scene.file('newer', Buffer.from(bytes).fill(2, 8, 9)))

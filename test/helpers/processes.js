@@ -8,6 +8,7 @@ import { test } from 'node:test';
 import { setTimeout as delay } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { openTrace } from 'stm-runtime/trace';
+import { isInOwnNamespace } from './pid-namespace.js';
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 export const STM = join(ROOT, 'dist/cli/stm.js');
@@ -205,6 +206,7 @@ export const needs = {
       : false,
   latencyDevice: () => !succeeds('test', '-w', '/dev/cpu_dma_latency') && 'it needs to write /dev/cpu_dma_latency',
   mounts: () => !succeeds('unshare', '-m', 'true') && 'it needs a mount namespace',
+  pidNamespace: () => !isInOwnNamespace && 'it needs a PID namespace',
   timeNamespace: () => !succeeds('unshare', '-T', 'true') && 'it needs a time namespace',
   corpus: () =>
     !(process.env.STM_CORPUS && existsSync(process.env.STM_CORPUS)) &&

@@ -47,11 +47,20 @@ scenario("a client's frame path allocates nothing: lanes, fences, guards, stream
 scenario('a pipeline of nodes allocates nothing', async (scene) => {
   const file = scene.script(
     `
-    import { Application, dataType, defineNode } from 'stm-runtime/nodes';
+    import { Application, copyData, dataType, defineNode } from 'stm-runtime/nodes';
     ${METER}
-    const Sample = dataType('Sample', { value: 'f64', list: ['f32', 8] });
+    const Inner = dataType('Inner', { x: 'f64' });
+    const Sample = dataType('Sample', { value: 'f64', list: ['f32', 8], ok: 'bool', big: 'i64', name: ['string', 8], inner: Inner, some: ['list', Inner, 2] });
     const Stage = defineNode({ name: 'Stage', inputs: { in: { type: Sample } }, outputs: { out: { type: Sample } }, passes: { WORK: {} },
       create: ({ name, inputs, outputs }) => ({ WORK(info) {
+        const given = inputs.in.data, sent = outputs.out.data;
+        copyData(sent, given);
+        sent.ok = !given.ok;
+        sent.big = 5n;
+        sent.name = given.name === 'same' ? given.name : 'same';
+        sent.inner.x = given.inner.x + 0.5;
+        sent.some.length = 0;
+        sent.some.push(given.inner);
         outputs.out.data.value = inputs.in.data.value + 0.25;
         outputs.out.data.list[1] = inputs.in.data.list[0];
         if (name === 's0') meter(info);

@@ -30,7 +30,9 @@ scenario(
         'run',
         installed('schedules/a.yml'),
         '--client',
-        `camera=${installed('clients/camera.js')}`,
+        `camera=${installed('clients/camera.ts')}`,
+        '--client',
+        `planner=${installed('clients/planner.js')}`,
         '-e',
         3,
         '-l',
@@ -38,6 +40,13 @@ scenario(
       ])
       .exits();
     await scene.start(['node_modules/.bin/stm', 'analyze', '-l', 'trace', '-f', 'html', '-o', 'page']).exits();
+
+    await scene.start(['node_modules/.bin/stm', 'init', 'my project']).exits();
+    await scene.start(['node_modules/.bin/stm', 'init', 'my project']).exits(2, /is not empty/);
+    const npm = (...args) => scene.start(['npm', ...args], { cwd: scene.path('my project') });
+    await npm('install', '--no-audit', '--no-fund', '--prefer-offline').exits();
+    await npm('test').exits(0, /pass 2/);
+    await npm('start', '--', '-e', 3).exits(0, /\{ value: .*done/s);
 
     // Without Node's types and with every declaration checked, so that none leans on a package that users lack.
     const entries = Object.keys(JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8')).exports).filter(

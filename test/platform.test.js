@@ -36,8 +36,8 @@ scenario('a graph is compiled, and runs in order across processes', options, asy
   await scene.leavesNothing();
 });
 
-scenario('an application of nodes runs to its end', options, async (scene) => {
-  await scene.stm('run', `${ROOT}/clients/cartpole.js`, '-e', 20, '--summary', 'summary', ...PATIENT).exits();
+scenario('an application in TypeScript runs to its end', options, async (scene) => {
+  await scene.stm('run', `${ROOT}/clients/cartpole.ts`, '-e', 20, '--summary', 'summary', ...PATIENT).exits();
   const { outcome, runnables } = scene.json('summary');
   assert.ok(outcome === 'completed' && runnables.length > 0 && runnables.every(({ runs }) => runs >= 20));
 });

@@ -74,7 +74,7 @@ export function formatSummary(summary: Summary): string {
     String(r.overruns),
     ...cells(r.durationNs, ['p50', 'p99', 'max']),
   ]);
-  const runnables = table([['runnable', 'budget', 'runs', 'overruns', 'p50', 'p99', 'max'], ...rows]);
+  const runnables = table([['runnable', 'budget', 'runs', 'over budget', 'p50', 'p99', 'max'], ...rows]);
   const more = hidden > 0 ? `\nand ${hidden} quicker ones (--summary FILE has them all)` : '';
   return [formatHyperepochs(summary), runnables + more, formatOutcome(summary)].join('\n\n');
 }

@@ -67,7 +67,7 @@ export function tablesOf(analysis: Analysis): Table[] {
         'runnable',
         'budget',
         'runs',
-        'overruns',
+        'over budget',
         'min',
         'mean',
         'p99',

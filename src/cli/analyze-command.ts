@@ -41,7 +41,7 @@ export async function analyze(flags: AnalyzeFlags): Promise<void> {
   // Little of what is read stays alive, but V8 would let the heap grow to four times that between collections.
   setFlagsFromString('--heap-growing-percent=50');
   const reader = new TraceReader(log);
-  for (const { file, text } of await Promise.all(files.map(loadSchedule))) {
+  for (const { file, text } of await Promise.all(files.map((each) => loadSchedule(each)))) {
     if (!reader.header.schedules.some((ran) => ran.text === text))
       printError(`warning: ${file} is not a schedule that ran in ${log}; the trace's own are used`);
   }

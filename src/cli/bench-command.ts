@@ -7,6 +7,7 @@ import { findingsOn, thisMachine } from '../probe/findings.js';
 import { measureKeepAwake, recommendKeepAwake } from '../probe/keep-awake.js';
 import { type Latency, type Measured, measureHandOff, measureRate, measureRelease } from '../probe/measures.js';
 import { plotPercentiles } from '../probe/plot.js';
+import { formatOf } from './formats.js';
 import { clearProgress, print, showProgress } from './output.js';
 
 const RATES_HZ = [100, 200, 500, 1000, 2000, 5000, 10_000, 20_000, 50_000];
@@ -35,6 +36,7 @@ export async function bench({
   requireLinux();
   const seconds = duration / 1e9;
   if (seconds > MOST_SECONDS) throw new InputError('--duration can be at most 1h');
+  formatOf(plot, ['svg']);
   if (plot !== undefined) requireWritable(plot);
   const results: ({ key: string; name: string } & Measured)[] = [];
   for (const [key, { name, run }] of Object.entries(MEASURES)) {

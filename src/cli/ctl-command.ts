@@ -5,6 +5,7 @@ import { ANY_MANAGER, type ManagerRequest } from '../protocol/control.js';
 import { join } from '../protocol/discovery.js';
 import { Requester } from '../protocol/requester.js';
 import { print } from './output.js';
+import { chooseMaster } from './running-masters.js';
 
 export interface CtlFlags {
   discriminator?: number;
@@ -18,9 +19,10 @@ export async function ctl(request: ManagerRequest, flags: CtlFlags): Promise<voi
     role: request.op === 'status' ? 'observer' : 'manager',
     name: flags.scheduleManagerName ?? ANY_MANAGER,
   } as const;
+  const [discriminator, timeoutMs] = [flags.discriminator, flags.wait / 1e6];
   const requester = await join(
     hello,
-    { discriminator: flags.discriminator, timeoutMs: flags.wait / 1e6 },
+    request.op === 'status' ? await chooseMaster(discriminator, timeoutMs) : { discriminator, timeoutMs },
     ({ connection }) => new Requester(connection),
   );
   try {

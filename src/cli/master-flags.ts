@@ -26,7 +26,7 @@ export interface MasterFlags {
   verbose?: boolean;
   duration?: number;
   overrunPolicy?: OverrunPolicy;
-  onClientLoss: 'fail' | 'wait';
+  onClientLoss?: 'fail' | 'wait';
   group?: string;
   spinUs?: number;
   keepAwake?: MasterOptions['keepAwake'];
@@ -65,9 +65,10 @@ export function withMasterFlags(command: Command): Command {
     )
     .option('-m, --no-skip-on-overrun', 'the same as --overrun-policy no-skip')
     .addOption(
-      new Option('--on-client-loss <action>', 'fail the run, or wait for the client to come back')
-        .choices(['fail', 'wait'])
-        .default('fail'),
+      new Option(
+        '--on-client-loss <action>',
+        'fail the run, or wait for the client to come back (default: fail)',
+      ).choices(['fail', 'wait']),
     )
     .option(
       '-k, --select-ptp-clk <clock>',

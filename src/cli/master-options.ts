@@ -10,11 +10,15 @@ import { chooseDiscriminator } from '../protocol/discovery.js';
 import { MAX_CLIENTS, type Schedule, userClients } from '../schedule/model.js';
 import { selectSoc } from '../schedule/soc.js';
 import { isModule } from './application.js';
-import { loadSchedule } from './load.js';
+import { type Adjustments, loadSchedule } from './load.js';
 import type { MasterFlags } from './master-flags.js';
 
 /** Checks the flags against each other and against the schedules. `given` are schedules that need no loading. */
-export async function toMasterOptions(flags: MasterFlags, given: Schedule[] = []): Promise<MasterOptions> {
+export async function toMasterOptions(
+  flags: MasterFlags,
+  given: Schedule[] = [],
+  adjustments: Adjustments = {},
+): Promise<MasterOptions> {
   const files = flags.schedule ?? [];
   const count = files.length + given.length;
   if (count === 0) throw new InputError('no schedule is given (name one with -s FILE; -h lists the flags)');
@@ -24,7 +28,10 @@ export async function toMasterOptions(flags: MasterFlags, given: Schedule[] = []
     throw new InputError(`-m means --overrun-policy no-skip, and cannot go with ${flags.overrunPolicy}`);
   if (flags.timeoutUs === 0) throw new InputError('-t 0 would fail every frame (-1 turns the timeout off)');
   if (flags.scheduleManagerName === '') throw new InputError('-N needs a name');
-  const schedules = selectSoc([...given, ...(await Promise.all(files.map(loadSchedule)))], flags.soc);
+  const schedules = selectSoc(
+    [...given, ...(await Promise.all(files.map((file) => loadSchedule(file, adjustments))))],
+    flags.soc,
+  );
   checkTogether(schedules, flags);
   checkOutputs(flags, schedules);
   if (flags.summary !== undefined) requireWritable(flags.summary);
@@ -36,7 +43,7 @@ export async function toMasterOptions(flags: MasterFlags, given: Schedule[] = []
     frames: flags.epochs,
     durationNs: flags.duration,
     overrunPolicy: flags.overrunPolicy ?? (flags.skipOnOverrun ? 'skip' : 'no-skip'),
-    onClientLoss: flags.onClientLoss,
+    onClientLoss: flags.onClientLoss ?? 'fail',
     timeoutNs: flags.timeoutUs < 0 ? undefined : flags.timeoutUs * 1000,
     traceFile: flags.log,
     traceWritesPerSecond: flags.logFreq,

@@ -1,26 +1,55 @@
 import { existsSync, statSync } from 'node:fs';
 import { findProgram } from '../base/command-line.js';
+import { InputError } from '../base/errors.js';
 import { RunSupervisor } from '../supervisor/run-supervisor.js';
+import { isModule } from './application.js';
 import { runMaster } from './master-command.js';
 import { type MasterFlags, splitFiles } from './master-flags.js';
 import { checkOutputs, toMasterOptions } from './master-options.js';
-import { type StartFlags, startsOf } from './run-starts.js';
+import { readSettings } from './read-settings.js';
+import type { RunFlags } from './run-flags.js';
+import { startsOf } from './run-starts.js';
 
-export async function run(files: string[], flags: MasterFlags & StartFlags): Promise<void> {
+const DEFAULT_RESTART_LIMIT = 5;
+
+export async function run(files: string[], flags: MasterFlags & RunFlags): Promise<void> {
   const schedule = [
     ...files.flatMap((file) => (statSync(file, { throwIfNoEntry: false }) ? [file] : splitFiles(file))),
     ...(flags.schedule ?? []),
   ];
+  const { restart, restartLimit = DEFAULT_RESTART_LIMIT, wcet, params, external } = flags;
+  const settings = readSettings(flags);
+  checkTogether(flags, settings.length > 0, schedule);
   const scheduleManagerName = flags.scheduleManagerName ?? (flags.manager === undefined ? undefined : 'default');
-  const options = await toMasterOptions({ ...flags, schedule, scheduleManagerName });
-  if (flags.discriminator === undefined && !process.env.STM_DISCRIMINATOR) options.discriminator = 'free';
-  const starts = startsOf(options, flags);
-  const commands = options.schedules.flatMap((each) => [...each.commands.values()]);
+  const onClientLoss = restart ? 'wait' : flags.onClientLoss;
+  const options = await toMasterOptions({ ...flags, schedule, scheduleManagerName, onClientLoss }, [], {
+    settings,
+    wcet,
+  });
+  // A client that is started elsewhere looks for the usual one.
+  if (flags.discriminator === undefined && !process.env.STM_DISCRIMINATOR && !external) options.discriminator = 'free';
+  const starts = startsOf(options, flags, settings);
+  options.inspected = starts.filter(({ isInspected }) => isInspected).map(({ name }) => name);
+  const commands = [
+    ...starts.map(({ command }) => command),
+    ...options.schedules.flatMap((each) => [...each.commands.values()]),
+  ];
   // A command's arguments are often files that it reads or writes.
   const programFiles = commands.flatMap(([program, ...args]) => [
     findProgram(program) ?? program,
     ...args.filter(existsSync),
   ]);
-  checkOutputs(flags, options.schedules, [...starts.map(({ args }) => args[0]), ...programFiles]);
-  await runMaster(options, flags, new RunSupervisor(starts, options, flags.stopTimeout / 1e6));
+  checkOutputs(flags, options.schedules, [...programFiles, ...[wcet, params].filter((file) => file !== undefined)]);
+  const rules = { stopTimeoutMs: flags.stopTimeout / 1e6, restartLimit: restart ? restartLimit : undefined };
+  await runMaster(options, flags, new RunSupervisor(starts, options, rules));
+}
+
+function checkTogether(flags: MasterFlags & RunFlags, hasSettings: boolean, files: string[]): void {
+  if (hasSettings && files.filter(isModule).length !== 1)
+    throw new InputError('--param and --params need exactly one application, as in stm run app.ts');
+  if (flags.restartLimit !== undefined && !flags.restart) throw new InputError('--restart-limit goes with --restart');
+  if (flags.restart && flags.onClientLoss === 'fail')
+    throw new InputError('--restart waits for the client, and cannot go with --on-client-loss fail');
+  if (flags.inspect && flags.overrunPolicy === 'abort')
+    throw new InputError('--inspect cannot go with --overrun-policy abort, under which a breakpoint fails the run');
 }

@@ -1,6 +1,5 @@
 // What `stm run` starts for each client: the user's script, a part of an application, a program's windows, or a stand-in.
-import { statSync } from 'node:fs';
-import { resolve } from 'node:path';
+import { basename, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { unique } from '../base/collections.js';
 import { findProgram, joinWords } from '../base/command-line.js';
@@ -9,53 +8,84 @@ import { listSome, suggest } from '../base/words.js';
 import { planStandIns } from '../client/stand-in.js';
 import { planWindows } from '../domains/window-plan.js';
 import type { MasterOptions } from '../master/options.js';
+import type { Setting } from '../nodes/settings.js';
 import { type Schedule, userClients } from '../schedule/model.js';
 import type { Start } from '../supervisor/run-supervisor.js';
 import { isModule } from './application.js';
+import type { RunFlags } from './run-flags.js';
+import { commandOf } from './user-commands.js';
 
-export interface StartFlags {
-  client?: string[];
-  manager?: string;
-  load: number;
-  stopTimeout: number;
-}
+const INSPECTOR_PORT = 9229;
 
-export function startsOf(options: MasterOptions, flags: StartFlags): Start[] {
+export function startsOf(options: MasterOptions, flags: RunFlags, settings: readonly Setting[]): Start[] {
   const { schedules } = options;
   const names = unique(schedules.flatMap((schedule) => userClients(schedule).map(({ name }) => name)));
-  const scripts = new Map<string, string>();
-  for (const given of flags.client ?? []) {
-    const [, name, script] = /^([^=]+)=(.+)$/s.exec(given) ?? [];
-    if (name === undefined) throw new InputError(`--client ${given}: must be NAME=SCRIPT`);
+  const requireClient = (name: string, flag: string): void => {
     if (!names.includes(name))
       throw new InputError(
-        `--client ${given}: no schedule has a client ${name}${suggest(name, names)}; the clients are ${listSome(names)}`,
+        `${flag}: no schedule has a client ${name}${suggest(name, names)}; the clients are ${listSome(names)}`,
       );
-    if (scripts.has(name)) throw new InputError(`--client ${given}: ${name} has a script already`);
-    scripts.set(name, scriptPath(script));
+  };
+  const own = new Map<string, Start>();
+  for (const given of flags.client ?? []) {
+    const [, name, command] = /^([^=]+)=(.+)$/s.exec(given) ?? [];
+    if (name === undefined) throw new InputError(`--client ${given}: must be NAME=SCRIPT, or NAME='PROGRAM ARGS'`);
+    requireClient(name, `--client ${given}`);
+    if (own.has(name)) throw new InputError(`--client ${given}: ${name} has a script already`);
+    own.set(name, { name, command: commandOf(command, `--client ${given}`) });
   }
-  const starts = names.map((name): Start => {
-    const script = scripts.get(name);
-    if (script) return { name, args: [script] };
-    const application = schedules.find(
-      ({ file, clients }) => isModule(file) && clients.some((client) => client.name === name),
+  const { external = [], manager } = flags;
+  for (const name of external) {
+    requireClient(name, `--external ${name}`);
+    if (own.has(name)) throw new InputError(`--external ${name}: --client starts it already`);
+  }
+  const starts = names
+    .filter((name) => !external.includes(name))
+    .map(
+      (name) =>
+        own.get(name) ??
+        applicationStart(schedules, name, settings) ??
+        windowsStart(options, name) ??
+        standInStart(schedules, name, flags.load),
     );
-    if (application) return { name, args: [helper('application.js'), resolve(application.file), name] };
-    return windowsStart(options, name) ?? standInStart(schedules, name, flags.load);
-  });
-  return flags.manager === undefined
-    ? starts
-    : [...starts, { name: 'manager', args: [scriptPath(flags.manager)], isManager: true }];
+  for (const [i, given] of (flags.inspect ?? []).entries()) {
+    const [, name, port = INSPECTOR_PORT + i] = /^(.*?)(?::(\d+))?$/s.exec(given) ?? [];
+    requireClient(name, `--inspect ${given}`);
+    inspect(
+      starts.find((start) => start.name === name),
+      Number(port),
+      `--inspect ${given}`,
+    );
+  }
+  if (manager !== undefined)
+    starts.push({ name: 'manager', command: commandOf(manager, `--manager ${manager}`), isManager: true });
+  return starts;
 }
 
-function helper(file: string): string {
-  return fileURLToPath(new URL(`processes/${file}`, import.meta.url));
+function inspect(start: Start | undefined, port: number, flag: string): void {
+  if (!start || !(start.command[0] === process.execPath || basename(start.command[0]) === 'node'))
+    throw new InputError(`${flag}: stm run does not start that client with Node`);
+  if (port > 65535 || (port > 0 && port < 1024))
+    throw new InputError(`${flag}: a port is from 1024 to 65535, or 0 for any`);
+  start.command.splice(1, 0, `--inspect=127.0.0.1:${port}`);
+  start.isInspected = true;
 }
 
-function scriptPath(script: string): string {
-  if (!statSync(script, { throwIfNoEntry: false })?.isFile())
-    throw new InputError(`${script}: there is no such script`);
-  return resolve(script);
+function helper(file: string, ...args: string[]): string[] {
+  return [process.execPath, fileURLToPath(new URL(`processes/${file}`, import.meta.url)), ...args];
+}
+
+function applicationStart(schedules: Schedule[], name: string, settings: readonly Setting[]): Start | undefined {
+  const application = schedules.find(
+    ({ file, clients }) => isModule(file) && clients.some((client) => client.name === name),
+  );
+  return (
+    application && {
+      name,
+      command: helper('application.js', resolve(application.file), name),
+      input: JSON.stringify(settings),
+    }
+  );
 }
 
 function windowsStart({ schedules, pin }: MasterOptions, name: string): Start | undefined {
@@ -72,7 +102,7 @@ function windowsStart({ schedules, pin }: MasterOptions, name: string): Start | 
     );
   return {
     name,
-    args: [helper('windows.js'), name],
+    command: helper('windows.js', name),
     input: JSON.stringify({ command, windows: planWindows(schedules, name, pin) }),
     notice: `starting the command of client ${name}: ${joinWords(command)}`,
   };
@@ -81,7 +111,7 @@ function windowsStart({ schedules, pin }: MasterOptions, name: string): Start | 
 function standInStart(schedules: Schedule[], client: string, load: number): Start {
   return {
     name: client,
-    args: [helper('stand-in.js'), client],
+    command: helper('stand-in.js', client),
     input: JSON.stringify(planStandIns(schedules, client, load)),
     notice: `client ${client} has no script, so a stand-in spends ${load} of each runnable's planned time`,
   };

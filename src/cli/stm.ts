@@ -2,6 +2,7 @@
 // Each command is loaded only when it is chosen, so that none pays for the others' libraries.
 import { type Command, Option } from 'commander';
 import type { ManagerRequest } from '../protocol/control.js';
+import { ANALYSIS_FORMATS, formatOf, oneFile } from './formats.js';
 import { withLaunchFlags } from './launch-flags.js';
 import { splitFiles, withMasterFlags } from './master-flags.js';
 import {
@@ -15,8 +16,15 @@ import {
   withDiscriminator,
   withStopTimeout,
 } from './program.js';
+import { withRunFlags } from './run-flags.js';
 
 const program = createProgram('stm', 'Checks, runs and examines schedules.');
+
+program
+  .command('init')
+  .description('write a small TypeScript project that runs, and has a test')
+  .argument('<folder>')
+  .action(async (folder) => (await import('./init-command.js')).init(folder));
 
 program
   .command('check')
@@ -28,7 +36,8 @@ program
 program
   .command('compile')
   .description('compile a graph into a schedule')
-  .requiredOption('-i, --input <file>', 'the graph')
+  .argument('[file]', 'the graph, or an application')
+  .option('-i, --input <file>', 'the same')
   .option('-o, --output <file>', "the schedule (default: the graph's name with .stm)")
   .option('-t, --time <seconds>', 'further search for each hyperepoch', decimal(0, 86_400), 0)
   .option('-k, --kpis [file]', 'write the figures as YAML, to stdout without a file')
@@ -40,15 +49,14 @@ program
   .option('--wcet <file>', 'use the budgets that stm analyze --wcet measured')
   .option('--strict', 'fail if a hyperepoch is longer than its period')
   .option('-v, --verbose', 'print whole critical paths, and every missed deadline')
-  .action(async (flags) => (await import('./compile-command.js')).compile(flags));
+  .action(async (file, flags) =>
+    (await import('./compile-command.js')).compile({ ...flags, input: oneFile(file, flags.input, 'graph', '-i') }),
+  );
 
 withMasterFlags(
-  withStopTimeout(program.command('run'))
+  withRunFlags(program.command('run'))
     .description('start a master and its clients')
-    .argument('[file...]', 'the schedules')
-    .option('--client <name=script>', 'run a client from this script; one without gets a stand-in', repeated)
-    .option('--manager <script>', 'run this schedule manager; -N defaults to "default"')
-    .option('--load <share>', "how much of each runnable's planned time a stand-in spends", decimal(0, 1000), 0.5),
+    .argument('[file...]', 'schedules, graphs or an application'),
 ).action(async (files, flags) => (await import('./run-command.js')).run(files, flags));
 
 const ctl = withDiscriminator(program.command('ctl'))
@@ -91,11 +99,12 @@ program
 program
   .command('analyze')
   .description('show where the time of a run went')
-  .requiredOption('-l, --log <trace>', 'the trace')
+  .argument('[trace]', 'the trace')
+  .option('-l, --log <trace>', 'the same')
   .addOption(
-    new Option('-f, --format <format>', 'what to write')
-      .choices(['text', 'json', 'csv', 'html', 'perfetto', 'hlog'])
-      .default('text'),
+    new Option('-f, --format <format>', 'what to write (default: by the ending of -o, or text)').choices(
+      ANALYSIS_FORMATS,
+    ),
   )
   .option('-o, --output <file>', 'write to a file instead of stdout')
   .option('-s, --schedule <files>', 'warn unless these are what ran; the trace holds its own', splitFiles)
@@ -103,11 +112,15 @@ program
   .option('--to <time>', 'leave out frames released from this time on', offset)
   .option('--wcet <file>', 'also write measured budgets, for stm compile --wcet')
   .option('--margin <factor>', 'a budget is the longest run times this (default: 1.2)', decimal(1, 1000))
-  .action(async (flags) => (await import('./analyze-command.js')).analyze(flags));
+  .action(async (file, flags) => {
+    const log = oneFile(file, flags.log, 'trace', '-l');
+    const format = flags.format ?? formatOf(flags.output, ANALYSIS_FORMATS) ?? 'text';
+    await (await import('./analyze-command.js')).analyze({ ...flags, log, format });
+  });
 
 program
   .command('viz')
-  .description('draw a graph as SVG, or a schedule as an HTML timeline')
+  .description('draw a graph or an application as SVG, or a schedule as an HTML timeline')
   .argument('<file>')
   .requiredOption('-o, --output <file>', 'a graph is compiled and shown as a timeline if this ends in .html')
   .action(async (file, flags) => (await import('./viz-command.js')).viz(file, flags));

@@ -1,11 +1,13 @@
 import { constants, setPriority } from 'node:os';
 import { setTimeout as delay } from 'node:timers/promises';
+import { isatty } from 'node:tty';
 import { cells, labeller, optionalNs } from '../analysis/summary-text.js';
 import { formatNs } from '../base/durations.js';
 import { listSome, printable, table } from '../base/words.js';
 import { type Switches, Watcher } from '../manager/watcher.js';
 import type { LiveFigures } from '../protocol/control.js';
 import { hasReader, print } from './output.js';
+import { chooseMaster } from './running-masters.js';
 import { onStopSignal } from './signals.js';
 
 const OBSERVE_MS = 25;
@@ -19,12 +21,15 @@ export interface TopFlags {
 
 export async function top({ discriminator, interval, count = Number.POSITIVE_INFINITY }: TopFlags): Promise<void> {
   setPriority(constants.priority.PRIORITY_LOW);
-  const attach = (): Promise<Watcher> => Watcher.attach({ discriminator, timeoutMs: 2000 });
+  const master = await chooseMaster(discriminator, 2000);
+  const attach = (): Promise<Watcher> => Watcher.attach(master);
   let watcher = await attach();
   let stopped = false;
-  onStopSignal(() => {
+  const stop = (): void => {
     stopped = true;
-  });
+  };
+  onStopSignal(stop);
+  const stopReading = onQuitKey(stop);
   try {
     let [before, since] = [await watcher.figures(), performance.now()];
     for (let shown = 0; shown < count && !stopped && hasReader(); shown++) {
@@ -44,7 +49,17 @@ export async function top({ discriminator, interval, count = Number.POSITIVE_INF
     print('the run has ended');
   } finally {
     watcher.close();
+    stopReading();
   }
+}
+
+/** In raw mode Ctrl-C is a key too. Returns how to give the terminal back. */
+function onQuitKey(quit: () => void): () => void {
+  if (!isatty(0) || !process.stdout.isTTY) return () => {};
+  const { stdin } = process;
+  stdin.setRawMode(true).on('error', quit);
+  stdin.on('data', (keys) => ['q', 'Q', '\x03'].some((key) => keys.includes(key)) && quit());
+  return () => void stdin.setRawMode(false).pause();
 }
 
 function show(screen: string): void {
@@ -92,7 +107,7 @@ function render(figures: LiveFigures, before: LiveFigures, switches: Switches[],
       2,
     ),
     table([
-      ['slowest runnables', 'budget', 'overruns', 'p99', 'max'],
+      ['slowest runnables', 'budget', 'over budget', 'p99', 'max'],
       ...slowest.map((each) => [
         short(label(each)),
         optionalNs(each.budgetNs),

@@ -5,6 +5,8 @@ export interface RunnableInfo {
   readonly epochIterations: number;
   /** The hyperepoch's name. */
   readonly hyperepoch: string;
+  /** The planned start of this frame of the runnable's epoch, in nanoseconds since the schedule started. */
+  releaseNs(): number;
   /** Reads the clock: nanoseconds since the planned release of the hyperepoch's frame. */
   sinceReleaseNs(): number;
 }

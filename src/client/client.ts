@@ -51,17 +51,17 @@ export async function joinAsClient(name: string, options: ClientOptions): Promis
 }
 
 /** @internal */
-class JoinedClient extends Registry implements Client {
+export class JoinedClient extends Registry implements Client {
   private readonly connection: Connection;
   private readonly welcome: ClientWelcome;
   private readonly descriptors: number[];
   private running?: Running;
   /** Why `enterScheduler` may not be called. */
   private refusal?: StmError;
-  private hasEnded = false;
+  hasEnded = false;
   private settle: (error?: StmError) => void = () => {};
   /** Resolves to the run's error, if any, once the client has let go of everything. */
-  private readonly outcome = new Promise<StmError | undefined>((resolve) => {
+  readonly outcome = new Promise<StmError | undefined>((resolve) => {
     this.settle = resolve;
   });
 
@@ -147,7 +147,8 @@ class JoinedClient extends Registry implements Client {
     });
   }
 
-  private fail(error: unknown): void {
+  /** Tells the master why, and leaves. */
+  fail(error: unknown): void {
     this.send({ type: 'fault', message: messageOf(error).slice(0, 10_000) });
     this.end(error instanceof StmError ? error : new StmError('STM_ERROR_GENERIC', messageOf(error), { cause: error }));
   }

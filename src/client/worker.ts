@@ -1,5 +1,6 @@
 import { parentPort, workerData } from 'node:worker_threads';
 import { badParameter, must, toFailure } from '../base/errors.js';
+import { importModule } from '../base/typescript.js';
 import type { ThreadClient } from './api.js';
 import { Registry } from './registry.js';
 import { requestStop, runThread } from './thread.js';
@@ -20,7 +21,7 @@ class Thread extends Registry implements ThreadClient {
 }
 
 const thread = new Thread(setup.name, setup.streams);
-const { default: register } = await import(setup.module);
+const { default: register } = await importModule(setup.module);
 if (typeof register !== 'function')
   throw badParameter(`${setup.module} must have a default export that registers the runnables`);
 await register(thread);

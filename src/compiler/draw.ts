@@ -3,7 +3,7 @@ import { groupBy, sum } from '../base/collections.js';
 import { formatNs, formatRate } from '../base/durations.js';
 import { plural, printable } from '../base/words.js';
 import type { Box, Picture } from './folding.js';
-import { type Graph, type GraphEpoch, type Runnable, rateOf } from './graph.js';
+import { type Graph, type GraphEpoch, type Outline, type Runnable, rateOf } from './graph.js';
 
 const FILLS = ['#cfe2f7', '#fde0c5', '#d3ecd0', '#e6d7f2', '#fbf0b8', '#cdeeee', '#f7d3dc', '#e2e2e2'];
 
@@ -38,9 +38,8 @@ export async function drawGraph(graph: Graph, { foldedBy, inRows, boxes }: Pictu
     const fill = FILLS[graph.clients.indexOf(first.client) % FILLS.length];
     return `${ids.get(box)} [label=${quoted(name, about)}, fillcolor="${fill}"${!foldedBy && first.submitter ? ', shape=ellipse' : ''}];`;
   };
-  const clusters = [...groupBy(boxes, ({ runnables }) => runnables[0].epoch)].map(
-    ([epoch, own], i) =>
-      `subgraph cluster${i} { label=${quoted(`${epoch.id} (${describePace(epoch)})`)}; color="#999999"; style=rounded;\n${own.map(node).join('\n')}\n}`,
+  const clusters = [...groupBy(boxes, ({ runnables }) => runnables[0].epoch)].map(([epoch, own], i) =>
+    cluster(epoch, i, own.map(node)),
   );
   const edges = boxes.flatMap((box) =>
     [...box.before].map(
@@ -53,6 +52,38 @@ export async function drawGraph(graph: Graph, { foldedBy, inRows, boxes }: Pictu
   const layout = inRows
     ? 'nslimit=5; mclimit=0.5;'
     : 'layout=neato; overlap=false; outputorder=edgesfirst; edge [color="#00000040"];';
+  return render(title, layout, [...clusters, ...edges]);
+}
+
+/** An application's nodes and all its connections. Those that cross epochs or frames are dashed. */
+export function drawOutline(graph: Graph, { nodes, connections }: Outline): Promise<string> {
+  const ids = new Map(nodes.map(({ name }, i) => [name, `n${i}`]));
+  const clients = graph.clients.map(({ name }) => name);
+  const epochs = graph.hyperepochs.flatMap((hyperepoch) => hyperepoch.epochs);
+  const clusters = epochs.map((epoch, i) =>
+    cluster(
+      epoch,
+      i,
+      nodes
+        .filter((node) => node.epoch === epoch.id)
+        .map(
+          ({ name, type, client }) =>
+            `${ids.get(name)} [label=${quoted(name, `${type} in ${client}`)}, fillcolor="${FILLS[clients.indexOf(client) % FILLS.length]}"];`,
+        ),
+    ),
+  );
+  const edges = connections.map(
+    ({ from, to, ports, manner }) =>
+      `${ids.get(from)} -> ${ids.get(to)} [label=${manner ? `${quoted(` ${ports} `, ` ${manner} `)}, style=dashed` : quoted(` ${ports} `)}];`,
+  );
+  return render(graph.name, 'nslimit=5; mclimit=0.5; edge [fontname=Helvetica, fontsize=10];', [...clusters, ...edges]);
+}
+
+function cluster(epoch: GraphEpoch, index: number, nodes: string[]): string {
+  return `subgraph cluster${index} { label=${quoted(`${epoch.id} (${describePace(epoch)})`)}; color="#999999"; style=rounded;\n${nodes.join('\n')}\n}`;
+}
+
+async function render(title: string, layout: string, statements: string[]): Promise<string> {
   const settings = `label=${quoted(title)}; labelloc=t; fontname=Helvetica; ${layout} node [shape=box, style="filled,rounded", fontname=Helvetica, fontsize=11];`;
-  return (await Graphviz.load()).dot(['digraph G {', settings, ...clusters, ...edges, '}'].join('\n'));
+  return (await Graphviz.load()).dot(['digraph G {', settings, ...statements, '}'].join('\n'));
 }

@@ -77,6 +77,12 @@ export interface GraphHyperepoch {
   at: Cursor;
 }
 
+/** The nodes of an application. A connection has a `manner` unless it gives the same frame's value. */
+export interface Outline {
+  nodes: { name: string; type: string; client: string; epoch: string }[];
+  connections: { from: string; to: string; ports: string; manner?: string }[];
+}
+
 export interface Graph {
   file: string;
   name: string;
@@ -85,6 +91,7 @@ export interface Graph {
   clients: GraphClient[];
   warnings: string[];
   /** Where it comes from an application. */
+  outline?: Outline;
   data?: DataPlan;
 }
 

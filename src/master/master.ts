@@ -36,6 +36,8 @@ export class Master {
   /** All clients have been ready at one time. */
   hasBegun = false;
   onClientJoined: (pid: number) => void = () => {};
+  /** Called when a client is lost. False if nobody will start it again. */
+  mayComeBack: (client: string) => boolean = () => true;
   private readonly summarizer: Summarizer;
   private readonly recorder: Recorder;
   private readonly roster: Roster;
@@ -57,10 +59,11 @@ export class Master {
     const { frames, durationNs, overrunPolicy, timeoutNs, blockingLogging, firstCounters } = options;
     const core =
       options.core ?? plan.hyperepochs.flatMap(({ master }) => master.lanes).find((lane) => lane.core >= 0)?.core;
+    const inspectedClients = options.inspected?.map((name) => resources.header.catalog.clients.indexOf(name));
     const pacer = new PacerThread(
       {
         plan: { board: plan.board, hyperepochs: plan.hyperepochs, masterTraceBytes: plan.masterTraceBytes },
-        rules: { frames, durationNs, overrunPolicy, timeoutNs, blockingLogging, firstCounters },
+        rules: { frames, durationNs, overrunPolicy, timeoutNs, blockingLogging, firstCounters, inspectedClients },
         boardFd,
         cores: options.pin && core !== undefined ? [core] : undefined,
         priority: masterPriority(options.threadPriority),
@@ -233,7 +236,10 @@ export class Master {
   private onLoss(member: Member, said: Failure | undefined, wasReady: boolean): void {
     const failure = said ?? describeLoss(member.plan, this.resources.board.words, this.resources.header.catalog);
     if (this.failure) return;
-    if (!wasReady || !this.hasBegun || this.options.onClientLoss === 'wait') {
+    if (!this.mayComeBack(member.plan.name)) {
+      // Without its last words, whoever started it can say more.
+      if (said?.code === 'STM_ERROR_GENERIC') this.fail(said);
+    } else if (!wasReady || !this.hasBegun || this.options.onClientLoss === 'wait') {
       this.log.warn(`${failure.message}; waiting for ${member.plan.name} to be started again`);
     } else if (said) {
       this.fail(failure);

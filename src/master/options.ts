@@ -15,6 +15,8 @@ export interface MasterOptions {
   onClientLoss: 'fail' | 'wait';
   /** Absent: no limit. */
   timeoutNs?: number;
+  /** Clients that a debugger may pause. Their hyperepochs have no timeout. */
+  inspected?: string[];
   traceFile?: string;
   traceWritesPerSecond: number;
   blockingLogging: boolean;

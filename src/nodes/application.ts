@@ -1,5 +1,5 @@
-import { badParameter, InputError, StmError } from '../base/errors.js';
-import { joinAsClient } from '../client/client.js';
+import { badParameter, InputError } from '../base/errors.js';
+import type { Outline } from '../compiler/graph.js';
 import type { JoinOptions } from '../protocol/api.js';
 import type { DataPlan } from '../schedule/model.js';
 import { problemsOf } from './checks.js';
@@ -13,18 +13,26 @@ import type {
   Port,
   PortHandle,
 } from './declarations.js';
-import { instantiate } from './instance.js';
 import { type Each, mapPorts, type NodeType, type Parameters, type Passes, type Ports } from './node.js';
-import { prepareParameters } from './parameters.js';
+import { outlineOf } from './outline.js';
+import { warnOfShallowQueues } from './rates.js';
+import { type OnNodeError, runInstances } from './run-instances.js';
+import { applySettings, type Setting } from './settings.js';
 import { toGraph } from './to-graph.js';
 import { Wiring } from './wiring.js';
 
 /** How the commands ask for a plan. A shared symbol, since they may be another copy of this package than the module's. */
 export const PLAN: unique symbol = Symbol.for('stm-runtime.application.plan');
 
+/** @internal */
+export const RUN: unique symbol = Symbol.for('stm-runtime.application.run');
+
+/** @internal */
 export interface ApplicationPlan {
   graph: string;
   data: DataPlan;
+  outline: Outline;
+  warnings: string[];
 }
 
 export interface InstanceHandle<I extends Ports, O extends Ports> {
@@ -88,51 +96,33 @@ export class Application {
   /**
    * Runs the instances of one client under a master that has this application's schedule. `stm run` does this for each.
    * @throws `STM_ERROR_BAD_PARAMETER` with a line for each problem of the application; `STM_ERROR_INVALID_STATE` if
-   * the master's schedule is of other connections; and what `clientInit` and `enterScheduler` throw.
+   * the master's schedule is of other connections; and what `clientInit`, `enterScheduler`, `create` and `onStop` throw.
    */
   async runClient(name: string, options: JoinOptions = {}): Promise<void> {
-    const wiring = new Wiring(this.checked());
-    const { instances, providers } = this.declarations;
-    const client = await joinAsClient(name, options);
-    try {
-      const memory = client.mapData(wiring.plan.hash);
-      if (!memory)
-        throw new StmError(
-          'STM_ERROR_INVALID_STATE',
-          `the master's schedule was not compiled from application ${this.declarations.name} as it is now (compile it again)`,
-        );
-      for (const instance of instances.filter((each) => each.client === name)) {
-        const parameters = prepareParameters(
-          instance.name,
-          instance.type.parameters ?? {},
-          { parameters: instance.parameters, providers },
-          [],
-        )();
-        for (const { name: pass, on, run } of instantiate(
-          instance.type,
-          instance.name,
-          parameters,
-          wiring.endsOf(instance, memory),
-        ).passes) {
-          if (on === 'CPU') client.registerCpuRunnable(`${instance.name}.${pass}`, run);
-          else client.registerSubmitter(`${instance.name}.${pass}`, (stream) => stream.enqueue(run));
-        }
-      }
-      await client.enterScheduler();
-    } finally {
-      client.exit();
-    }
+    await runInstances(this.checked(), name, options, () => {});
   }
 
   /** @internal */
-  [PLAN](): ApplicationPlan {
-    const declarations = this.checked();
-    return { graph: toGraph(declarations), data: new Wiring(declarations).plan };
+  async [RUN](name: string, settings: readonly Setting[], onError: OnNodeError): Promise<void> {
+    await runInstances(this.checked(settings), name, {}, onError);
   }
 
-  private checked(): Declarations {
+  /** @internal */
+  [PLAN](settings: readonly Setting[] = []): ApplicationPlan {
+    const declarations = this.checked(settings);
+    return {
+      graph: toGraph(declarations),
+      data: new Wiring(declarations).plan,
+      outline: outlineOf(declarations),
+      warnings: warnOfShallowQueues(declarations),
+    };
+  }
+
+  private checked(settings: readonly Setting[] = []): Declarations {
     const declarations = { ...this.declarations, ports: [...this.ports.values()] };
-    const problems = problemsOf(declarations);
+    const problems: string[] = [];
+    applySettings(declarations.instances, settings, problems);
+    if (problems.length === 0) problems.push(...problemsOf(declarations));
     if (problems.length > 0) throw new InputError(problems.join('\n'));
     return declarations;
   }

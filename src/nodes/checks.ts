@@ -5,8 +5,7 @@ import { signatureOf } from './data-type.js';
 import { type Connection, type Declarations, epochIds, type Instance, isInOneEpoch } from './declarations.js';
 import { isPlainName, passesOf } from './node.js';
 import { prepareParameters } from './parameters.js';
-
-const MOST_DEPTH = 4096;
+import { MOST_DEPTH } from './rates.js';
 
 /** Everything that is wrong with an application, by name. */
 export function problemsOf(declarations: Declarations): string[] {

@@ -3,11 +3,11 @@ import type { NodeType } from './node.js';
 import type { Provider } from './parameters.js';
 
 export interface HyperepochOptions {
-  /** A time such as `'10ms'`. */
+  /** A time such as `'10ms'`, or a rate such as `'30Hz'`. */
   period: string;
   /** CPUs and engines, such as `['CPU0', 'GPU0']`. No two hyperepochs share one. */
   resources: readonly string[];
-  /** Without these it has one epoch, of its own name and period. */
+  /** Without these it has one epoch, of its own name and period. `frames` is by default as many as fit. */
   epochs?: Readonly<Record<string, { period?: string; frames?: number }>>;
 }
 
@@ -36,7 +36,7 @@ export interface InstanceOptions<Pass extends PropertyKey = string> {
 export interface ConnectionOptions {
   /** A `queue` (the default) gives each value once, in order. A `mailbox` gives the latest, again if there is no newer. */
   kind?: 'queue' | 'mailbox';
-  /** How many values a queue between epochs holds; 4 by default. When it is full the new value is dropped and counted. */
+  /** How many values a queue between epochs holds; by default enough for the two rates. When it is full the new value is dropped and counted. */
   depth?: number;
   /** Inside an epoch: the consumer does not wait for the producer, and gets the frame before. This closes a loop. */
   indirect?: boolean;

@@ -1,5 +1,6 @@
 import { badParameter, StmError } from '../base/errors.js';
 import { suggest } from '../base/words.js';
+import { CleanUps } from './clean-ups.js';
 import type { Data } from './data-type.js';
 import { instantiate } from './instance.js';
 import { blank, LoneOutput, loneInput } from './lone-ports.js';
@@ -8,18 +9,31 @@ import { type ParameterSources, prepareParameters } from './parameters.js';
 
 /** A node outside any schedule, as for a test. Its ports are private memory. */
 export interface LoneNode<I extends Ports = Ports, O extends Ports = Ports> {
-  /** Write `data`, and set `hasData` and `isFresh`, as a connection would. */
+  /** Write `data`, and set `hasData` and `isFresh`, as a connection would. `ageNs` and `next` may be replaced. */
   readonly inputs: {
     readonly [Key in keyof I]: Each<
       I[Key],
-      { readonly data: Data<I[Key]['type']>; hasData: boolean; isFresh: boolean }
+      {
+        readonly data: Data<I[Key]['type']>;
+        hasData: boolean;
+        isFresh: boolean;
+        ageNs: () => number;
+        next: () => boolean;
+      }
     >;
   };
   readonly outputs: {
     readonly [Key in keyof O]: Each<O[Key], { readonly data: Data<O[Key]['type']>; readonly wasSent: boolean }>;
   };
-  /** Runs each pass once, in an order that keeps their dependencies. Throws `STM_ERROR_BAD_PARAMETER` if there is none. */
-  runFrame(): Promise<void>;
+  /** It has called `exitScheduler()`. */
+  readonly wantsExit: boolean;
+  /**
+   * Waits for `create`, and runs each pass once, in an order that keeps their dependencies. `releaseNs` is 0 by default.
+   * @throws `STM_ERROR_BAD_PARAMETER` if there is no such order, and what the node throws.
+   */
+  runFrame(frame?: { releaseNs?: number }): Promise<void>;
+  /** Waits for `create`, and calls what it gave to `onStop`. Throws the first error of those. */
+  stop(): Promise<void>;
 }
 
 /** Makes instances of node types, by type or by name. */
@@ -51,17 +65,40 @@ export class NodeFactory {
     const problems: string[] = [];
     const parameters = prepareParameters(type.name, type.parameters ?? {}, sources, problems);
     if (problems.length > 0) throw badParameter(problems.join('\n'));
-    const { inputs, outputs, passes } = instantiate(type, type.name, parameters(), {
+    const cleanUps = new CleanUps();
+    const node = { wantsExit: false };
+    const context = {
+      name: type.name,
+      parameters: parameters() as Record<string, never>,
+      onStop: (cleanUp: () => unknown) => cleanUps.add(type.name, cleanUp),
+      exitScheduler() {
+        node.wantsExit = true;
+      },
+    };
+    const {
+      inputs,
+      outputs,
+      passes: created,
+    } = instantiate(type, context, {
       input: (_, port) => loneInput(port),
       output: (_, port) => new LoneOutput(blank(port)),
     });
+    const settled = Promise.allSettled([created]);
+    const stop = async (): Promise<void> => {
+      await settled;
+      const [failure] = await cleanUps.run();
+      await created;
+      if (failure) throw failure.error;
+    };
     let frames = 0;
-    const runFrame = async (): Promise<void> => {
+    const runFrame = async ({ releaseNs = 0 } = {}): Promise<void> => {
+      const passes = Array.isArray(created) ? created : await created;
       const began = performance.now();
       const info = {
         scheduleId: 0,
         epochIterations: frames++,
         hyperepoch: '',
+        releaseNs: () => releaseNs,
         sinceReleaseNs: () => Math.round(1e6 * (performance.now() - began)),
       };
       for (const done = new Set<string>(); done.size < passes.length; ) {
@@ -71,6 +108,6 @@ export class NodeFactory {
         done.add(pass.name);
       }
     };
-    return { inputs, outputs, runFrame } as unknown as LoneNode<I, O>;
+    return Object.assign(node, { inputs, outputs, runFrame, stop }) as unknown as LoneNode<I, O>;
   }
 }

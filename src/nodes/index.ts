@@ -6,12 +6,13 @@
  *       create: ({ outputs }) => ({ COUNT(info) { outputs.out.data.value = info.epochIterations; } }) });
  *     const app = new Application('Demo', { hyperepochs: { main: { period: '10ms', resources: ['CPU0'] } } });
  *     app.add('counter', Counter, { client: 'source', epoch: 'main', budgets: { COUNT: '100us' } });
- *     export default app;   // stm run app.js
+ *     export default app;   // stm run app.ts
  *
  * @module
  */
 export { Application, type InstanceHandle } from './application.js';
-export { type Data, type DataType, dataType } from './data-type.js';
+export { copyData } from './copy-data.js';
+export { type Data, type DataType, dataType, type List } from './data-type.js';
 export type { ApplicationOptions, ConnectionOptions, InstanceOptions, PortHandle } from './declarations.js';
 export { type LoneNode, NodeFactory } from './factory.js';
 export { defineNode, type Input, type NodeType, type Output } from './node.js';

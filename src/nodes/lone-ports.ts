@@ -1,15 +1,24 @@
 // Ports that are connected to nothing.
-import { type Data, type DataType, Layout } from './data-type.js';
+import type { Data, DataType } from './data-type.js';
 import type { InputEnd } from './instance.js';
+import { Layout } from './layout.js';
 import type { PortDeclaration } from './node.js';
 
 export function blank({ type }: PortDeclaration): Data<DataType> {
   const layout = Layout.of(type);
-  return layout.valueAt(new ArrayBuffer(layout.bytes), 0) as Data<DataType>;
+  return layout.valueAt(new ArrayBuffer(layout.slotBytes), 0) as Data<DataType>;
 }
 
 export function loneInput(port: PortDeclaration): InputEnd {
-  return { data: blank(port), hasData: false, isFresh: false, next: () => false, take() {} };
+  const input: InputEnd = {
+    data: blank(port),
+    hasData: false,
+    isFresh: false,
+    ageNs: () => (input.hasData ? 0 : Number.POSITIVE_INFINITY),
+    next: () => false,
+    take() {},
+  };
+  return input;
 }
 
 export class LoneOutput {

@@ -29,6 +29,11 @@ export interface Input<T extends DataType = DataType> {
   readonly hasData: boolean;
   /** This node has not been given it before. */
   readonly isFresh: boolean;
+  /**
+   * How long before this frame's planned start the value's own frame was planned. It is negative for a frame that was
+   * planned later and ended sooner, and infinite without `hasData`.
+   */
+  ageNs(): number;
   /** Moves on to the next value of a queue from another epoch, if one is waiting. */
   next(): boolean;
 }
@@ -48,9 +53,15 @@ export interface NodeContext<I extends Ports, O extends Ports, P extends Paramet
   readonly inputs: { readonly [Key in keyof I]: Each<I[Key], Input<I[Key]['type']>> };
   readonly outputs: { readonly [Key in keyof O]: Each<O[Key], Output<O[Key]['type']>> };
   readonly parameters: { readonly [Key in keyof P]: P[Key] extends Parameter<infer T> ? T : never };
+  /** `cleanUp` is awaited when the run ends, however it does. Those of a client are called one by one, the last first. */
+  onStop(cleanUp: () => unknown): void;
+  /** Ends the whole run cleanly, at a frame boundary. */
+  exitScheduler(): void;
 }
 
 export type Pass = (info: RunnableInfo) => unknown;
+
+type PassFunctions<S extends Passes> = { [Key in keyof S]: Pass } & { SETUP?: Pass; TEARDOWN?: Pass };
 
 export interface NodeType<
   I extends Ports = Ports,
@@ -64,8 +75,8 @@ export interface NodeType<
   readonly parameters?: P;
   /** In their order. SETUP, which takes the inputs, comes before them, and TEARDOWN, which sends the outputs, after. */
   readonly passes: S;
-  /** Makes one instance: a function for each pass, which share its state. SETUP and TEARDOWN may have one too. */
-  create(context: NodeContext<I, O, P>): { [Key in keyof S]: Pass } & { SETUP?: Pass; TEARDOWN?: Pass };
+  /** Makes one instance: a function for each pass, which share its state. SETUP and TEARDOWN may have one too. It may be async. */
+  create(context: NodeContext<I, O, P>): PassFunctions<S> | PromiseLike<PassFunctions<S>>;
 }
 
 export type None = Record<never, never>;

@@ -3,12 +3,15 @@
 // An output has a pool of slots. It writes only to one that is not its latest or the one before, is in no queue, and
 // is held by no input; so a reader never sees a value change. All state is in the memory, so either side can be killed
 // and come back. A slot is given by its number from 1, and 0 is none.
+import { StmError } from '../base/errors.js';
+import { Instant } from '../os/clock.js';
 import type { Data, DataType } from './data-type.js';
-import type { InputEnd, OutputEnd } from './instance.js';
+import type { FrameInfo, InputEnd, OutputEnd } from './instance.js';
 
 /** Word offsets in an output's block. Each slot has a stamp after them. */
 export const OUTPUT = { latest: 0, previous: 1, stamps: 2 };
 export const STAMP = { sequence: 0, frame: 1, words: 2 };
+export const INSTANT_WORDS = 2;
 /** Word offsets in a connection's block. A queue's entries follow; its counters run to twice its depth. */
 export const CONNECTION = { held: 0, lastSequence: 1, out: 2, in: 3, entries: 4 };
 
@@ -42,11 +45,12 @@ export class SharedOutput implements OutputEnd {
   private skips = false;
   private readonly inUse: Uint8Array;
 
-  /** @param values By slot. */
+  /** @param values By slot. @param times By slot, the planned start of the frame that wrote it. */
   constructor(
     private readonly words: Int32Array,
     private readonly place: OutputPlace,
     private readonly values: readonly Value[],
+    private readonly times: Int32Array | undefined,
   ) {
     this.data = values[0];
     this.inUse = new Uint8Array(place.slots + 1);
@@ -56,7 +60,7 @@ export class SharedOutput implements OutputEnd {
     this.skips = true;
   }
 
-  begin(): void {
+  begin(info: FrameInfo): void {
     const { words, inUse } = this;
     const { at, connections } = this.place;
     for (let i = 0; i < inUse.length; i++) inUse[i] = 0;
@@ -74,6 +78,7 @@ export class SharedOutput implements OutputEnd {
     this.slot = inUse.indexOf(0, 1);
     this.data = this.values[this.slot];
     this.skips = false;
+    if (this.times) info.plannedStart().store(this.times, INSTANT_WORDS * this.slot);
   }
 
   send(frame: number): void {
@@ -103,6 +108,9 @@ export class SharedInput implements InputEnd {
   data: Value;
   hasData = false;
   isFresh = false;
+  private slot = 0;
+  private readonly frameStart = new Instant();
+  private readonly valueStart = new Instant();
 
   /** @param values By slot; the first is all zero. */
   constructor(
@@ -110,11 +118,21 @@ export class SharedInput implements InputEnd {
     private readonly outputAt: number,
     private readonly place: ConnectionPlace,
     private readonly values: readonly Value[],
+    private readonly times: Int32Array | undefined,
   ) {
     this.data = values[0];
   }
 
-  take(frame: number): void {
+  ageNs(): number {
+    if (!this.times)
+      throw new StmError('STM_ERROR_NOT_SUPPORTED', 'this schedule keeps no times for ageNs() (compile it again)');
+    if (this.slot === 0) return Number.POSITIVE_INFINITY;
+    return this.frameStart.since(this.valueStart.load(this.times, INSTANT_WORDS * this.slot));
+  }
+
+  take(info: FrameInfo): void {
+    const frame = info.epochIterations;
+    this.frameStart.set(info.plannedStart());
     const { words, outputAt } = this;
     const { at, gives, repeats, lossesAt } = this.place;
     if (gives === 'oldest') {
@@ -152,6 +170,7 @@ export class SharedInput implements InputEnd {
   }
 
   private give(slot: number, isFresh: boolean): void {
+    this.slot = slot;
     this.data = this.values[slot];
     this.hasData = slot !== 0;
     this.isFresh = isFresh;

@@ -2,6 +2,7 @@ import { entry, groupBy, unique } from '../base/collections.js';
 import { ENGINES } from '../compiler/graph.js';
 import { type Declarations, epochIds, type Instance, isInOneEpoch } from './declarations.js';
 import { passesOf } from './node.js';
+import { framesOf } from './rates.js';
 
 /** For SETUP, TEARDOWN and submitters, which do next to nothing themselves. */
 const SMALL_BUDGET = '50us';
@@ -65,7 +66,7 @@ export function toGraph(declarations: Declarations): string {
         Period: period,
         Resources: resources,
         Epochs: listed(
-          Object.entries(own).map(([epoch, each]) => [epoch, { Period: each.period, Frames: each.frames }]),
+          Object.entries(own).map(([epoch, each]) => [epoch, { Period: each.period, Frames: framesOf(period, each) }]),
         ),
       },
     ],

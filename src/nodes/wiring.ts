@@ -2,7 +2,7 @@
 import { createHash } from 'node:crypto';
 import { groupBy, sum } from '../base/collections.js';
 import type { DataPlan } from '../schedule/model.js';
-import { type Data, type DataType, Layout, signatureOf } from './data-type.js';
+import { type Data, type DataType, signatureOf } from './data-type.js';
 import {
   type Connection,
   type Declarations,
@@ -12,18 +12,20 @@ import {
   type Port,
 } from './declarations.js';
 import type { Ends, InputEnd, OutputEnd } from './instance.js';
+import { Layout } from './layout.js';
 import { blank, LoneOutput, loneInput } from './lone-ports.js';
 import {
   CONNECTION,
   type ConnectionPlace,
+  INSTANT_WORDS,
   OUTPUT,
   type OutputPlace,
   SharedInput,
   SharedOutput,
   STAMP,
 } from './ports.js';
+import { depthOf, LEAST_DEPTH } from './rates.js';
 
-const DEFAULT_DEPTH = 4;
 /** The slot being written, the latest, and the one before it. */
 const OWN_SLOTS = 3;
 
@@ -34,7 +36,11 @@ export class Wiring {
   /** The control blocks all come before the data. */
   private readonly controlWords: number;
 
-  constructor(declarations: Declarations) {
+  /** In bytes. */
+  private readonly timesAt = new Map<OutputPlace, number>();
+
+  /** Layout 1, which stored schedules may have, keeps no times, and its queues are 4 deep by default. */
+  constructor(declarations: Declarations, layout: 1 | 2 = 2) {
     const { connections } = declarations;
     const epochs = epochIds(declarations);
     let words = 0;
@@ -52,7 +58,8 @@ export class Wiring {
         : kind === 'queue'
           ? 'oldest'
           : 'latest';
-      const depth = gives === 'oldest' ? (connection.depth ?? DEFAULT_DEPTH) : 0;
+      const queued = layout === 1 ? (connection.depth ?? LEAST_DEPTH) : depthOf(declarations, connection);
+      const depth = gives === 'oldest' ? queued : 0;
       return {
         at: allocate(CONNECTION.entries + depth),
         lossesAt: connections.indexOf(connection),
@@ -71,10 +78,14 @@ export class Wiring {
       return [port, output];
     });
     this.controlWords = words;
-    for (const [{ type }, output] of placed) output.dataAt = 4 * allocate((output.slots * Layout.of(type).bytes) / 4);
+    for (const [{ type }, output] of placed)
+      output.dataAt = 4 * allocate((output.slots * Layout.of(type).slotBytes) / 4);
+    for (const [, output] of layout === 1 ? [] : placed)
+      this.timesAt.set(output, 4 * allocate(INSTANT_WORDS * (output.slots + 1)));
     const description = JSON.stringify([
       placed.map(([{ id, type }, output]) => [id, signatureOf(type), output]),
       [...this.inputs.keys()],
+      ...this.timesAt.values(),
     ]);
     this.plan = {
       bytes: Math.max(4 * words, 64),
@@ -89,18 +100,27 @@ export class Wiring {
       const layout = Layout.of(type);
       return [
         blank({ type }),
-        ...Array.from({ length: slots }, (_, i) => layout.valueAt(memory, dataAt + i * layout.bytes) as Data<DataType>),
+        ...Array.from(
+          { length: slots },
+          (_, i) => layout.valueAt(memory, dataAt + i * layout.slotBytes) as Data<DataType>,
+        ),
       ];
     };
+    const timesOf = (output: OutputPlace): Int32Array | undefined =>
+      this.timesAt.has(output)
+        ? new Int32Array(memory, this.timesAt.get(output), INSTANT_WORDS * (output.slots + 1))
+        : undefined;
     return {
       input: (name, port) => {
         const wired = this.inputs.get(`${instance}.${name}`);
         if (!wired) return loneInput(port);
-        return new SharedInput(words, wired.from.at, wired.place, valuesOf(port.type, wired.from));
+        return new SharedInput(words, wired.from.at, wired.place, valuesOf(port.type, wired.from), timesOf(wired.from));
       },
       output: (name, port) => {
         const output = this.outputs.get(`${instance}.${name}`);
-        return output ? new SharedOutput(words, output, valuesOf(port.type, output)) : new LoneOutput(blank(port));
+        return output
+          ? new SharedOutput(words, output, valuesOf(port.type, output), timesOf(output))
+          : new LoneOutput(blank(port));
       },
     };
   }

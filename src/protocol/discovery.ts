@@ -1,9 +1,12 @@
 // How a master is found: by its user, or the group that it is shared with, and its discriminator.
 import { writeSync } from 'node:fs';
 import { setTimeout as delay } from 'node:timers/promises';
+import { unique } from '../base/collections.js';
 import { badParameter, fromFailure, StmError } from '../base/errors.js';
+import { printable } from '../base/words.js';
 import { ownGroups, ownUser } from '../os/accounts.js';
 import { closeFd, requireLinux } from '../os/libc.js';
+import { readProc } from '../os/proc.js';
 import { connectTo, type Peer, peerOf, receiveDescriptors } from '../os/sockets.js';
 import type { JoinOptions } from './api.js';
 import { Connection } from './connection.js';
@@ -11,6 +14,7 @@ import { type Hello, PROTOCOL, type Refused } from './control.js';
 
 export const MAX_DISCRIMINATOR = 2 ** 31 - 1;
 const RETRY_MS = 20;
+const QUIET_MS = 2000;
 
 export function userSocket(discriminator: number): string {
   return `stm-runtime/user/${ownUser()}/${discriminator < 0 ? 'none' : discriminator}`;
@@ -18,6 +22,12 @@ export function userSocket(discriminator: number): string {
 
 export function groupSocket(group: number, discriminator: number): string {
   return `stm-runtime/group/${group}/${discriminator < 0 ? 'none' : discriminator}`;
+}
+
+/** The discriminators of this user's masters, in rising order. */
+export function ownMasters(): number[] {
+  const names = readProc('net/unix').matchAll(new RegExp(`@stm-runtime/user/${ownUser()}/(none|\\d+)@*$`, 'gm'));
+  return unique([...names].map(([, name]) => (name === 'none' ? -1 : Number(name)))).sort((a, b) => a - b);
 }
 
 export function describeInstance(discriminator: number): string {
@@ -55,6 +65,7 @@ export async function join<Welcome, T>(
   if (!(timeoutMs >= 0)) throw badParameter(`timeoutMs must be 0 or more, not ${timeoutMs}`);
   const discriminator = chooseDiscriminator(given);
   const deadline = performance.now() + timeoutMs;
+  let speaksAt = hello.role === 'client' ? performance.now() + QUIET_MS : Number.POSITIVE_INFINITY;
   for (;;) {
     const fd = findMaster(discriminator);
     // A master that goes without an answer was ending; the next one may come.
@@ -66,6 +77,14 @@ export async function join<Welcome, T>(
         'STM_ERROR_TIMEOUT',
         `no master is running ${describeInstance(discriminator)} (start stm-master, or give the same -D as it has)`,
       );
+    }
+    if (performance.now() >= speaksAt) {
+      console.error(
+        printable(
+          `client ${hello.name} is waiting for a master ${describeInstance(discriminator)} (start one with stm-master or stm run)`,
+        ),
+      );
+      speaksAt = Number.POSITIVE_INFINITY;
     }
     await delay(RETRY_MS);
   }

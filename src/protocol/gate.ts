@@ -1,4 +1,5 @@
 // Frame path: the word on which the master and the clients decide whether a frame runs. Nothing here allocates.
+import type { Instant } from '../os/clock.js';
 import { FRAME, GATE, nextToken, TOKEN_MASK, TOKEN_SHIFT } from './layout.js';
 
 export class Gate {
@@ -14,6 +15,15 @@ export class Gate {
   /** The token of the frame that was opened last. */
   get token(): number {
     return Atomics.load(this.words, this.at) >> TOKEN_SHIFT;
+  }
+
+  /** For the master, before it opens a schedule's first frame. */
+  setFirstRelease(release: Instant): void {
+    release.store(this.words, this.frameAt + FRAME.firstRelease);
+  }
+
+  loadFirstRelease(into: Instant): Instant {
+    return into.load(this.words, this.frameAt + FRAME.firstRelease);
   }
 
   /** For the master, when no frame is in flight. */

@@ -12,8 +12,9 @@ export const PACER_BELL = 0;
 /**
  * One for each hyperepoch. `gate` is the open frame's token, shifted, and its flags. `lastToken` is that of the last
  * frame that is queued in every part, and the master is woken when no more than `lowWater` are queued.
+ * `firstRelease` is the instant at which the schedule started.
  */
-export const FRAME = { gate: 0, unfinishedParts: 1, parts: 2, lastToken: 3, lowWater: 4 };
+export const FRAME = { gate: 0, unfinishedParts: 1, parts: 2, lastToken: 3, lowWater: 4, firstRelease: 5 };
 /** `held` leaves it to the master to open the next frame. */
 export const GATE = { entered: 1, calledOff: 2, held: 4 };
 export const TOKEN_SHIFT = 3;

@@ -39,6 +39,8 @@ export interface StepPlan {
   stream?: string;
   epochFrames?: number;
   epochFrame?: number;
+  /** When that frame of the epoch is planned to begin. */
+  epochOffsetNs?: number;
   /** Ties together the steps of one stream operation. */
   operation?: number;
 }

@@ -37,6 +37,7 @@ export class Step {
   work: (info: never) => unknown = nothing;
   readonly epochFrames: number;
   readonly epochFrame: number;
+  readonly epochOffsetNs: number;
 
   constructor(
     readonly plan: StepPlan,
@@ -54,6 +55,7 @@ export class Step {
     this.offsetNs = plan.offsetNs ?? 0;
     this.epochFrames = plan.epochFrames ?? 1;
     this.epochFrame = plan.epochFrame ?? 0;
+    this.epochOffsetNs = plan.epochOffsetNs ?? 0;
   }
 }
 

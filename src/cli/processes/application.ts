@@ -1,15 +1,38 @@
-// What `stm run` starts for each client of an application.
+// What `stm run` starts for each client of an application. The settings of its parameters come on stdin.
+import { json } from 'node:stream/consumers';
+import type { StmError } from '../../base/errors.js';
+import { RUN } from '../../nodes/application.js';
+import type { Setting } from '../../nodes/settings.js';
 import { importApplication } from '../application.js';
 import { printError } from '../output.js';
+import { describeError } from '../user-errors.js';
+
+const LINGER_MS = 250;
 
 const [file, client] = process.argv.slice(2);
+const shown = new Set<unknown>();
 try {
-  await (await importApplication(file)).runClient(client);
+  const settings = (await json(process.stdin)) as Setting[];
+  await (await importApplication(file))[RUN](client, settings, (what, error) => {
+    shown.add(error);
+    printError(`${what}: ${describeError(error)}`);
+  });
 } catch (error) {
   process.exitCode = 1;
-  const { code, cause, message, stack } = error as NodeJS.ErrnoException;
-  // The master says why a run failed. What it cannot know is where in the user's code.
-  if (cause instanceof Error) printError(String(cause.stack));
-  else if (!code?.startsWith('STM_')) printError(String(stack));
-  else if (code === 'STM_ERROR_BAD_PARAMETER' || code === 'STM_ERROR_INVALID_STATE') printError(`${file}: ${message}`);
+  if (!shown.has(error)) show(error);
+}
+// A device or a timer that a node has left open must not keep the process. Writes that are under way may finish.
+const lingering = setInterval(() => {
+  if (process.getActiveResourcesInfo().some((resource) => /Req|Write/.test(resource))) return;
+  clearInterval(lingering);
+  if (!process.emit('SIGTERM', 'SIGTERM')) process.exit();
+}, LINGER_MS).unref();
+
+/** The master says why a run failed. What it cannot know is where in the user's code. */
+function show(error: unknown): void {
+  const { code, cause, message } = error as StmError;
+  if (!String(code).startsWith('STM_')) printError(describeError(error));
+  else if (cause !== undefined) printError(describeError(cause));
+  else if (code === 'STM_ERROR_BAD_PARAMETER' || code === 'STM_ERROR_INVALID_STATE')
+    printError(message.startsWith(file) ? message : `${file}: ${message}`);
 }

@@ -2,9 +2,10 @@
 import { entry } from '../../base/collections.js';
 import { badParameter, StmError } from '../../base/errors.js';
 import { Instant } from '../../os/clock.js';
+import type { Gate } from '../../protocol/gate.js';
 import { OP } from '../../protocol/plan.js';
 import type { Interpreter } from '../../runtime/interpreter.js';
-import type { Step, StreamOperation } from '../../runtime/lane.js';
+import type { Lane, Step, StreamOperation } from '../../runtime/lane.js';
 import type { Job, RunnableInfo, Stream } from '../api.js';
 import type { Registry } from '../registry.js';
 
@@ -12,22 +13,37 @@ export function isPromise(value: unknown): value is PromiseLike<unknown> {
   return typeof value === 'object' && value !== null && typeof (value as PromiseLike<unknown>).then === 'function';
 }
 
-const now = new Instant();
+const scratch = new Instant();
 
 export class Info implements RunnableInfo {
   readonly scheduleId: number;
   epochIterations = 0;
   readonly hyperepoch: string;
   readonly #release: Instant;
+  readonly #gate: Gate;
+  readonly #lane: Lane;
+  readonly #plannedStart = new Instant();
 
-  constructor({ plan, release }: Interpreter) {
+  constructor({ plan, release, gate }: Interpreter, lane: Lane) {
     this.scheduleId = plan.scheduleId;
     this.hyperepoch = plan.name;
     this.#release = release;
+    this.#gate = gate;
+    this.#lane = lane;
+  }
+
+  /** Of the epoch's frame, on the clock that all hyperepochs share. */
+  plannedStart(): Instant {
+    const { steps, next } = this.#lane;
+    return this.#plannedStart.set(this.#release).add(next < steps.length ? steps[next].epochOffsetNs : 0);
+  }
+
+  releaseNs(): number {
+    return this.plannedStart().since(this.#gate.loadFirstRelease(scratch));
   }
 
   sinceReleaseNs(): number {
-    return now.readClock().since(this.#release);
+    return scratch.readClock().since(this.#release);
   }
 }
 

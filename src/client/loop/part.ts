@@ -58,7 +58,7 @@ export class Part {
     this.interpreter = new Interpreter(plan, thread.board, thread.bell);
     this.listeners = thread.registry.listeners;
     this.statusAt = plan.lanes[0].statusAt;
-    this.infos = plan.lanes.map(() => new Info(this.interpreter));
+    this.infos = this.interpreter.lanes.map((lane) => new Info(this.interpreter, lane));
     bindSteps(this.interpreter, thread.registry);
     const steps = this.interpreter.lanes.flatMap((lane) => lane.steps);
     const own = new Set(steps.filter(({ op }) => op === OP.signal).map(({ at }) => at));

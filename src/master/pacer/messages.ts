@@ -11,7 +11,7 @@ export const SIGNALS = { commands: 0, heartbeat: 1, boosted: 2, droppedEvents: 3
 export type PacingRules = Pick<
   MasterOptions,
   'frames' | 'durationNs' | 'overrunPolicy' | 'timeoutNs' | 'blockingLogging' | 'firstCounters'
->;
+> & { inspectedClients?: number[] };
 
 export interface PacerSetup {
   plan: Omit<Plan, 'clients'>;

@@ -52,7 +52,9 @@ export class PacedHyperepoch {
     private readonly pacing: Pacing,
   ) {
     this.frame = new Frame(plan, pacing.board, pacing.rules.firstCounters?.token ?? 0);
-    this.timeout = pacing.rules.timeoutNs === undefined ? undefined : new Instant().add(pacing.rules.timeoutNs);
+    const { timeoutNs, inspectedClients = [] } = pacing.rules;
+    const mayPause = inspectedClients.some((client) => plan.clients.includes(client));
+    this.timeout = timeoutNs === undefined || mayPause ? undefined : new Instant().add(timeoutNs);
     this.index = plan.master.hyperepoch;
     this.periodNs = plan.master.periodNs;
     this.hasAllClients = plan.clients.length === 0;
@@ -65,6 +67,7 @@ export class PacedHyperepoch {
   start(release: Instant, startNumber: number, predecessor = NONE): void {
     const { frame, pacing } = this;
     frame.release.set(release);
+    frame.gate.setFirstRelease(release);
     frame.frame = pacing.rules.firstCounters?.frame ?? 0;
     frame.queue.startNumber = startNumber;
     this.framesSinceStart = 0;

@@ -14,7 +14,7 @@ import {
   type Schedule,
   signallersOf,
 } from '../../schedule/model.js';
-import type { Catalog } from '../../trace/catalog.js';
+import type { Catalog, CatalogSlot } from '../../trace/catalog.js';
 
 /** A fence or a stream on the board. */
 interface Block {
@@ -32,6 +32,8 @@ export class Lowering {
   /** The fences that the master signals before it waits for anything. The gate stands in for them. */
   private readonly opening = new Set<FenceId>();
   private readonly urgent: Set<Instruction>;
+  private epochFrames?: Map<string, CatalogSlot[]>;
+  private readonly epochOffsets = new Map<string, number>();
   private operations = 0;
 
   constructor(
@@ -162,7 +164,21 @@ export class Lowering {
       offsetNs: plannedStartNs,
       epochFrames,
       epochFrame,
+      epochOffsetNs: this.epochOffsetOf(this.catalog.slots[subject]),
     };
+  }
+
+  /** Without a period, a later frame begins with its first runnable. */
+  private epochOffsetOf({ hyperepoch, epoch, epochFrame }: CatalogSlot): number {
+    if (epoch === undefined || epochFrame === 0) return 0;
+    const { periodNs } = this.catalog.hyperepochs[hyperepoch].epochs[epoch];
+    if (periodNs > 0) return epochFrame * periodNs;
+    this.epochFrames ??= groupBy(this.catalog.slots, (slot) => `${slot.hyperepoch} ${slot.epoch} ${slot.epochFrame}`);
+    const key = `${hyperepoch} ${epoch} ${epochFrame}`;
+    const slots = must(this.epochFrames.get(key));
+    return entry(this.epochOffsets, key, () =>
+      slots.reduce((ns, slot) => Math.min(ns, slot.plannedStartNs ?? 0), Number.MAX_SAFE_INTEGER),
+    );
   }
 
   private wait(fence: FenceId, wakes: boolean): StepPlan {

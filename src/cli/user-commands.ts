@@ -1,0 +1,56 @@
+// What `--client` and `--manager` are given: a script for Node, or any program, with its arguments. No shell is involved.
+import { closeSync, openSync, readSync, statSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { findProgram, splitWords } from '../base/command-line.js';
+import { InputError, messageOf } from '../base/errors.js';
+import { isTypeScript } from '../base/typescript.js';
+
+const TYPESCRIPT = ['--import', new URL('processes/typescript.js', import.meta.url).href];
+
+/** `flag` begins each message. */
+export function commandOf(given: string, flag: string): string[] {
+  const [first = '', ...args] = isFile(given) ? [given] : wordsOf(given, flag);
+  if (isFile(first) && isForNode(first))
+    return [process.execPath, ...(isTypeScript(first) ? TYPESCRIPT : []), resolve(first), ...args];
+  const program = findProgram(first) ?? findProgram(resolve(first));
+  if (program) return [program, ...args];
+  throw new InputError(
+    isFile(first)
+      ? `${first}: cannot be executed (put its interpreter before it, or chmod +x it)`
+      : `${first}: there is no such script or program`,
+  );
+}
+
+function wordsOf(given: string, flag: string): string[] {
+  try {
+    return splitWords(given);
+  } catch (error) {
+    throw new InputError(`${flag}: ${messageOf(error)}`);
+  }
+}
+
+function isFile(path: string): boolean {
+  try {
+    return statSync(path).isFile();
+  } catch {
+    return false;
+  }
+}
+
+function isForNode(file: string): boolean {
+  if (/\.[cm]?[jt]s$/.test(file)) return true;
+  const start = firstBytesOf(file);
+  if (start.startsWith('#!')) return /^#!.*\bnode\b/.test(start);
+  return !start.startsWith('\x7fELF') && !/\.(py|sh)$/.test(file);
+}
+
+function firstBytesOf(file: string): string {
+  try {
+    const [fd, bytes] = [openSync(file, 'r'), Buffer.alloc(256)];
+    const length = readSync(fd, bytes);
+    closeSync(fd);
+    return bytes.toString('latin1', 0, length);
+  } catch {
+    return '';
+  }
+}

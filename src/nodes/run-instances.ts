@@ -1,0 +1,118 @@
+// The life of one client's instances: they are created, run, and cleaned up after.
+import { messageOf, StmError } from '../base/errors.js';
+import { type JoinedClient, joinAsClient } from '../client/client.js';
+import type { JoinOptions } from '../protocol/api.js';
+import { CleanUps } from './clean-ups.js';
+import type { Declarations, Instance } from './declarations.js';
+import { type BoundPass, instantiate } from './instance.js';
+import { prepareParameters } from './parameters.js';
+import { Wiring } from './wiring.js';
+
+const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
+/** Ctrl-C may have reached the master too, which then ends the run cleanly. */
+const MASTER_GRACE_MS = 200;
+
+/** Told of each error in a node's `create` or `onStop`. */
+export type OnNodeError = (what: string, error: unknown) => void;
+
+export async function runInstances(
+  declarations: Declarations,
+  name: string,
+  options: JoinOptions,
+  onError: OnNodeError,
+): Promise<void> {
+  const client = await joinAsClient(name, options);
+  const cleanUps = new CleanUps();
+  const signals = new DeferredSignals(() => client.exit());
+  const errors: unknown[] = [];
+  try {
+    const { wiring, memory } = mapConnections(client, declarations);
+    for (const instance of declarations.instances.filter((each) => each.client === name)) {
+      const onStop = (cleanUp: () => unknown): void => {
+        cleanUps.add(instance.name, cleanUp);
+        signals.listen();
+      };
+      const { parameters, type } = instance;
+      const sources = { parameters, providers: declarations.providers };
+      try {
+        const context = {
+          name: instance.name,
+          parameters: prepareParameters(instance.name, type.parameters ?? {}, sources, [])() as Record<string, never>,
+          onStop,
+          exitScheduler: () => client.exitScheduler(),
+        };
+        const { passes } = instantiate(type, context, wiring.endsOf(instance, memory));
+        // A device that never answers must not outlast the run.
+        const created = await Promise.race([passes, client.outcome]);
+        if (!Array.isArray(created) || client.hasEnded) break;
+        register(client, instance, created);
+      } catch (error) {
+        const what = `instance ${instance.name} of ${type.name} could not be created`;
+        client.fail(new StmError('STM_ERROR_GENERIC', `${what}: ${messageOf(error)}`));
+        onError(what, error);
+        throw error;
+      }
+    }
+    if (!client.hasEnded) await client.enterScheduler();
+    const failure = await client.outcome;
+    if (failure) throw failure;
+  } catch (error) {
+    errors.push(error);
+  }
+  client.exit();
+  for (const { instance, error } of await cleanUps.run()) {
+    onError(`onStop of ${instance} failed`, error);
+    errors.push(error);
+  }
+  signals.release();
+  if (errors.length > 0) throw errors[0];
+}
+
+function mapConnections(client: JoinedClient, declarations: Declarations): { wiring: Wiring; memory: ArrayBuffer } {
+  for (const layout of [2, 1] as const) {
+    const wiring = new Wiring(declarations, layout);
+    const memory = client.mapData(wiring.plan.hash);
+    if (memory) return { wiring, memory };
+  }
+  throw new StmError(
+    'STM_ERROR_INVALID_STATE',
+    `the master's schedule was not compiled from application ${declarations.name} as it is now (compile it again)`,
+  );
+}
+
+function register(client: JoinedClient, { name }: Instance, passes: BoundPass[]): void {
+  for (const { name: pass, on, run } of passes) {
+    if (on === 'CPU') client.registerCpuRunnable(`${name}.${pass}`, run);
+    else client.registerSubmitter(`${name}.${pass}`, (stream) => stream.enqueue(run));
+  }
+}
+
+/** Holds back the first signal that would end the process, until the nodes have cleaned up. */
+class DeferredSignals {
+  private caught?: NodeJS.Signals;
+  private isListening = false;
+
+  constructor(private readonly leave: () => void) {}
+
+  listen(): void {
+    if (!this.isListening) for (const signal of SIGNALS) process.on(signal, this.onSignal);
+    this.isListening = true;
+  }
+
+  release(): void {
+    this.stopListening();
+    if (this.caught) process.kill(process.pid, this.caught);
+  }
+
+  private readonly onSignal = (signal: NodeJS.Signals): void => {
+    // A program that has a listener of its own has chosen what the signal means.
+    if (process.listenerCount(signal) > 1) return;
+    this.stopListening();
+    this.caught = signal;
+    setTimeout(this.leave, MASTER_GRACE_MS).unref();
+  };
+
+  private stopListening(): void {
+    for (const signal of SIGNALS) process.off(signal, this.onSignal);
+  }
+}

@@ -239,6 +239,10 @@ scenario(
     const table = page.locator('table').last();
     await table.getByText('runnable', { exact: true }).click();
     assert.equal(await table.locator('td').first().innerText(), '101/camera.grab');
+    await page.setViewportSize({ width: 375, height: 700 });
+    await page.reload();
+    const overflows = (boxes) => boxes.map(({ scrollWidth, clientWidth }) => scrollWidth > clientWidth);
+    assert.deepEqual(new Set(await page.locator('html, .rows').evaluateAll(overflows)), new Set([false]));
 
     await page.goto(`file://${scene.path('plan.html')}`);
     assert.match(await span(), /from 0 to 102 ms/);

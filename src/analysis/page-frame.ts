@@ -26,6 +26,15 @@ th[aria-sort=ascending]::after { content: " \\25b4"; } th[aria-sort=descending]:
 #timeline { position: relative; } canvas { display: block; } #timeline canvas { cursor: grab; touch-action: pan-y; }
 .tip { position: absolute; pointer-events: none; white-space: pre; background: #1c2026; color: #fff; padding: 5px 9px; border-radius: 4px; font-size: 12px; z-index: 1; }
 summary { cursor: pointer; margin: 8px 0; }
+@media (max-width: 640px) {
+  body { padding: 12px 12px 40px; }
+  .rows table, .rows tbody, .rows thead { display: block; } .rows thead tr { display: flex; flex-wrap: wrap; gap: 0 12px; color: #5b6470; font-size: 12px; }
+  .rows thead tr::before { content: "sort by"; padding: 3px 0; } .rows th, .rows th.name { position: static; padding: 3px 0; min-width: 0; border: 0; }
+  .rows tbody tr { display: grid; grid-template-columns: repeat(3, 1fr); gap: 0 8px; padding: 6px 0; border-top: 1px solid #d5d9de; }
+  .rows td, .rows td.name { padding: 1px 0; min-width: 0; text-align: left; white-space: normal; border: 0; }
+  .rows td::before { content: attr(data-label); display: block; color: #5b6470; font-size: 11px; }
+  .rows td:first-child { grid-column: 1 / -1; font-weight: 600; } .rows td:first-child::before { content: none; }
+}
 `;
 
 export function escapeHtml(text: string): string {
@@ -34,11 +43,17 @@ export function escapeHtml(text: string): string {
 
 export function htmlTable({ head, rows }: Table, mostRows: number): string {
   const isName = (column: number): boolean => typeof rows[0]?.[column] === 'string';
+  // On a narrow screen a row is a card. There a bare p99 or max needs the word that the p50 before it has.
+  let measure = '';
+  const labels = head.map((text) => {
+    if (text.endsWith('p50')) measure = text.slice(0, -'p50'.length);
+    return escapeHtml(text === 'p99' || text === 'max' ? measure + text : text);
+  });
   const body = rows
     .slice(0, mostRows)
     .map(
       (row) =>
-        `<tr>${row.map((cell) => `<td ${typeof cell === 'string' ? 'class=name' : `data-value=${cell.value}`}>${escapeHtml(textOf(cell))}`).join('')}`,
+        `<tr>${row.map((cell, i) => `<td data-label="${labels[i]}" ${typeof cell === 'string' ? 'class=name' : `data-value=${cell.value}`}>${escapeHtml(textOf(cell))}`).join('')}`,
     );
   const more =
     rows.length > mostRows

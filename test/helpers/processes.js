@@ -175,7 +175,9 @@ export class Scene {
 
   async leavesNothing() {
     await until(() => this.survivors().length === 0);
-    assert.doesNotMatch(readFileSync('/proc/net/unix', 'utf8'), new RegExp(`stm-runtime/.*/${this.discriminator}\\b`));
+    // A killed process loses its environment a moment before its sockets.
+    const socket = new RegExp(`stm-runtime/.*/${this.discriminator}\\b`);
+    await until(() => !socket.test(readFileSync('/proc/net/unix', 'utf8')), `no socket like ${socket} is left`);
   }
 
   async close() {

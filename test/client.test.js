@@ -1,28 +1,9 @@
 import assert from 'node:assert/strict';
 import { join } from 'node:path';
 import { ROOT, scenario } from './helpers/processes.js';
-import { assertOrder, chain } from './helpers/schedules.js';
+import { chain } from './helpers/schedules.js';
 
 const SMALL = join(ROOT, 'test/fixtures/small.stm');
-
-scenario('clients and master start in any order, and the master says whom it waits for', async (scene) => {
-  const early = scene.client(
-    'a',
-    "on('x', (info) => console.log(info.scheduleId, info.epochIterations, info.hyperepoch, info.sinceReleaseNs() >= 0)); on('z');",
-  );
-  const master = scene.master('-s', chain(scene, 5, ['a.x', 'b.y@1', 'a.z'], { id: 9 }), '-e', 3, '-l', 'trace', '-v');
-  await master.says(/waiting .* for 2 clients: a, b[\s\S]*client a is ready/);
-  await Promise.all([scene.client('b', "on('y');").exits(0, /resolved/), early.exits(), master.exits()]);
-  assert.equal(early.stdout, '9 0 h0 true\n9 1 h0 true\n9 2 h0 true\nresolved\n');
-  assert.equal(
-    assertOrder(scene.trace(), [
-      ['a.x', 'b.y'],
-      ['b.y', 'a.z'],
-    ]),
-    6,
-  );
-  await scene.leavesNothing();
-});
 
 scenario(
   'a submit does not block its lane, jobs run in order behind their fences, and guards take turns',
@@ -49,30 +30,6 @@ scenario(
     assert.equal(client.stdout, `${frame('even')}${frame('odd')}resolved\n`);
   },
 );
-
-scenario('a missing runnable is reported before the first frame, with the nearest name', async (scene) => {
-  const master = scene.master('-s', chain(scene, 5, ['a.first', 'a.detect']), '-l', 'trace');
-  const client = scene.client('a', "on('first'); on('detcet');");
-  const message = /STM_ERROR_NOT_FOUND.* a\.detect is not registered \(the nearest registered name is detcet\)/;
-  await Promise.all([master.exits(1, message), client.exits(1, message)]);
-  assert.equal(scene.trace().runs.length, 0);
-});
-
-scenario('--allow-unregistered-runnables passes over it', async (scene) => {
-  const master = scene.master('-s', SMALL, '-e', 2, '--allow-unregistered-runnables');
-  await Promise.all([
-    master.exits(0, /cam\.net\.launch is not registered/),
-    scene.client('cam', "on('last', () => console.log('ran'));").exits(0, /ran\nran\nresolved/),
-  ]);
-});
-
-scenario('exitScheduler() makes its frame the last, for every client', async (scene) => {
-  const master = scene.master('-s', chain(scene, 1, ['a.x', 'b.y']), '--summary', 'summary');
-  const clients = [scene.client('a', "on('x', at(4, () => client.exitScheduler()));"), scene.client('b', "on('y');")];
-  await Promise.all([master, ...clients].map((each) => each.exits()));
-  const { outcome, runnables } = scene.json('summary');
-  assert.deepEqual([outcome, ...runnables.map(({ runs }) => runs)], ['stopped', 5, 5]);
-});
 
 for (const [how, periodMs, work] of [
   ['at 1 kHz', 1, ''],

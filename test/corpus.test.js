@@ -4,15 +4,33 @@ import { join } from 'node:path';
 import Ajv from 'ajv';
 import { load } from 'js-yaml';
 import { compileGraph } from 'stm-runtime/compiler';
+import { userClients } from '../dist/schedule/model.js';
+import { readSchedule } from '../dist/schedule/read.js';
 import { readGraphFile } from './helpers/graphs.js';
+import { cScenario, SCRIPTED } from './helpers/languages.js';
 import { needs, ROOT, scenario } from './helpers/processes.js';
 import { assertOrder, corpusFiles } from './helpers/schedules.js';
 
 const options = { skip: needs.corpus(), timeout: 240_000 };
 
-async function assertRuns(scene, file, graphFile) {
-  const frames = 3;
-  await scene.stm('run', file, '-e', frames, '--load', 0.05, '-l', 'trace', '--summary', 'summary').exits();
+const frames = 3;
+const FLAGS = ['-e', frames, '-l', 'trace', '--summary', 'summary'];
+
+const withStandIns = (scene, file) => scene.stm('run', file, '--load', 0.05, ...FLAGS).exits();
+
+/** Submitters go to the fake CUDA, whichever engine they name. */
+async function withCClients(scene, file) {
+  const schedule = readSchedule(readFileSync(file, 'utf8'), file);
+  const clients = userClients(schedule).map((client) => {
+    const own = schedule.slots.filter((slot) => slot.client === client && slot.kind !== 'submittee');
+    const items = own.map(({ kind, name }) => (kind === 'submitter' ? `*${name}=block:0.1` : name));
+    return scene.start(SCRIPTED.C(client.name, ...new Set(items), ...client.streams.map(({ name }) => `~${name}`)));
+  });
+  await Promise.all([scene.master('-s', file, ...FLAGS), ...clients].map((each) => each.exits()));
+}
+
+async function assertRuns(scene, file, graphFile, run = withStandIns) {
+  await run(scene, file);
   const { names, dependencies } = readGraphFile(graphFile);
   const { runnables, droppedEvents } = scene.json('summary');
   assert.deepEqual(
@@ -24,19 +42,24 @@ async function assertRuns(scene, file, graphFile) {
   assert.equal(assertOrder(scene.trace(), dependencies), frames * dependencies.length, file);
 }
 
-scenario(
-  "every one of NVIDIA's schedules runs, and keeps each dependency of its graph in each frame",
-  options,
-  async (scene) => {
-    for (const file of corpusFiles(/\.stm$/)) {
-      // The 15.4 files have the same graphs as their 16.1 twins.
-      const graph = ['.yml', '.yaml']
-        .map((ending) => file.replace('/15.4/', '/16.1/').replace(/\.stm$/, ending))
-        .find(existsSync);
-      await assertRuns(scene, file, graph);
-    }
-  },
-);
+for (const [test, run] of [
+  [scenario, withStandIns],
+  [cScenario, withCClients],
+]) {
+  test(
+    "every one of NVIDIA's schedules runs, and keeps each dependency of its graph in each frame",
+    options,
+    async (scene) => {
+      for (const file of corpusFiles(/\.stm$/)) {
+        // The 15.4 files have the same graphs as their 16.1 twins.
+        const graph = ['.yml', '.yaml']
+          .map((ending) => file.replace('/15.4/', '/16.1/').replace(/\.stm$/, ending))
+          .find(existsSync);
+        await assertRuns(scene, file, graph, run);
+      }
+    },
+  );
+}
 
 scenario('a plan that is longer than its period is a warning', options, async (scene) => {
   await scene

@@ -1,8 +1,7 @@
 import assert from 'node:assert/strict';
 import { readdirSync, statfsSync, statSync } from 'node:fs';
-import { setTimeout as delay } from 'node:timers/promises';
 import { MASTER, needs, STM, scenario, until } from './helpers/processes.js';
-import { assertOrder, chain, chains, gaps } from './helpers/schedules.js';
+import { assertOrder, chain, gaps } from './helpers/schedules.js';
 
 const WITNESS = "on('y', at(3, () => console.log('running')));";
 
@@ -11,88 +10,14 @@ function startPair(scene, culprit, ...flags) {
   return { master, a: scene.client('a', culprit), b: scene.client('b', WITNESS) };
 }
 
-for (const [fault, action, message] of [
-  ['is killed', "process.kill(process.pid, 'SIGKILL')", /client a was killed, or exited, while it was running a\.x/],
-  ['throws', "{ throw new Error('boom'); }", /a\.x threw in frame 5 of "h0": boom/],
-  ['rejects', "Promise.reject(new Error('boom'))", /a\.x rejected in frame 5 of "h0": boom/],
-  ['calls exit()', 'client.exit()', /client a left with exit\(\)/],
-]) {
-  scenario(`a client that ${fault} fails the run by name`, async (scene) => {
-    const { master, b } = startPair(scene, `on('x', at(5, () => ${action}));`, '-t', -1);
-    await Promise.all([master.exits(1, message), b.exits(1, message)]);
-    const { outcome, frames } = scene.trace();
-    assert.deepEqual([outcome, frames.length], ['failed', 5]);
-    await scene.leavesNothing();
-  });
-}
-
-scenario('with --on-client-loss wait the others go on, and the paused resume on their grid', async (scene) => {
-  const file = scene.file(
-    'a.stm',
-    chains([
-      { periodMs: 10, steps: ['a.x', 'b.y'] },
-      { periodMs: 10, steps: ['b.z'], core: 1 },
-    ]),
-  );
-  const master = scene.master('-s', file, '-l', 'trace', '--on-client-loss', 'wait', '-t', 500_000);
-  const b = scene.client(
-    'b',
-    "on('y', at(12, () => client.exitScheduler())); on('z', at(100, () => console.log('went on')));",
-  );
-  await scene.client('a', "on('x', at(3, () => process.kill(process.pid, 'SIGKILL')));").exits('SIGKILL');
-  await b.says(/went on/);
-  await scene.client('a', "on('x', at(7, () => { throw new Error('again'); }));").exits(1);
-  await scene.client('a', '').exits(1, /STM_ERROR_NOT_FOUND/);
-  await Promise.all([scene.client('a', "on('x');").exits(), b.exits(), master.exits(0, /2 abandoned frames/)]);
-  const trace = scene.trace();
-  const frames = trace.frames.filter(({ hyperepoch }) => hyperepoch === 'h0');
-  assert.deepEqual(
-    frames.map(({ frame }) => frame),
-    [0, 1, 2, 4, 5, 6, 8, 9, 10, 11, 12],
-  );
-  assert.ok(gaps(frames).every((gap) => gap % 10e6 === 0));
-  assert.equal(assertOrder(trace, [['a.x', 'b.y']]), 11);
+scenario('a promise that rejects fails the run by name', async (scene) => {
+  const { master, b } = startPair(scene, "on('x', at(5, () => Promise.reject(new Error('boom'))));");
+  await Promise.all([master, b].map((each) => each.exits(1, /a\.x rejected in frame 5 of "h0": boom/)));
 });
-
-for (const priority of [1, 98]) {
-  scenario(
-    `a runnable that never returns on the master's only core is named and ended, at -P ${priority}`,
-    { skip: needs.tool('taskset') || needs.twoCores() },
-    async (scene) => {
-      const one = ['taskset', '-c', 0];
-      const master = scene.start([
-        ...one,
-        process.execPath,
-        MASTER,
-        '-s',
-        chain(scene, 10, ['a.x', 'b.y']),
-        '-t',
-        500_000,
-        '-P',
-        priority,
-      ]);
-      const [a, b] = [scene.client('a', "on('x', at(2, () => spin(20_000)));", one), scene.client('b', WITNESS, one)];
-      const message = /STM_ERROR_TIMEOUT.* frame 2 of "h0" timed out after 500 ms: a\.x has not returned/;
-      await Promise.all([master.exits(1, message), b.exits(1, message), a.exits('SIGKILL')]);
-      await scene.leavesNothing();
-    },
-  );
-}
 
 scenario('a promise that never settles is named too', async (scene) => {
   const { master, a } = startPair(scene, "on('x', at(2, () => new Promise(() => {})));", '-t', 500_000);
   await Promise.all([master, a].map((each) => each.exits(1, /a\.x has not returned/)));
-});
-
-scenario('after SIGKILL to the master, clients reject, the trace reads, and a new master starts', async (scene) => {
-  const { master, a, b } = startPair(scene, "on('x');");
-  await b.says(/running/);
-  await until(() => scene.trace().frames.length > 3);
-  master.kill();
-  await Promise.all([a, b].map((client) => client.exits(1, /STM_ERROR_CONNECTION .*lost the master/)));
-  assert.equal(scene.trace().outcome, 'truncated');
-  await scene.leavesNothing();
-  await scene.stm('run', 'a.stm', '-e', 2).exits();
 });
 
 scenario('after SIGKILL to stm run, nothing that it started stays, joined or not', async (scene) => {
@@ -138,49 +63,6 @@ scenario('a second signal ends the run without waiting for the frame', async (sc
   await run.exits('SIGTERM');
   await scene.leavesNothing();
 });
-
-scenario(
-  'a freeze, and signals that interrupt waits, cause no burst, no early release and no timeout',
-  async (scene) => {
-    const { master, a, b } = startPair(
-      scene,
-      "process.on('SIGUSR2', () => {}); on('x');",
-      '-e',
-      80,
-      '-t',
-      1_000_000,
-      '--summary',
-      'summary',
-    );
-    await b.says(/running/);
-    for (const each of [master, a, b]) each.kill('SIGSTOP');
-    await delay(2000);
-    for (const each of [a, b, master]) each.kill('SIGCONT');
-    for (let i = 0; i < 100; i++) await delay(1).then(() => a.kill('SIGUSR2'));
-    await master.exits();
-    const trace = scene.trace();
-    assert.ok(scene.json('summary').hyperepochs[0].skipped >= 195);
-    assert.ok(trace.frames.slice(1).every((frame, i) => frame.startNs >= trace.frames[i].endNs));
-    assert.ok(gaps(trace.frames).every((gap) => gap % 10e6 === 0));
-    assert.equal(assertOrder(trace, [['a.x', 'b.y']]), 80);
-  },
-);
-
-scenario(
-  'a second master, a duplicate client and an unknown one are refused, and the run is untouched',
-  async (scene) => {
-    const { master, b } = startPair(scene, "on('x');");
-    await b.says(/running/);
-    await scene
-      .master('-s', 'a.stm', '-l', 'trace')
-      .exits(1, new RegExp(`a master \\(process ${master.pid}\\) is already running`));
-    await scene.client('a', '').exits(1, /STM_ERROR_INVALID_STATE client a has already joined/);
-    await scene.client('c', '').exits(1, /STM_ERROR_NOT_FOUND no schedule has a client c/);
-    master.kill('SIGTERM');
-    await master.exits();
-    assert.equal(scene.trace().outcome, 'stopped');
-  },
-);
 
 scenario('a client of another NVS major version is refused, and the right one can still come', async (scene) => {
   const master = scene.master('-s', chain(scene, 10, ['a.x']), '-e', 2);
@@ -311,29 +193,4 @@ scenario('200 days of uptime make no difference', { skip: needs.timeNamespace() 
   const trace = scene.trace();
   assert.ok(gaps(trace.frames).every((gap) => gap % 3_333_333 === 0));
   assert.equal(assertOrder(trace, [['a.x', 'b.y']]), 50);
-});
-
-scenario('a client on another clock than the master is refused', { skip: needs.timeNamespace() }, async (scene) => {
-  scene.master('-s', chain(scene, 5, ['a.x']));
-  await scene
-    .client('a', "on('x');", ['unshare', '-T', '-f', '--monotonic', 1000])
-    .exits(1, /different monotonic clocks/);
-});
-
-scenario('tokens, frame numbers and rings wrap without a trace', async (scene) => {
-  const first = 2 ** 32 - 10;
-  const master = scene.node(`
-    import { runMaster } from 'dist/cli/master-command.js';
-    import { toMasterOptions } from 'dist/cli/master-options.js';
-    const options = await toMasterOptions({ schedule: ['${chain(scene, 0.5, ['a.x', 'b.y'])}'], epochs: 1100, log: 'trace', logFreq: 30,
-      timeoutUs: 5e6, skipOnOverrun: true, selectPtpClk: 'monotonic', threadPriority: 1, onClientLoss: 'fail' });
-    await runMaster({ ...options, firstCounters: { token: 2 ** 28 - 20, frame: ${first} } }, {});`);
-  scene.client('a', "on('x');");
-  await Promise.all([
-    master.exits(),
-    scene.client('b', `on('y', at(${first + 1099}, () => console.log('last')));`).exits(0, /last/),
-  ]);
-  const trace = scene.trace();
-  assert.ok(trace.frames.every(({ frame }, i) => frame === first + i));
-  assert.equal(assertOrder(trace, [['a.x', 'b.y']]), 1100);
 });

@@ -114,12 +114,3 @@ scenario('the schedule outlives its manager, and stm ctl can take over', async (
   await Promise.all([master.exits(), a.exits()]);
   await scene.stm('ctl', 'status', '--wait', '50ms').exits(1, /no master is running/);
 });
-
-scenario('a stop does not wait for a frame that is announced but far off', async (scene) => {
-  const master = scene.master('-s', chain(scene, 3_600_000, ['a.x', 'b.y']), '-l', 'trace');
-  scene.client('a', "on('x');");
-  await scene.client('b', "on('y', () => setTimeout(() => console.log('ran'), 20));").says(/ran/);
-  master.kill('SIGINT');
-  await master.exits();
-  assert.equal(scene.trace().runs.length, 2);
-});

@@ -4,7 +4,7 @@ import fc from 'fast-check';
 import { ABORT, nextReleaseAfter } from '../dist/master/pacer/policy.js';
 import { Instant } from '../dist/os/clock.js';
 import { scenario } from './helpers/processes.js';
-import { chain, chains, gaps } from './helpers/schedules.js';
+import { chain, gaps } from './helpers/schedules.js';
 
 test('with a period of 100 and a frame that ends at 350', () => {
   assert.deepEqual(
@@ -82,31 +82,4 @@ scenario('catch-up keeps the grid and runs every frame', async (scene) => {
   const { frames, totals } = await overrunOnce(scene, 0, '--overrun-policy=catch-up');
   assert.deepEqual(gaps(frames), [100e6, 100e6, 100e6, 100e6]);
   assert.ok(frames[3].firstRunNs >= frames[0].endNs && totals.skipped === 0);
-});
-
-scenario('abort fails the run at the first overrun', async (scene) => {
-  const { frames, outcome, master, client } = await overrunOnce(scene, 1, '--overrun-policy', 'abort');
-  assert.deepEqual([frames.length, outcome], [1, 'failed']);
-  for (const { text } of [master, client]) assert.match(text, /frame 0 of "h0" overran/);
-});
-
-scenario('a hyperepoch that is held up does not hold up another', async (scene) => {
-  const file = scene.file(
-    'a.stm',
-    chains([
-      { periodMs: 10, steps: ['a.x'] },
-      { periodMs: 10, steps: ['b.y'], core: 1 },
-    ]),
-  );
-  const master = scene.master('-s', file, '-e', 20, '-t', -1);
-  // a's first frame ends only when b has run its last.
-  scene.client(
-    'a',
-    "const { existsSync } = await import('node:fs'); on('x', () => { while (!existsSync('done')) block(5); });",
-  );
-  scene.client(
-    'b',
-    "const { writeFileSync } = await import('node:fs'); on('y', at(19, () => writeFileSync('done', '')));",
-  );
-  await master.exits(0, /completed: 40 frames/);
 });

@@ -1,8 +1,10 @@
 // `npm run soak` is this file with STM_SOAK_RUNS=500.
+import { cScenario } from './helpers/languages.js';
 import { scenario } from './helpers/processes.js';
 import { soakOnce } from './helpers/soak.js';
 
 const first = Number(process.env.STM_SOAK_SEED ?? 1);
 for (let seed = first; seed < first + Number(process.env.STM_SOAK_RUNS ?? 12); seed++) {
-  scenario(`soak, seed ${seed}`, { timeout: 30_000 }, (scene) => soakOnce(scene, seed));
+  const mixes = seed % 4 !== 0;
+  (mixes ? cScenario : scenario)(`soak, seed ${seed}`, { timeout: 30_000 }, (scene) => soakOnce(scene, seed, mixes));
 }

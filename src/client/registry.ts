@@ -1,10 +1,8 @@
 import { badParameter, StmError } from '../base/errors.js';
-import { nearest, suggest } from '../base/words.js';
-import { type DomainPlan, OP } from '../protocol/plan.js';
+import { suggest } from '../base/words.js';
+import { findMissing } from '../protocol/missing.js';
+import type { DomainPlan } from '../protocol/plan.js';
 import type { CpuRunnable, Registrar, ScheduleSwitchListener, Submitter } from './api.js';
-
-/** Finding the nearest name is slow, and nobody reads more than a few. */
-const MOST_HINTS = 20;
 
 export class Registry implements Registrar {
   readonly runnables = new Map<string, CpuRunnable>();
@@ -52,22 +50,12 @@ export class Registry implements Registrar {
 
   /** A message for each runnable that the domains call and that is not registered. */
   missingIn(domains: readonly DomainPlan[]): string[] {
-    const missing = new Map<string, string>();
-    for (const { op, name = '', stream } of domains.flatMap(({ lanes }) => lanes.flatMap(({ steps }) => steps))) {
-      if (op !== OP.call || missing.has(name) || (stream ? this.submitters : this.runnables).has(name)) continue;
-      missing.set(
-        name,
-        `${this.client}.${name} is not registered${missing.size < MOST_HINTS ? this.hint(name, stream !== undefined) : ''}`,
-      );
-    }
-    return [...missing.values()];
-  }
-
-  private hint(name: string, isSubmitter: boolean): string {
-    const near = nearest(name, [...this.runnables.keys(), ...this.submitters.keys()]);
-    if (near === name)
-      return isSubmitter ? ' as a submitter (use registerSubmitter)' : ' as a CPU runnable (use registerCpuRunnable)';
-    return near === undefined ? '' : ` (the nearest registered name is ${near})`;
+    return findMissing(domains, {
+      client: this.client,
+      runnables: this.runnables.keys(),
+      submitters: this.submitters.keys(),
+      calls: { runnable: 'registerCpuRunnable', submitter: 'registerSubmitter' },
+    });
   }
 
   private admit(name: string, code: unknown): void {

@@ -2,11 +2,11 @@ import { Problems, StmError } from '../base/errors.js';
 import { readText } from '../base/files.js';
 import { suggest } from '../base/words.js';
 
-const DEFAULT_FILE = '/etc/nvsciipc.cfg';
+export const DEFAULT_FILE = '/etc/nvsciipc.cfg';
 const LOCAL_BACKENDS = ['INTER_PROCESS', 'INTER_THREAD'];
-const MOST_NAME_BYTES = 63;
-const MOST_FRAMES = 65_536;
-const MOST_QUEUE_BYTES = 2 ** 30;
+export const MOST_NAME_BYTES = 63;
+export const MOST_FRAMES = 65_536;
+export const MOST_QUEUE_BYTES = 2 ** 30;
 
 export interface ChannelConfig {
   line: number;

@@ -2,9 +2,9 @@
 import { Mapping } from '../os/memory.js';
 
 /** Word offsets. Each side writes only to its own block, whose parts have a cache line each. */
-const HEADER = { frames: 0, frameSize: 1, closed: 2, sides: 16 };
-const SIDE = { written: 0, read: 16, wantsPoke: 32, words: 48 };
-const LENGTHS = HEADER.sides + 2 * SIDE.words;
+export const HEADER = { frames: 0, frameSize: 1, closed: 2, sides: 16 };
+export const SIDE = { written: 0, read: 16, wantsPoke: 32, words: 48 };
+export const LENGTHS = HEADER.sides + 2 * SIDE.words;
 
 export interface Geometry {
   frames: number;

@@ -205,7 +205,8 @@ export class Master {
     this.pacer.beat();
   }
 
-  private vet({ missing, shortfalls }: Readiness): void {
+  private vet({ missing, shortfalls, warnings = [] }: Readiness): void {
+    for (const warning of warnings) this.log.warn(warning);
     try {
       this.shortfalls.tolerateMissing(missing);
       this.shortfalls.tolerate(shortfalls);

@@ -9,6 +9,9 @@ const MLOCK_ONFAULT = 1;
 
 const syscall = bind<[number, bigint, number, number]>('int syscall(long, uintptr_t, size_t, int)');
 
+export const GRANT_MEMLOCK =
+  'grant it with "memlock unlimited" in /etc/security/limits.conf, LimitMEMLOCK=infinity in systemd, or CAP_IPC_LOCK';
+
 let isLocking = false;
 
 /** For memory that is mapped after `lockMemory`. */
@@ -30,10 +33,7 @@ export function lockMemory(): string | undefined {
     const codeBytes = largest(ofFile.map(({ isCode, bytes }) => (isCode ? bytes : 0)));
     for (const { address, bytes, isCode } of ofFile) {
       if ((isCode && bytes < codeBytes) || syscall(SYS_MLOCK2, address, bytes, MLOCK_ONFAULT) === 0) continue;
-      return (
-        `memory cannot be locked (${describeErrno(errno())}), so pages may be evicted; grant it with ` +
-        '"memlock unlimited" in /etc/security/limits.conf, LimitMEMLOCK=infinity in systemd, or CAP_IPC_LOCK'
-      );
+      return `memory cannot be locked (${describeErrno(errno())}), so pages may be evicted; ${GRANT_MEMLOCK}`;
     }
   }
   isLocking = true;

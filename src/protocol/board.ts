@@ -2,14 +2,9 @@
 import type { Instant } from '../os/clock.js';
 import { Futex } from '../os/futex.js';
 import { poke, socketAddress } from '../os/sockets.js';
-import { BOARD, LINE_WORDS } from './layout.js';
+import { BELL, BOARD, LINE_WORDS } from './layout.js';
 
-const AWAKE = 0;
-const RUNG = 1;
-/** In the futex. */
-const ASLEEP = 2;
-/** In the event loop, which no futex can wake. */
-const PARKED = 3;
+const { awake: AWAKE, rung: RUNG, asleep: ASLEEP, parked: PARKED } = BELL;
 
 /** Every real-time thread has one doorbell, the only thing that it ever sleeps on. Ringing costs a system call only if it does. */
 export class Doorbell {

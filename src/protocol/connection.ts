@@ -7,6 +7,8 @@ export class Connection {
   /** Called once, unless this side closes first. `malformed` says what was wrong, if that is why. */
   onClose: (malformed?: string) => void = () => {};
   mostLineBytes = Number.POSITIVE_INFINITY;
+  /** How a message is written. */
+  encode: (message: object) => string | Uint8Array = (message) => `${JSON.stringify(message)}\n`;
   private readonly socket: Socket;
   private partial = '';
   private closed = false;
@@ -27,7 +29,7 @@ export class Connection {
     if (this.closed || this.socket.destroyed) return;
     if (!this.greeted) sendDescriptors(this.fd, descriptors);
     this.greeted = true;
-    this.socket.write(`${JSON.stringify(message)}\n`);
+    this.socket.write(this.encode(message));
   }
 
   /** The peer has gone, though the event loop may not have said so yet. */

@@ -1,4 +1,5 @@
-// What is said on the control socket, as lines of JSON. Nothing on the frame path uses it.
+// What is said on the control socket, as lines of JSON; flat.ts has the form that the C library reads.
+// Nothing on the frame path uses it.
 
 import type { Failure } from '../base/errors.js';
 import type { Priority } from '../os/scheduling.js';
@@ -7,8 +8,8 @@ import type { Status } from './api.js';
 import type { BoardShape } from './board.js';
 import type { ClientPlan } from './plan.js';
 
-/** Covers these messages and the layout of shared memory. */
-export const PROTOCOL = 2;
+/** Covers these messages, their flat form, and the layout of shared memory. */
+export const PROTOCOL = 3;
 
 /** `stm ctl` is the manager under this name, whatever `-N` says. */
 export const ANY_MANAGER = '*';
@@ -19,6 +20,8 @@ export interface Hello {
   role: 'client' | 'manager' | 'observer';
   name: string;
   threads?: boolean;
+  /** The caller is the C library, and is answered in the flat form. */
+  flat?: boolean;
 }
 
 export interface ClientSettings {
@@ -54,10 +57,25 @@ export interface Readiness {
   /** A message for each runnable that is in a schedule but was not registered. */
   missing: string[];
   shortfalls: Shortfall[];
+  warnings?: string[];
+}
+
+/** What the C library says in place of `missing`. The master works that out. */
+export interface Registered {
+  runnables: string[];
+  submitters: string[];
+  cudaSubmitters: string[];
+  cudaStreams: string[];
+  /** Those of `cudaStreams` that came without `cudaLaunchHostFunc`. */
+  bareStreams: string[];
 }
 
 export type FromClient =
-  ({ type: 'ready' } & Readiness) | { type: 'fault'; message: string } | { type: 'exitScheduler' } | { type: 'leave' };
+  | ({ type: 'ready' } & Readiness)
+  | ({ type: 'registered'; shortfalls: Shortfall[] } & Registered)
+  | { type: 'fault'; message: string }
+  | { type: 'exitScheduler' }
+  | { type: 'leave' };
 
 export type ManagerRequest =
   | { op: 'start'; schedule: number }

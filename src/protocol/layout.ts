@@ -8,6 +8,8 @@ export const LINE_WORDS = 16;
 /** The board's first block. The doorbells follow it, a block each. */
 export const BOARD = { stopRequested: 0, doorbells: LINE_WORDS };
 export const PACER_BELL = 0;
+/** A doorbell's word. Its owner is `asleep` in the futex, and `parked` in an event loop, which no futex can wake. */
+export const BELL = { awake: 0, rung: 1, asleep: 2, parked: 3 };
 
 /**
  * One for each hyperepoch. `gate` is the open frame's token, shifted, and its flags. `lastToken` is that of the last

@@ -43,6 +43,11 @@ export interface StepPlan {
   epochOffsetNs?: number;
   /** Ties together the steps of one stream operation. */
   operation?: number;
+  /**
+   * On the `issue` of a wait that depends on another stream's work, which a CUDA host function may not wait for.
+   * `inLane`: the lane can wait in its place. `circular`: it cannot, since that work comes later in the lane.
+   */
+  crossStream?: 'inLane' | 'circular';
 }
 
 export interface LanePlan {
@@ -56,6 +61,8 @@ export interface DomainPlan {
   /** The index in the catalog. The NVS domain ID is one more. */
   hyperepoch: number;
   scheduleId: number;
+  /** Its number in the schedule's file. */
+  hyperepochId: number;
   name: string;
   periodNs: number;
   frameAt: number;
@@ -79,7 +86,7 @@ export interface HyperepochPlan {
 export interface ClientPlan {
   name: string;
   cores: number[];
-  /** It has a doorbell for each of its cores, from this one on. */
+  /** It has a doorbell for each of its cores, from this one on, and then one for each of its streams. */
   firstBell: number;
   /** How many other clients run on one of those cores, once they are folded onto the machine's. */
   neighbours: number;

@@ -8,7 +8,7 @@ import { type EventWriter, KIND, NONE } from '../trace/events.js';
 import { Lane, type Step, type StreamOperation } from './lane.js';
 
 /** A wait is worth spinning for if it repeats to within this, and is given up when it is this much overdue. */
-const STEADY_NS = 50_000;
+export const STEADY_NS = 50_000;
 
 /** The lanes that one thread runs in one hyperepoch. */
 export class Interpreter {

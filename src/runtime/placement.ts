@@ -3,6 +3,7 @@ import { unique } from '../base/collections.js';
 import { Cores, confineTo, endConfinement } from '../os/cores.js';
 import { readProc } from '../os/proc.js';
 import { askForShortSlices, NORMAL_PRIORITY, type Priority, setPriority, sharpenTimers } from '../os/scheduling.js';
+import { GRANT_CORES, PRIORITY_REFUSED, PRIORITY_REFUSED_IN_CGROUP } from '../protocol/advice.js';
 import type { Shortfall } from '../protocol/control.js';
 import { ANY_CORE } from '../schedule/model.js';
 import { raiseV8Helpers } from './v8-helpers.js';
@@ -19,12 +20,7 @@ function isEntitledTo({ level }: Priority): boolean {
 }
 
 export function priorityShortfall(priority: Priority): Shortfall {
-  const message = isEntitledTo(priority)
-    ? 'real-time priority was refused although this process has the right to it, as happens in a cgroup with the cpu ' +
-      'controller on a kernel with CONFIG_RT_GROUP_SCHED; run it outside one (in systemd: Delegate= with no value, and ' +
-      'no CPUQuota or CPUWeight), or give the cgroup a cpu.rt_runtime_us'
-    : 'real-time priority was refused, so other programs can delay releases; grant it with "rtprio 99" in ' +
-      '/etc/security/limits.conf, LimitRTPRIO=99 in systemd, or CAP_SYS_NICE';
+  const message = isEntitledTo(priority) ? PRIORITY_REFUSED_IN_CGROUP : PRIORITY_REFUSED;
   return { kind: 'priority', message };
 }
 
@@ -34,7 +30,7 @@ export function coreShortfall(wanted: readonly number[], cores: Cores): Shortfal
     .sort((a, b) => a - b);
   if (missing.length === 0) return [];
   const folds = missing.map((core) => `${core} onto ${cores.fold(core)}`).join(', ');
-  const message = `not every core is in the allowed set (${cores.usable.join(',')}), so cores are folded: ${folds}; grant them with taskset or a cpuset, or compile for fewer cores`;
+  const message = `not every core is in the allowed set (${cores.usable.join(',')}), so cores are folded: ${folds}; ${GRANT_CORES}`;
   return [{ kind: 'cores', message }];
 }
 

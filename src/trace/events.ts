@@ -22,7 +22,7 @@ export const KIND = {
 };
 export const NONE = -1;
 
-const FLAG = 0x100;
+export const FLAG = 0x100;
 const TWO_TO_32 = 2 ** 32;
 
 /** Builds events, one at a time, in place. */

@@ -2,6 +2,7 @@
 import assert from 'node:assert/strict';
 import { setTimeout as delay } from 'node:timers/promises';
 import { scheduleManagerInit } from 'stm-runtime';
+import { SCRIPTED } from './languages.js';
 import { assertOrder, chains } from './schedules.js';
 
 const STEPS = {
@@ -24,7 +25,8 @@ function generator(seed) {
   };
 }
 
-export async function soakOnce(scene, seed) {
+/** With `mixes`, each client that is started is of either language. */
+export async function soakOnce(scene, seed, mixes) {
   const random = generator(seed);
   const pick = (items) => items[random(items.length)];
   const files = [1, 2].map((id) =>
@@ -54,15 +56,19 @@ export async function soakOnce(scene, seed) {
             '--on-client-loss',
             waits ? 'wait' : 'fail',
           )
-        : scene.client(
-            name,
-            own
-              .map(
-                (step) =>
-                  `on('${step.slice(2)}', ${pick(['() => {}', '() => spin(0.2)', 'async () => {}', '() => new Promise(setImmediate)', 'at(3, () => block(4))'])});`,
-              )
-              .join(''),
-          );
+        : mixes && random(2) === 0
+          ? scene.start(
+              SCRIPTED.C(name, ...own.map((step) => `${step.slice(2)}=${pick(['', 'spin:0.2', 'block:4@3'])}`)),
+            )
+          : scene.client(
+              name,
+              own
+                .map(
+                  (step) =>
+                    `on('${step.slice(2)}', ${pick(['() => {}', '() => spin(0.2)', 'async () => {}', '() => new Promise(setImmediate)', 'at(3, () => block(4))'])});`,
+                )
+                .join(''),
+            );
   };
   for (const names = ['master', 'a', 'b', 'c']; names.length > 0; await delay(random(30)))
     start(names.splice(random(names.length), 1)[0]);

@@ -19,8 +19,8 @@ import { Part } from './part.js';
 import { chooseWait, LOOP_DELAY_NS, Outlook } from './wait-choice.js';
 
 const WARM_UP_SLEEPS = 3000;
-const YIELD_NS = 15_000;
-const FULL_TRACE_NAP_NS = 200_000;
+export const YIELD_NS = 15_000;
+export const FULL_TRACE_NAP_NS = 200_000;
 
 export interface ExecutorSetup {
   board: Board;

@@ -1,10 +1,15 @@
 // Frame path: nothing here allocates.
 
-const FIRST_NS = 40_000;
-const LEAST_NS = 10_000;
-/** One late wake-up undoes this many early ones, so the margin settles where one in that many is late. */
-const EARLY_FOR_EACH_LATE = 200;
-const STEP_DOWN_NS = 20;
+export const MARGIN = {
+  firstNs: 40_000,
+  leastNs: 10_000,
+  /** It is at most `baseNs` and a hundredth of the period, and never over `mostNs`. */
+  baseNs: 55_000,
+  mostNs: 300_000,
+  /** One late wake-up undoes 200 early ones, so the margin settles where one in that many is late. */
+  stepDownNs: 20,
+  stepUpNs: 4000,
+};
 
 /**
  * A core that has been idle for long wakes slowly and unevenly, from a deep sleep state or from its hypervisor. So a
@@ -23,16 +28,16 @@ export class SpinMargin {
     shortestPeriodNs: number,
   ) {
     // Some of every period must be left for sleeping, or the thread would take its core for good.
-    const affordableNs = Math.min(0.3 * shortestPeriodNs, 55_000 + shortestPeriodNs / 100, 300_000);
+    const affordableNs = Math.min(0.3 * shortestPeriodNs, MARGIN.baseNs + shortestPeriodNs / 100, MARGIN.mostNs);
     this.mostNs = Math.min(fixedNs ?? affordableNs, shortestPeriodNs * 0.9) | 0;
-    this.ns = Math.min(fixedNs ?? FIRST_NS, this.mostNs) | 0;
+    this.ns = Math.min(fixedNs ?? MARGIN.firstNs, this.mostNs) | 0;
   }
 
   /** Takes note of how long after the time it asked for a thread was ready. */
   observe(delayNs: number): void {
     // No margin that it can afford would have helped against a longer delay.
     if (this.fixedNs !== undefined || delayNs > this.mostNs + APPROACH_NS / 4) return;
-    const step = delayNs > this.ns ? STEP_DOWN_NS * EARLY_FOR_EACH_LATE : -STEP_DOWN_NS;
-    this.ns = Math.min(Math.max(this.ns + step, LEAST_NS), this.mostNs);
+    const step = delayNs > this.ns ? MARGIN.stepUpNs : -MARGIN.stepDownNs;
+    this.ns = Math.min(Math.max(this.ns + step, MARGIN.leastNs), this.mostNs);
   }
 }

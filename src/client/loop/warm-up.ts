@@ -53,6 +53,7 @@ function domainOf(hyperepoch: number): DomainPlan {
   return {
     hyperepoch,
     scheduleId: 0,
+    hyperepochId: 0,
     name: '',
     periodNs: 400_000,
     frameAt,

@@ -5,9 +5,11 @@ import { type Failure, messageOf, StmError, toFailure } from '../../base/errors.
 import { ownGroups, ownUser } from '../../os/accounts.js';
 import { closeFd, type Watch } from '../../os/libc.js';
 import { connectTo, listenAt, type Peer, peerOf } from '../../os/sockets.js';
+import { REBUILD } from '../../protocol/advice.js';
 import { Connection } from '../../protocol/connection.js';
 import { type Hello, PROTOCOL, type Refused } from '../../protocol/control.js';
 import { describeInstance, groupSocket, MAX_DISCRIMINATOR, userSocket } from '../../protocol/discovery.js';
+import { type Flattened, flatten } from '../../protocol/flat.js';
 
 const HELLO_WITHIN_MS = 10_000;
 const MOST_HELLO_BYTES = 64 * 1024;
@@ -18,6 +20,7 @@ const helloShape = z.object({
   role: z.enum(['client', 'manager', 'observer']),
   name: z.string(),
   threads: z.boolean().optional(),
+  flat: z.boolean().optional(),
 });
 
 export interface Newcomer {
@@ -104,6 +107,8 @@ export class ControlListener {
       this.unnamed.delete(connection);
       try {
         const hello = parseHello(message);
+        if (hello.flat) connection.encode = (answer) => flatten(answer as Flattened);
+        requireProtocol(hello);
         if (this.onNewcomer) await this.onNewcomer({ connection, hello, peer });
         else connection.close();
       } catch (error) {
@@ -122,10 +127,15 @@ export class ControlListener {
 function parseHello(message: unknown): Hello {
   const hello = helloShape.safeParse(message).data;
   if (!hello) throw new StmError('STM_ERROR_BAD_PARAMETER', 'the first message on the control socket must be a hello');
-  if (hello.protocol === PROTOCOL) return hello;
+  return hello;
+}
+
+function requireProtocol({ name, protocol, flat }: Hello): void {
+  if (protocol === PROTOCOL) return;
+  const remedy = flat ? REBUILD : 'use the same release of stm-runtime for both';
   throw new StmError(
     'STM_ERROR_NOT_SUPPORTED',
-    `${hello.name} speaks protocol ${hello.protocol} and the master ${PROTOCOL} (use the same release of stm-runtime for both)`,
+    `${name} speaks protocol ${protocol} and the master ${PROTOCOL} (${remedy})`,
   );
 }
 

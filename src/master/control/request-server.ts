@@ -5,7 +5,14 @@ import { type Failure, StmError, toFailure } from '../../base/errors.js';
 import { closeFd } from '../../os/libc.js';
 import type { Status } from '../../protocol/api.js';
 import type { Connection } from '../../protocol/connection.js';
-import { ANY_MANAGER, type End, type ManagerRequest, type Reply, RING_WATCHER } from '../../protocol/control.js';
+import {
+  ANY_MANAGER,
+  type End,
+  type Hello,
+  type ManagerRequest,
+  type Reply,
+  RING_WATCHER,
+} from '../../protocol/control.js';
 import type { Summarizer } from '../../trace/summary.js';
 import type { Newcomer } from './listener.js';
 import { liveFigures, shareRings } from './live.js';
@@ -46,7 +53,7 @@ export class RequestServer {
   }
 
   admit({ connection, hello }: Newcomer): void {
-    if (hello.role === 'manager') this.seat(connection, hello.name);
+    if (hello.role === 'manager') this.seat(connection, hello);
     this.connections.add(connection);
     connection.onClose = () => this.forget(connection);
     connection.onMessage = (message) => void this.serve(connection, message);
@@ -63,10 +70,14 @@ export class RequestServer {
     }
   }
 
-  private seat(connection: Connection, name: string): void {
+  private seat(connection: Connection, { name, flat }: Hello): void {
     const { managerName, log } = this.setup;
+    // STM's C API has its own code for this.
     if (managerName === undefined)
-      throw new StmError('STM_ERROR_NOT_FOUND', 'this master takes no schedule manager (start it with -N NAME)');
+      throw new StmError(
+        flat ? 'STM_ERROR_NOT_SUPPORTED' : 'STM_ERROR_NOT_FOUND',
+        'this master takes no schedule manager (start it with -N NAME)',
+      );
     if (name !== managerName && name !== ANY_MANAGER)
       throw new StmError('STM_ERROR_NOT_FOUND', `the master expects the schedule manager ${managerName}, not ${name}`);
     // The last one may have gone so recently that the event loop has not said so yet.

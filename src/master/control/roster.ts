@@ -16,6 +16,7 @@ import type { PacerThread } from '../pacer-thread.js';
 import type { Recorder } from '../record/recorder.js';
 import { ClientMemory } from './client-memory.js';
 import type { Newcomer } from './listener.js';
+import { checkRegistered } from './registered.js';
 
 const MOST_MESSAGE_BYTES = 64 * 1024 * 1024;
 /** How long a newcomer waits for a client of its name to go, and how long if that one is seen to be ending. */
@@ -23,11 +24,18 @@ const DEPARTURE_MS = 1000;
 const DYING_MS = 30_000;
 const POLL_MS = 5;
 
+const names = z.array(z.string());
+const shortfalls = z.array(z.object({ kind: z.enum(['priority', 'cores', 'memlock']), message: z.string() }));
 const messageShape: z.ZodType<FromClient> = z.discriminatedUnion('type', [
+  z.object({ type: z.literal('ready'), missing: names, shortfalls }),
   z.object({
-    type: z.literal('ready'),
-    missing: z.array(z.string()),
-    shortfalls: z.array(z.object({ kind: z.enum(['priority', 'cores', 'memlock']), message: z.string() })),
+    type: z.literal('registered'),
+    runnables: names,
+    submitters: names,
+    cudaSubmitters: names,
+    cudaStreams: names,
+    bareStreams: names,
+    shortfalls,
   }),
   z.object({ type: z.literal('fault'), message: z.string() }),
   z.object({ type: z.literal('exitScheduler') }),
@@ -108,7 +116,7 @@ export class Roster {
         `client ${hello.name} has already joined${member.pid ? `, as process ${member.pid}` : ''}`,
       );
     const { plan, board, boardFd, settings, data } = this.setup;
-    member.threads = splitIntoThreads(member.plan, hello.threads === true);
+    member.threads = splitIntoThreads(member.plan, hello.threads === true || hello.flat === true);
     if (member.memory?.channels.length !== member.threads.length) {
       const memory = new ClientMemory(member.threads.length, member.plan.traceBytes);
       member.memory?.close();
@@ -157,6 +165,8 @@ export class Roster {
   private receive(member: Member, raw: unknown): void {
     const message = messageShape.safeParse(raw).data;
     if (message?.type === 'ready' && member.state === 'joined') void this.makeReady(member, message);
+    else if (message?.type === 'registered' && member.state === 'joined')
+      void this.makeReady(member, { ...checkRegistered(member.plan, message), shortfalls: message.shortfalls });
     else if (message?.type === 'fault') this.drop(member, { code: 'STM_ERROR_GENERIC', message: message.message });
     else if (message?.type === 'exitScheduler') this.events.onExitRequest(member);
     else if (message?.type === 'leave')

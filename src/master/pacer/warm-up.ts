@@ -41,6 +41,7 @@ export function warmUp(real: PacerSetup): void {
   const master = {
     hyperepoch: 0,
     scheduleId: 0,
+    hyperepochId: 0,
     name: '',
     periodNs: PERIOD_NS,
     frameAt: FRAME_AT,

@@ -107,7 +107,7 @@ export class Lowering {
       const shared = { ...when, operation: this.operations++ };
       const slot = this.slots.get(instruction);
       if (slot !== undefined) steps.push({ ...this.work(OP.call, slot), ...shared, stream: instruction.stream });
-      steps.push({ op: OP.issue, at, ...shared });
+      steps.push({ op: OP.issue, at, ...shared, stream: instruction.stream });
       const body = this.streamSteps(instruction);
       for (const step of [{ op: OP.awaitTicket, at, site: stream.site }, ...body, { op: OP.pass, at, sites }])
         stream.steps.push({ ...step, ...shared });

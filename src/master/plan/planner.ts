@@ -8,6 +8,7 @@ import { coresFor } from '../../runtime/placement.js';
 import type { Client, Schedule } from '../../schedule/model.js';
 import type { Catalog } from '../../trace/catalog.js';
 import { EVENT_BYTES } from '../../trace/events.js';
+import { markCrossStreamWaits } from './cross-stream.js';
 import { Lowering } from './lowering.js';
 
 const LEAST_TRACE_BYTES = 64 * 1024;
@@ -25,7 +26,7 @@ export function planRun(schedules: readonly Schedule[], catalog: Catalog): Plan 
     const cores = unique(own.flatMap(({ lanes }) => lanes.map(({ core }) => core))).sort((a, b) => a - b);
     const streams = unique(own.flatMap((client) => client.streams.map((stream) => stream.name)));
     const firstBell = doorbells;
-    doorbells += Math.max(cores.length, 1);
+    doorbells += Math.max(cores.length, 1) + streams.length;
     return { name, cores, firstBell, neighbours: 0, traceBytes: 0, streams, domains: [] };
   });
   countNeighbours(clients);
@@ -42,7 +43,14 @@ export function planRun(schedules: readonly Schedule[], catalog: Catalog): Plan 
     const lowering = new Lowering(schedule, catalog, firstSlot, allocate);
     firstSlot += schedule.slots.length;
     for (const { id, name, periodNs } of schedule.hyperepochs) {
-      const common = { hyperepoch: hyperepochs.length, scheduleId: schedule.id, name, periodNs, frameAt: allocate() };
+      const common = {
+        hyperepoch: hyperepochs.length,
+        scheduleId: schedule.id,
+        hyperepochId: id,
+        name,
+        periodNs,
+        frameAt: allocate(),
+      };
       const domainOf = (owners: Client[]): DomainPlan => ({
         ...common,
         lanes: owners.flatMap((owner) => lowering.lanesOf(owner, id, common.hyperepoch)),
@@ -58,6 +66,7 @@ export function planRun(schedules: readonly Schedule[], catalog: Catalog): Plan 
         domains.push(domain);
         clients[index].domains.push(domain);
       }
+      markCrossStreamWaits(domains);
       const steps = domains.flatMap(({ lanes }) => lanes.flatMap((lane) => lane.steps));
       hyperepochs.push({
         master,

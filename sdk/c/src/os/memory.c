@@ -1,0 +1,55 @@
+#include "os/memory.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "protocol/contract.h"
+
+#define BLANK (MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE)
+
+static stmErrorCode_t cannotMap(size_t bytes) {
+  return fail(STM_ERROR_INSUFFICIENT_MEMORY, "cannot map %zu KiB of shared memory: %s", bytes / 1024, strerror(errno));
+}
+
+stmErrorCode_t reserveRegion(Region *region, size_t bytes) {
+  void *address = mmap(NULL, bytes, PROT_READ | PROT_WRITE, BLANK, -1, 0);
+  if (address == MAP_FAILED) return cannotMap(bytes);
+  *region = (Region){address, bytes};
+  return STM_SUCCESS;
+}
+
+stmErrorCode_t mapFile(const Region *region, int fd) {
+  const int flags = MAP_SHARED | MAP_FIXED | MAP_POPULATE;
+  if (mmap(region->address, region->bytes, PROT_READ | PROT_WRITE, flags, fd, 0) != MAP_FAILED) return STM_SUCCESS;
+  const stmErrorCode_t code = cannotMap(region->bytes);
+  blankRegion(region);
+  return code;
+}
+
+void blankRegion(const Region *region) {
+  if (region->address) (void)mmap(region->address, region->bytes, PROT_READ | PROT_WRITE, BLANK | MAP_FIXED, -1, 0);
+}
+
+void freeRegion(Region *region) {
+  if (region->address) munmap(region->address, region->bytes);
+  region->address = NULL;
+}
+
+int64_t sizeOfFile(int fd) {
+  struct stat status;
+  return fstat(fd, &status) == 0 && S_ISREG(status.st_mode) ? status.st_size : -1;
+}
+
+stmErrorCode_t createSharedFile(size_t bytes, int *fd) {
+  *fd = open(SHM_FOLDER, O_TMPFILE | O_RDWR | O_CLOEXEC, 0600);
+  int cause = *fd < 0 ? errno : EINTR;
+  // Without its pages, a full file system would show later as a SIGBUS.
+  while (*fd >= 0 && cause == EINTR) cause = posix_fallocate(*fd, 0, (off_t)bytes);
+  if (cause == 0) return STM_SUCCESS;
+  if (*fd >= 0) close(*fd);
+  return fail(STM_ERROR_INSUFFICIENT_MEMORY, SHM_FOLDER ": cannot reserve %zu KiB: %s", bytes / 1024, strerror(cause));
+}

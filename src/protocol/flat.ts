@@ -1,0 +1,151 @@
+// What the master says to the C library: records of 64-bit fields and texts, in order. docs/protocol.md has the grammar.
+import { entry } from '../base/collections.js';
+import { type ClientWelcome, type End, PROTOCOL, type Refused, type Reply } from './control.js';
+import { type ClientPlan, type DomainPlan, OP, type StepPlan, splitIntoThreads } from './plan.js';
+
+export const FLAT_TYPE = { refused: 1, welcome: 2, reply: 3, end: 4 };
+/** In a field that has no value. */
+export const ABSENT = -1;
+/** As `peerCore`, where -1 is any core: the signaller is not worth spinning for. */
+export const NO_PEER = -2;
+
+/** The fields of each record. `head` and a refusal are the same in every protocol, so that a mismatch can be told. */
+export const RECORDS = {
+  head: ['type', 'protocol', 'bytes'],
+  run: ['sentSec', 'sentNsec', 'boardWords', 'doorbells', 'traceBytes', 'firstStreamBell', 'streams', 'threads'],
+  settings: ['pin', 'policy', 'level', 'lockMemory', 'spinNs', 'coresStayAwake', 'blockingLogging'],
+  thread: ['core', 'bell', 'domains'],
+  domain: ['hyperepoch', 'hyperepochId', 'scheduleId', 'periodNs', 'frameAt', 'operations', 'lanes'],
+  lane: ['statusAt', 'steps'],
+  step: [
+    'op',
+    'remainder',
+    'modulus',
+    'at',
+    'site',
+    'sites',
+    'history',
+    'peerCore',
+    'subject',
+    'isEnd',
+    'offsetNs',
+    'stream',
+    'operation',
+    'waitsInLane',
+    'epochFrames',
+    'epochFrame',
+    'epochOffsetNs',
+  ],
+} as const;
+
+type Fields<Name extends keyof typeof RECORDS> = Record<(typeof RECORDS)[Name][number], number | boolean>;
+
+const FIELD_BYTES = 8;
+const TWO_TO_32 = 2 ** 32;
+
+class FlatWriter {
+  private buffer = Buffer.alloc(1024);
+  private length = 0;
+
+  record<Name extends keyof typeof RECORDS>(name: Name, fields: Fields<Name>): void {
+    for (const field of RECORDS[name]) this.field(Number(fields[field as keyof Fields<Name>]));
+  }
+
+  /** Its length in bytes, then UTF-8 with at least one zero after it. */
+  text(text: string): void {
+    const bytes = Buffer.byteLength(text);
+    this.field(bytes);
+    const at = this.take(FIELD_BYTES * (1 + Math.floor(bytes / FIELD_BYTES)));
+    this.buffer.write(text, at);
+  }
+
+  get bytes(): Buffer {
+    return this.buffer.subarray(0, this.length);
+  }
+
+  private field(value: number): void {
+    const at = this.take(FIELD_BYTES);
+    this.buffer.writeUInt32LE(value >>> 0, at);
+    this.buffer.writeInt32LE(Math.floor(value / TWO_TO_32), at + 4);
+  }
+
+  private take(bytes: number): number {
+    const at = this.length;
+    this.length += bytes;
+    if (this.length > this.buffer.length) this.buffer = Buffer.concat([this.buffer], 2 * this.length);
+    return at;
+  }
+}
+
+export type Flattened = ClientWelcome | { type: 'welcome' } | Refused | Reply<unknown> | End;
+
+/** A manager's welcome is only a head. A reply has no result, since the C library asks for none. */
+export function flatten(message: Flattened): Buffer {
+  const [head, body] = [new FlatWriter(), new FlatWriter()];
+  if ('plan' in message) writeWelcome(body, message);
+  else if (message.type !== 'welcome')
+    for (const text of [message.failure?.code, message.failure?.message]) body.text(text ?? '');
+  head.record('head', { type: FLAT_TYPE[message.type], protocol: PROTOCOL, bytes: body.bytes.length });
+  return Buffer.concat([head.bytes, body.bytes]);
+}
+
+function writeWelcome(out: FlatWriter, { board, plan, settings, sentAt }: ClientWelcome): void {
+  const threads = splitIntoThreads(plan, true);
+  out.record('run', {
+    sentSec: sentAt.sec,
+    sentNsec: sentAt.nsec,
+    boardWords: board.words,
+    doorbells: board.doorbells,
+    traceBytes: plan.traceBytes,
+    firstStreamBell: plan.firstBell + threads.length,
+    streams: plan.streams.length,
+    threads: threads.length,
+  });
+  out.record('settings', {
+    ...settings,
+    policy: settings.priority?.policy ?? ABSENT,
+    level: settings.priority?.level ?? 0,
+    spinNs: settings.spinNs ?? ABSENT,
+    coresStayAwake: settings.coresStayAwake === true,
+  });
+  for (const text of [board.runId, ...plan.streams]) out.text(text);
+  for (const { cores, bell, domains } of threads) {
+    out.record('thread', { core: cores[0] ?? ABSENT, bell, domains: domains.length });
+    for (const domain of domains.toSorted((a, b) => a.periodNs - b.periodNs)) writeDomain(out, domain, plan);
+  }
+}
+
+function writeDomain(out: FlatWriter, domain: DomainPlan, { streams }: ClientPlan): void {
+  const steps = domain.lanes.flatMap((lane) => lane.steps);
+  const ownFences = new Set(steps.flatMap(({ op, at }) => (op === OP.signal ? [at] : [])));
+  const operations = new Map<number | undefined, number>();
+  for (const { operation } of steps) if (operation !== undefined) entry(operations, operation, () => operations.size);
+  const fieldsOf = (step: StepPlan): Fields<'step'> => ({
+    op: step.op,
+    remainder: step.remainder ?? 0,
+    modulus: step.modulus ?? 1,
+    at: step.at ?? 0,
+    site: step.site ?? 0,
+    sites: step.sites ?? 0,
+    history: step.history ?? 0,
+    peerCore: step.peerCore === undefined || ownFences.has(step.at) ? NO_PEER : step.peerCore,
+    subject: step.subject ?? ABSENT,
+    isEnd: step.isEnd === true,
+    offsetNs: step.offsetNs ?? 0,
+    stream: step.stream === undefined ? ABSENT : streams.indexOf(step.stream),
+    operation: operations.get(step.operation) ?? ABSENT,
+    waitsInLane: step.crossStream === 'inLane',
+    epochFrames: step.epochFrames ?? 1,
+    epochFrame: step.epochFrame ?? 0,
+    epochOffsetNs: step.epochOffsetNs ?? 0,
+  });
+  out.record('domain', { ...domain, operations: operations.size, lanes: domain.lanes.length });
+  out.text(domain.name);
+  for (const lane of domain.lanes) {
+    out.record('lane', { statusAt: lane.statusAt, steps: lane.steps.length });
+    for (const step of lane.steps) {
+      out.record('step', fieldsOf(step));
+      if (step.op === OP.call || step.op === OP.jobs) out.text(step.name ?? '');
+    }
+  }
+}

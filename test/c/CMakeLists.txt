@@ -1,0 +1,16 @@
+# The programs that the tests run, with the library beside them.
+cmake_minimum_required(VERSION 3.16)
+project(stm_tests C)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+set(CMAKE_LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+add_subdirectory(../../sdk/c library)
+find_package(Threads REQUIRED)
+
+foreach(program scripted calls endpoint)
+  add_executable(${program} ${program}.c)
+  target_compile_options(${program} PRIVATE -Wall -Wextra)
+  target_compile_definitions(${program} PRIVATE _GNU_SOURCE)
+  target_link_libraries(${program} stm_runtime Threads::Threads)
+endforeach()
+target_sources(scripted PRIVATE fake-cuda/cuda.c allocations.c)
+target_include_directories(scripted PRIVATE fake-cuda)

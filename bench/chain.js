@@ -6,13 +6,14 @@ import { CORES, interleave, judge, printLatencies, typical } from './support.js'
 /**
  * The time from the first runnable of a chain to its last, for each runnable. Clients take equal stretches of it.
  * @param {number} runnables @param {number} clients @param {number} periodNs @param {number} frames
+ * @param {import('./c-client.js').Probe} [probe]
  */
-export async function measureChain(runnables, clients, periodNs, frames) {
+export async function measureChain(runnables, clients, periodNs, frames, probe) {
   const steps = Array.from({ length: runnables }, (_, i) => ({
     client: `c${Math.floor((i * clients) / runnables)}`,
     core: CORES[1],
   }));
-  const result = await runTrial({ periodNs, frames, steps, job: { timesEndsOnly: true } });
+  const result = await runTrial({ periodNs, frames, steps, probe, job: { timesEndsOnly: true } });
   const [first = [], last = []] = [result.entries.get('c0'), result.entries.get(`c${clients - 1}`)];
   return {
     ...result,

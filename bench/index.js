@@ -11,6 +11,7 @@ const DEFAULT = [
   'rate',
   'threads',
   'scale',
+  'c-client',
   'autoware',
   'endpoints',
   'domains',

@@ -64,11 +64,11 @@ export function has(program, debianPackage) {
 }
 
 /** @param {(string | number)[]} command */
-export function start(command) {
+export function start(command, discriminator = randomInt(1e6, 2 ** 31 - 1)) {
   const [program, ...args] = command.map(String);
   const child = spawn(program, args, {
     cwd: folder,
-    env: { ...process.env, STM_DISCRIMINATOR: String(randomInt(1e6, 2 ** 31 - 1)) },
+    env: { ...process.env, STM_DISCRIMINATOR: String(discriminator) },
   });
   const output = { stdout: '', stderr: '' };
   for (const name of /** @type {const} */ (['stdout', 'stderr'])) {
@@ -93,7 +93,7 @@ export function start(command) {
     child.kill();
     return ended;
   };
-  return { pid: child.pid ?? 0, output, ended, says, stop };
+  return { pid: child.pid ?? 0, discriminator, stderr: child.stderr, output, ended, says, stop };
 }
 
 /** Runs a command to its end, and notes the share of a core that it took on the way. @param {(string | number)[]} command */
@@ -147,7 +147,7 @@ let compiled;
 
 /** The peers that are written in C. */
 export function cPeers() {
-  compiled ??= run(['cc', '-O2', '-o', scratch('peers'), here('peers/peers.c')]).then(() => scratch('peers'));
+  compiled ??= run(['cc', '-O2', '-D_GNU_SOURCE', '-o', scratch('peers'), here('peers/peers.c')]).then(() => scratch('peers'));
   return compiled;
 }
 

@@ -15,10 +15,7 @@ async function domainScheduler(scene) {
 async function client(scene, t, command) {
   const master = new PlayedMaster(scene, t);
   const process = scene.start(command('a', 'x=say:ran'));
-  const { connection } = await master.welcomeNext();
-  await new Promise((resolve) => {
-    connection.onMessage = resolve;
-  });
+  await master.awaitReady();
   const [{ requests, responses }] = master.memory.channels;
   return { process, requester: new Requester(requests, responses, () => master.bell.ring()) };
 }

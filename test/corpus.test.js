@@ -26,7 +26,8 @@ async function withCClients(scene, file) {
     const items = own.map(({ kind, name }) => (kind === 'submitter' ? `*${name}=block:0.1` : name));
     return scene.start(SCRIPTED.C(client.name, ...new Set(items), ...client.streams.map(({ name }) => `~${name}`)));
   });
-  await Promise.all([scene.master('-s', file, ...FLAGS), ...clients].map((each) => each.exits()));
+  const [master] = await Promise.all([scene.master('-s', file, ...FLAGS), ...clients].map((each) => each.exits()));
+  assert.doesNotMatch(master.text, /submitted later/);
 }
 
 async function assertRuns(scene, file, graphFile, run = withStandIns) {

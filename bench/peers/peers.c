@@ -2,7 +2,6 @@
  *   futex CORE CORE          one way of a ping-pong between two processes
  *   socket CORE CORE BYTES   the same over a Unix socket
  *   freeze CGROUP CGROUP     freezing one cgroup, confirming that, and thawing the other */
-#define _GNU_SOURCE
 #include <fcntl.h>
 #include <linux/futex.h>
 #include <sched.h>
@@ -26,7 +25,7 @@ static int split(char **cores) {
   int is_child = fork() == 0;
   cpu_set_t set;
   CPU_ZERO(&set);
-  CPU_SET(atoi(cores[is_child]), &set);
+  CPU_SET((int)strtol(cores[is_child], NULL, 10), &set);
   sched_setaffinity(0, sizeof set, &set);
   alarm(60);
   return is_child;
@@ -39,7 +38,10 @@ static void print(const long *times, int count) {
 /* Bursts of 100 hops with a rest after each, which is the shape of the runtime's measurement. */
 static void futex(char **args) {
   enum { HOPS = 40000 };
-  struct { _Atomic int turn; long at[HOPS]; } *shared = mmap(0, sizeof *shared, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS | MAP_POPULATE, -1, 0);
+  struct {
+    _Atomic int turn;
+    long at[HOPS];
+  } *shared = mmap(0, sizeof *shared, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS | MAP_POPULATE, -1, 0);
   int is_child = split(args);
   for (int hop = is_child; hop < HOPS; hop += 2) {
     for (int seen; (seen = shared->turn) != hop;) syscall(SYS_futex, &shared->turn, FUTEX_WAIT, seen, 0, 0, 0);
@@ -54,7 +56,7 @@ static void futex(char **args) {
 
 static void unix_socket(char **args) {
   static long times[30000];
-  long bytes = atol(args[2]);
+  long bytes = strtol(args[2], NULL, 10);
   int trips = bytes > 100000 ? 500 : 30000, ends[2];
   char *data = calloc(bytes, 1);
   socketpair(AF_UNIX, SOCK_STREAM, 0, ends);

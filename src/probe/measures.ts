@@ -2,7 +2,7 @@
 import { must } from '../base/errors.js';
 import { allowedCores } from '../os/cores.js';
 import type { Summary } from '../trace/summary.js';
-import { runTrial } from './trial.js';
+import { runTrial, type Trial } from './trial.js';
 
 const HOPS = 100;
 export const LATENCY_PERIOD_NS = 1_000_000;
@@ -41,15 +41,17 @@ export function probeCore(): number {
 export async function measureRelease(
   seconds: number,
   masterFlags: string[] = [],
-): Promise<Measured & { summary: Summary }> {
+  probe?: Trial['probe'],
+): Promise<Measured & { summary: Summary; clientBytes: number }> {
   const frames = Math.ceil((seconds * 1e9) / LATENCY_PERIOD_NS);
-  const { entries, cpuShare, summary } = await runTrial({
+  const { entries, cpuShare, summary, clientBytes } = await runTrial({
     periodNs: LATENCY_PERIOD_NS,
     frames,
     steps: [{ client: 'a', core: probeCore() }],
     masterFlags,
+    probe,
   });
-  return { ...measured(must(entries.get('a')), cpuShare), summary };
+  return { ...measured(must(entries.get('a')), cpuShare), summary, clientBytes };
 }
 
 /** From one runnable's first line to the next one's, back and forth between two processes, on two cores if there are two. */

@@ -28,6 +28,8 @@ export interface Trial {
   parallel?: boolean;
   job?: Partial<Job>;
   masterFlags?: string[];
+  /** The command of a client that does a job. */
+  probe?(job: Job): string[];
   /** Given the trace before it is deleted. */
   onTrace?(file: string): void;
 }
@@ -40,7 +42,17 @@ export interface TrialResult {
   cpuShare: number;
   /** Resident, for master and clients together, at each sample while frames ran. */
   memoryBytes: number[];
+  /** The most that any one client had. */
+  clientBytes: number;
   startUpMs: number;
+}
+
+function inNode(script: string, ...args: string[]): string[] {
+  return [process.execPath, fileURLToPath(new URL(script, import.meta.url)), ...args];
+}
+
+export function probeInNode(job: Job): string[] {
+  return inNode('./client-process.js', JSON.stringify(job));
 }
 
 export function cpuNsOf(pid: number): number {
@@ -54,16 +66,12 @@ export function familyCpuNsOf(pid: number): number {
 }
 
 export async function runTrial(trial: Trial): Promise<TrialResult> {
-  const { frames, masterFlags = [] } = trial;
+  const { frames, masterFlags = [], probe = probeInNode } = trial;
   const folder = mkdtempSync(join(tmpdir(), 'stm-bench-'));
   const [graph, trace, summary] = ['graph', 'trace', 'summary'].map((name) => join(folder, name));
   const children = new Children();
   const env = { ...process.env, STM_DISCRIMINATOR: String(randomInt(1_000_000, MAX_DISCRIMINATOR)) };
-  const start = (script: string, ...args: string[]) =>
-    children.start([process.execPath, fileURLToPath(new URL(script, import.meta.url)), ...args], {
-      env,
-      stdio: ['ignore', 'pipe', 'pipe'],
-    });
+  const start = (command: string[]) => children.start(command, { env, stdio: ['ignore', 'pipe', 'pipe'] });
   children.guardian.watch({ folder });
   let sampling: NodeJS.Timeout | undefined;
   try {
@@ -71,24 +79,26 @@ export async function runTrial(trial: Trial): Promise<TrialResult> {
     writeFileSync(graph, text);
     const began = performance.now();
     const master = start(
-      '../cli/stm-master.js',
-      '-s',
-      graph,
-      '-e',
-      String(frames),
-      '-l',
-      trace,
-      '--summary',
-      summary,
-      ...masterFlags,
+      inNode(
+        '../cli/stm-master.js',
+        '-s',
+        graph,
+        '-e',
+        String(frames),
+        '-l',
+        trace,
+        '--summary',
+        summary,
+        ...masterFlags,
+      ),
     );
-    const clients = [...counts].map(([name, runnables]) =>
-      start('./client-process.js', JSON.stringify({ ...trial.job, name, runnables, frames })),
-    );
+    const clients = [...counts].map(([name, runnables]) => start(probe({ ...trial.job, name, runnables, frames })));
     const pids = [master, ...clients].map(({ process }) => must(process.pid));
     const samples: { ms: number; cpuNs: number; memoryBytes: number }[] = [];
+    let clientBytes = 0;
     const sample = (): void => {
       const pages = pids.map((pid) => Number(readProc(`${pid}/statm`).split(' ')[1]));
+      clientBytes = Math.max(clientBytes, ...pages.slice(1).map((count) => 4096 * count || 0));
       if (pages.every((count) => count > 0))
         samples.push({ ms: performance.now(), cpuNs: sum(pids.map(familyCpuNsOf)), memoryBytes: 4096 * sum(pages) });
     };
@@ -116,6 +126,7 @@ export async function runTrial(trial: Trial): Promise<TrialResult> {
       summary: JSON.parse(readFileSync(summary, 'utf8')),
       cpuShare: last && last !== first ? (last.cpuNs - first.cpuNs) / (1e6 * (last.ms - first.ms)) : 0,
       memoryBytes: samples.map(({ memoryBytes }) => memoryBytes),
+      clientBytes,
       startUpMs,
     };
   } finally {

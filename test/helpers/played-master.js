@@ -11,6 +11,8 @@ import { buildCatalog } from '../../dist/trace/catalog.js';
 const ONE_CALL = 'VERSION 1.0 SCHEDULE 1 HYPEREPOCH{0:[0];} CLIENT(s:a(1)){CORE(0,0){CALL x(2); WUP 1000000(3);}}';
 
 export class PlayedMaster {
+  settings = {};
+
   constructor(scene, t, text = ONE_CALL) {
     const schedules = [readSchedule(text, 'a')];
     this.plan = planRun(schedules, buildCatalog(schedules));
@@ -31,8 +33,19 @@ export class PlayedMaster {
     const { board, clients } = this.plan;
     const sentAt = new Instant().readClock();
     connection.encode = (message) => change(encode(message));
-    connection.send({ type: 'welcome', client: 0, board, plan: clients[0], settings: {}, sentAt }, descriptors);
+    connection.send(
+      { type: 'welcome', client: 0, board, plan: clients[0], settings: this.settings, sentAt },
+      descriptors,
+    );
     connection.encode = encode;
     return { connection };
+  }
+
+  async awaitReady() {
+    const newcomer = await this.welcomeNext();
+    await new Promise((resolve) => {
+      newcomer.connection.onMessage = resolve;
+    });
+    return newcomer;
   }
 }

@@ -1,5 +1,6 @@
-// CUDA may run the host functions of all streams on one thread, so one that waited for another stream's work could
-// wait for good. This finds such waits by running a frame on paper, with every guard taken as true.
+// CUDA may run all host functions of a process on one thread, so one that waited for another stream's work could wait
+// for good. This finds such waits by running a frame on paper, with every guard taken as true. A stream that is alone
+// in its client neither holds another up nor is held up, and counts as a lane.
 import { entry } from '../../base/collections.js';
 import { type DomainPlan, OP, type StepPlan } from '../../protocol/plan.js';
 
@@ -15,7 +16,9 @@ function joined(a: number, b: number): number {
 interface Walker {
   steps: StepPlan[];
   next: number;
+  /** For a stream that is one of several. */
   stream?: number;
+  hasSeveralStreams: boolean;
   dependsOn: number;
   /** The steps of each stream operation. */
   bodies: Map<number | undefined, StepPlan[]>;
@@ -34,14 +37,16 @@ class PaperFrame {
   private readonly inLane: StepPlan[] = [];
   private readonly ready: Walker[] = [];
 
-  constructor(domains: readonly DomainPlan[]) {
-    for (const { lanes } of domains) {
+  constructor(domains: readonly DomainPlan[], withSeveralStreams: ReadonlySet<DomainPlan>) {
+    for (const domain of domains) {
+      const { lanes } = domain;
+      const hasSeveralStreams = withSeveralStreams.has(domain);
       const bodies = new Map<number | undefined, StepPlan[]>();
       const isStream = (steps: StepPlan[]): boolean => steps[0]?.op === OP.awaitTicket;
       for (const step of lanes.flatMap(({ steps }) => (isStream(steps) ? steps : [])))
         entry(bodies, step.operation, () => []).push(step);
       for (const { steps } of lanes)
-        if (!isStream(steps)) this.addLane({ steps, next: 0, dependsOn: NO_STREAM, bodies });
+        if (!isStream(steps)) this.addLane({ steps, next: 0, dependsOn: NO_STREAM, bodies, hasSeveralStreams });
     }
   }
 
@@ -71,10 +76,10 @@ class PaperFrame {
   }
 
   /** The fence that a walker's next step waits for. A lane waits at a stream's wait too, until that closes a cycle. */
-  private awaitedBy({ steps, next, bodies }: Walker): number | undefined {
+  private awaitedBy({ steps, next, bodies, hasSeveralStreams }: Walker): number | undefined {
     const step = steps[next];
     if (step.op === OP.wait) return step.at;
-    if (step.op !== OP.issue || this.passed.has(step)) return undefined;
+    if (step.op !== OP.issue || !hasSeveralStreams || this.passed.has(step)) return undefined;
     return bodies.get(step.operation)?.find(({ op }) => op === OP.wait)?.at;
   }
 
@@ -102,9 +107,17 @@ class PaperFrame {
     }
   }
 
-  private issue({ bodies }: Walker, step: StepPlan): void {
+  private issue({ bodies, hasSeveralStreams, dependsOn }: Walker, step: StepPlan): void {
     const { at = 0 } = step;
-    const stream = entry(this.streams, at, () => ({ steps: [], next: 0, stream: at, dependsOn: NO_STREAM, bodies }));
+    const stream = entry(this.streams, at, () => ({
+      steps: [],
+      next: 0,
+      stream: hasSeveralStreams ? at : undefined,
+      dependsOn: NO_STREAM,
+      bodies,
+      hasSeveralStreams,
+    }));
+    stream.dependsOn = joined(stream.dependsOn, dependsOn);
     this.issued.add(step);
     if (stream.next === stream.steps.length) this.ready.push(stream);
     stream.steps.push(...(bodies.get(step.operation) ?? []));
@@ -123,7 +136,9 @@ class PaperFrame {
 }
 
 /** Sets `crossStream` in the domains of one hyperepoch. */
-export function markCrossStreamWaits(domains: readonly DomainPlan[]): void {
-  const hasStreams = domains.some(({ lanes }) => lanes.some(({ steps }) => steps[0]?.op === OP.awaitTicket));
-  if (hasStreams) new PaperFrame(domains).mark();
+export function markCrossStreamWaits(
+  domains: readonly DomainPlan[],
+  withSeveralStreams: ReadonlySet<DomainPlan>,
+): void {
+  if (withSeveralStreams.size > 0) new PaperFrame(domains, withSeveralStreams).mark();
 }

@@ -58,15 +58,17 @@ export function planRun(schedules: readonly Schedule[], catalog: Catalog): Plan 
       const master = domainOf(schedule.clients.filter((client) => schedule.generated.has(client)));
       const members: number[] = [];
       const domains = [master];
+      const withSeveralStreams = new Set<DomainPlan>();
       for (const client of schedule.clients.filter((candidate) => !schedule.generated.has(candidate))) {
         const domain = domainOf([client]);
         if (domain.lanes.length === 0) continue;
         const index = catalog.clients.indexOf(client.name);
         members.push(index);
         domains.push(domain);
+        if (usesSeveralStreams(client)) withSeveralStreams.add(domain);
         clients[index].domains.push(domain);
       }
-      markCrossStreamWaits(domains);
+      markCrossStreamWaits(domains, withSeveralStreams);
       const steps = domains.flatMap(({ lanes }) => lanes.flatMap((lane) => lane.steps));
       hyperepochs.push({
         master,
@@ -90,6 +92,12 @@ export function planRun(schedules: readonly Schedule[], catalog: Catalog): Plan 
     clients,
     masterTraceBytes: traceBytesFor(hyperepochs.map(({ master, clients: members }) => [master, 1 + members.length])),
   };
+}
+
+function usesSeveralStreams({ streams, lanes }: Client): boolean {
+  if (streams.length < 2) return false;
+  const instructions = lanes.flatMap((lane) => lane.instructions);
+  return unique(instructions.flatMap((each) => ('stream' in each ? each.stream : []))).length > 1;
 }
 
 function framesAheadAt(periodNs: number, hyperepochs: number): number {

@@ -2,6 +2,7 @@
 #include <pthread.h>
 #include <semaphore.h>
 #include <stdbool.h>
+#include <stdlib.h>
 
 #define DEPTH 1024
 #define MOST_STREAMS 64
@@ -27,9 +28,10 @@ static void *serve(void *argument) {
   for (unsigned out = 0;; out++) {
     while (sem_wait(&stream->queued) != 0) continue;
     const Work work = stream->works[out % DEPTH];
-    if (work.isOnHost) pthread_mutex_lock(&hostThread);
+    const bool takesTurns = work.isOnHost && !getenv("HOST_FUNCTIONS_IN_PARALLEL");
+    if (takesTurns) pthread_mutex_lock(&hostThread);
     work.function(work.userData);
-    if (work.isOnHost) pthread_mutex_unlock(&hostThread);
+    if (takesTurns) pthread_mutex_unlock(&hostThread);
   }
   return NULL;
 }

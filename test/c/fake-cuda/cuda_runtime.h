@@ -1,5 +1,5 @@
 // As much of CUDA as the tests use. Streams are in order and run side by side, but one thread runs the host functions
-// of all of them, as CUDA's manual allows.
+// of all of them, as CUDA's manual allows, unless HOST_FUNCTIONS_IN_PARALLEL is set.
 #pragma once
 
 typedef struct CUstream_st *cudaStream_t;

@@ -53,17 +53,19 @@ static Thread *callingThread(void) {
   return NULL;
 }
 
-static stmErrorCode_t findRunnable(const void *target, const Thread **thread) {
-  if (!target) return failWithText(STM_ERROR_BAD_PARAMETER, "the pointer for the answer is NULL");
-  *thread = callingThread();
-  if (!*thread) return STM_ERROR_NOT_FOUND;
-  return (*thread)->currentStep ? STM_SUCCESS
-                                : failWithText(STM_ERROR_INVALID_STATE, "the switch callback is in no frame");
+static stmErrorCode_t requireRunnable(const Thread *thread, const void *target) {
+  const stmErrorCode_t code = !target                ? STM_ERROR_BAD_PARAMETER
+                              : !thread              ? STM_ERROR_NOT_FOUND
+                              : !thread->currentStep ? STM_ERROR_INVALID_STATE
+                                                     : STM_SUCCESS;
+  if (code == STM_ERROR_BAD_PARAMETER) failWithText(code, "the pointer for the answer is NULL");
+  if (code == STM_ERROR_INVALID_STATE) failWithText(code, "the switch callback is in no frame");
+  return code;
 }
 
 stmErrorCode_t stmGetRuntimeInfo(stmRunnableInfo_t *info) {
-  const Thread *thread = NULL;
-  TRY(findRunnable(info, &thread));
+  const Thread *thread = callingThread();
+  TRY(requireRunnable(thread, info));
   const Step *step = thread->currentStep;
   info->epochIterations = (uint32_t)(thread->currentPart->frame * step->epochFrames + step->epochFrame);
   info->scheduleId = thread->currentPart->scheduleId;
@@ -71,8 +73,8 @@ stmErrorCode_t stmGetRuntimeInfo(stmRunnableInfo_t *info) {
 }
 
 stmErrorCode_t stmGetFrameTimes(stmFrameTimes_t *times) {
-  const Thread *thread = NULL;
-  TRY(findRunnable(times, &thread));
+  const Thread *thread = callingThread();
+  TRY(requireRunnable(thread, times));
   const Part *part = thread->currentPart;
   times->releaseNs =
       part->release + thread->currentStep->epochOffsetNs - loadInstant(part->block + FRAME_FIRST_RELEASE);

@@ -22,8 +22,10 @@ static void answer(Thread *thread, const Message *request, int32_t status, Ns sw
 static void switchNow(Thread *thread, const Message *request, uint64_t domain) {
   const Part *named = partOf(thread, domain);
   const Ns began = thread->now = readClock();
-  for (Part *part = thread->parts; part < thread->parts + thread->partCount; part++)
-    if ((part == named || domain == ALL_DOMAINS) && !part->isActive) beginNow(part, began);
+  for (int i = 0; i < thread->partCount; i++) {
+    Part *part = &thread->parts[i];
+    if (!part->isActive && (domain == ALL_DOMAINS || part == named)) beginNow(part, began);
+  }
   if (named || domain == ALL_DOMAINS || domain == IDLE_DOMAIN)
     answer(thread, request, SWITCH_STATUS_SUCCESS, readClock() - began);
   else answer(thread, request, SWITCH_STATUS_UNKNOWN_DOMAIN, 0);

@@ -1,0 +1,110 @@
+import { once } from 'node:events';
+import { writeFileSync } from 'node:fs';
+import { measureRelease } from '../dist/probe/measures.js';
+import { probeInNode } from '../dist/probe/trial.js';
+import { measureChain } from './chain.js';
+import { cyclictest } from './peers/timers.js';
+import {
+  has,
+  here,
+  interleave,
+  judge,
+  median,
+  printLatencies,
+  printTable,
+  REAL_TIME,
+  run,
+  scratch,
+  spread,
+  start,
+  typical,
+} from './support.js';
+
+/** @typedef {(job: import('../dist/probe/jobs.js').Job) => string[]} Probe */
+
+/** Built and installed as the manual says. @returns {Promise<Probe>} */
+async function buildProbe() {
+  const [build, prefix, program] = ['c-build', 'c-prefix', 'probe'].map(scratch);
+  await run(['cmake', '-S', here('../sdk/c'), '-B', build]);
+  await run(['cmake', '--build', build, '--parallel']);
+  await run(['cmake', '--install', build, '--prefix', prefix]);
+  const flags = [`-I${prefix}/include`, `-L${prefix}/lib`, `-Wl,-rpath,${prefix}/lib`, '-lstm_runtime'];
+  await run(['cc', '-O2', '-o', program, here('peers/probe.c'), ...flags]);
+  return ({ name, runnables, frames, timesEndsOnly }) => [
+    program,
+    name,
+    `${runnables}`,
+    `${frames}`,
+    ...(timesEndsOnly ? ['ends'] : []),
+  ];
+}
+
+/** From starting the program until a master that was waiting logs that it is ready. @param {Probe} probe */
+async function measureReadyNs(probe) {
+  const file = scratch('ready.stm');
+  writeFileSync(
+    file,
+    'VERSION 1.0 SCHEDULE 1 HYPEREPOCH{0:[0];} CLIENT(s:a(1)){CORE(0,0){CALL r0(2); WUP 1000000(3);}}',
+  );
+  const master = start([process.execPath, here('../dist/cli/stm-master.js'), '-s', file, '-e', 1, '-v']);
+  await master.says(/waiting/);
+  await new Promise((resolve) => setTimeout(resolve, 200));
+  const began = performance.now();
+  const client = start(probe({ name: 'a', runnables: 1, frames: 1 }), master.discriminator);
+  while (!/client a is ready/.test(master.output.stderr)) await once(master.stderr, 'data');
+  const ns = 1e6 * (performance.now() - began);
+  await Promise.all([master.ended, client.ended]);
+  return ns;
+}
+
+export default async function cClient() {
+  if (!has('cmake', 'cmake')) return;
+  const inC = await buildProbe();
+  const releases = await interleave({
+    cyclictest: REAL_TIME.length > 0 && has('cyclictest', 'rt-tests') && (() => cyclictest(10)),
+    C: () => measureRelease(10, [], inC),
+    TypeScript: () => measureRelease(10),
+  });
+  printLatencies('release at 1 kHz, idle', releases);
+  judge(
+    "C: release p99, to cyclictest's",
+    typical(releases.C, 'p99') / typical(releases.cyclictest, 'p99'),
+    'at most',
+    0.1,
+  );
+
+  const chains = await interleave({
+    C: () => measureChain(1000, 1, 5e6, 500, inC),
+    TypeScript: () => measureChain(1000, 1, 5e6, 500),
+  });
+  printLatencies('each of 1,000 empty runnables', chains);
+  judge(
+    "C: cost of a runnable, to TypeScript's",
+    typical(chains.C, 'p50') / typical(chains.TypeScript, 'p50'),
+    'at most',
+    0.5,
+  );
+
+  const ready = await interleave({ C: () => measureReadyNs(inC), TypeScript: () => measureReadyNs(probeInNode) });
+  const residentMb = (/** @type {string} */ name) =>
+    median(releases[name].map((round) => ('clientBytes' in round ? Number(round.clientBytes) : 0))) / 1e6;
+  printTable([
+    ['one client', 'ready after', 'resident'],
+    ...Object.keys(ready).map((name) => [name, spread(ready[name]), `${residentMb(name).toFixed(1)} MB`]),
+  ]);
+  judge('C: resident', residentMb('C'), 'at most', 4, ' MB');
+  judge('C: ready after', median(ready.C) / 1e6, 'at most', 20, ' ms');
+
+  const { C: large } = await interleave({ C: () => measureChain(5000, 40, 20e6, 200, inC) });
+  const megabytes = median(large.map(({ memoryBytes }) => Math.max(...memoryBytes))) / 1e6;
+  printTable([
+    ['5,000 runnables, 40 clients', 'each runnable', 'start-up', 'resident, all processes'],
+    [
+      'C',
+      spread(large.map(({ latency }) => latency.p50)),
+      spread(large.map(({ startUpMs }) => 1e6 * startUpMs)),
+      `${megabytes.toFixed(0)} MB`,
+    ],
+  ]);
+  judge('C: 40 clients and their master, resident', megabytes, 'at most', 300, ' MB');
+}

@@ -39,7 +39,7 @@ async function buildProbe() {
   ];
 }
 
-/** From starting the program until a master that was waiting logs that it is ready. @param {Probe} probe */
+/** From the program's exec until a master that was waiting logs that it is ready. @param {Probe} probe */
 async function measureReadyNs(probe) {
   const file = scratch('ready.stm');
   writeFileSync(
@@ -49,8 +49,8 @@ async function measureReadyNs(probe) {
   const master = start([process.execPath, here('../dist/cli/stm-master.js'), '-s', file, '-e', 1, '-v']);
   await master.says(/waiting/);
   await new Promise((resolve) => setTimeout(resolve, 200));
-  const began = performance.now();
   const client = start(probe({ name: 'a', runnables: 1, frames: 1 }), master.discriminator);
+  const began = performance.now();
   while (!/client a is ready/.test(master.output.stderr)) await once(master.stderr, 'data');
   const ns = 1e6 * (performance.now() - began);
   await Promise.all([master.ended, client.ended]);

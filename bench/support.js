@@ -147,7 +147,9 @@ let compiled;
 
 /** The peers that are written in C. */
 export function cPeers() {
-  compiled ??= run(['cc', '-O2', '-D_GNU_SOURCE', '-o', scratch('peers'), here('peers/peers.c')]).then(() => scratch('peers'));
+  compiled ??= run(['cc', '-O2', '-D_GNU_SOURCE', '-o', scratch('peers'), here('peers/peers.c')]).then(() =>
+    scratch('peers'),
+  );
   return compiled;
 }
 

@@ -3,7 +3,8 @@
 import assert from 'node:assert/strict';
 import { mkdirSync, readdirSync, readFileSync, symlinkSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { ROOT, STM, scenario } from './helpers/processes.js';
+import { lacksC } from './helpers/languages.js';
+import { needs, ROOT, STM, scenario } from './helpers/processes.js';
 
 const pages = ['README.md', ...readdirSync(join(ROOT, 'docs')).map((name) => `docs/${name}`)]
   .filter((page) => page.endsWith('.md'))
@@ -12,7 +13,7 @@ const pages = ['README.md', ...readdirSync(join(ROOT, 'docs')).map((name) => `do
     const blocks = [...text.matchAll(/^```(\w*)\n(.*?)^```/gms)].map(([, language, code]) => ({
       language,
       code,
-      file: /^(?:\/\/|#) ([\w.]+\.(?:ts|yml|cfg))\b/.exec(code)?.[1],
+      file: /^(?:\/\/|#) ([\w.]+\.(?:ts|yml|cfg|c|py))\b/.exec(code)?.[1],
     }));
     const own = blocks.slice(blocks.findIndex(({ file }) => file) >>> 0);
     return { page, text, blocks, commands: own.filter(({ language }) => language === 'sh').map(({ code }) => code) };
@@ -39,7 +40,9 @@ scenario('every sample in TypeScript is a file of its own name, and passes a str
 });
 
 for (const { page, commands } of pages.filter(({ commands }) => commands.length > 0)) {
-  scenario(`the commands of ${page} run`, async (scene) => {
+  const needsC = commands.some((command) => command.includes('cmake'));
+  const skip = needsC && (lacksC || needs.tool('python3'));
+  scenario(`the commands of ${page} run`, { skip }, async (scene) => {
     project(scene);
     // All that npx does here is to find the command, which takes it a second each time.
     const npx = 'npx() { tool=$1; shift; "node_modules/.bin/$tool" "$@"; }';

@@ -1,11 +1,18 @@
 import assert from 'node:assert/strict';
 import { copyFileSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { ROOT, scenario } from './helpers/processes.js';
+import { lacksC } from './helpers/languages.js';
+import { needs, ROOT, scenario } from './helpers/processes.js';
 
 scenario(
   'installed from npm pack, the commands and the typed SDK work',
-  { timeout: 300_000, skip: !process.env.STM_REGISTRY_TESTS && 'it downloads packages; set STM_REGISTRY_TESTS=1' },
+  {
+    timeout: 300_000,
+    skip:
+      (!process.env.STM_REGISTRY_TESTS && 'it downloads packages; set STM_REGISTRY_TESTS=1') ||
+      lacksC ||
+      needs.tool('python3'),
+  },
   async (scene) => {
     const { stdout } = await scene
       .start(['npm', 'pack', '--ignore-scripts', '--silent', '--pack-destination', scene.folder], { cwd: ROOT })
@@ -40,6 +47,8 @@ scenario(
       ])
       .exits();
     await scene.start(['node_modules/.bin/stm', 'analyze', '-l', 'trace', '-f', 'html', '-o', 'page']).exits();
+
+    await scene.start([installed('clients/mixed/run'), '-e', 1]).exits(0, /frame 0: level 0\.707/);
 
     await scene.start(['node_modules/.bin/stm', 'init', 'my project']).exits();
     await scene.start(['node_modules/.bin/stm', 'init', 'my project']).exits(2, /is not empty/);

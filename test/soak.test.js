@@ -1,4 +1,4 @@
-// `npm run soak` is this file with STM_SOAK_RUNS=500.
+// `npm run soak` is this file with STM_SOAK_RUNS=500. STM_SOAK_SEED is the first seed.
 import { cScenario } from './helpers/languages.js';
 import { scenario } from './helpers/processes.js';
 import { soakOnce } from './helpers/soak.js';

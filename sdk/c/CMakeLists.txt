@@ -16,6 +16,10 @@ add_library(stm_runtime SHARED ${sources})
 add_library(stm_runtime::stm_runtime ALIAS stm_runtime)
 set_target_properties(stm_runtime PROPERTIES
   C_STANDARD 11 C_STANDARD_REQUIRED ON C_EXTENSIONS OFF C_VISIBILITY_PRESET hidden VERSION ${PROJECT_VERSION} SOVERSION 0)
+# The frame path crosses several files.
+include(CheckIPOSupported)
+check_ipo_supported(RESULT has_link_time_optimization LANGUAGES C)
+set_target_properties(stm_runtime PROPERTIES INTERPROCEDURAL_OPTIMIZATION_RELEASE ${has_link_time_optimization})
 target_include_directories(stm_runtime PRIVATE src PUBLIC
   $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 target_compile_definitions(stm_runtime PRIVATE _GNU_SOURCE STM_NO_CUDA)

@@ -7,6 +7,7 @@ import type { MasterOptions } from '../master/options.js';
 import { logFileOf } from '../master/record/lane-logs.js';
 import { groupId } from '../os/accounts.js';
 import { chooseDiscriminator } from '../protocol/discovery.js';
+import { keepYoungGenerationSmall } from '../runtime/garbage.js';
 import { MAX_CLIENTS, type Schedule, userClients } from '../schedule/model.js';
 import { selectSoc } from '../schedule/soc.js';
 import { isModule } from './application.js';
@@ -28,6 +29,7 @@ export async function toMasterOptions(
     throw new InputError(`-m means --overrun-policy no-skip, and cannot go with ${flags.overrunPolicy}`);
   if (flags.timeoutUs === 0) throw new InputError('-t 0 would fail every frame (-1 turns the timeout off)');
   if (flags.scheduleManagerName === '') throw new InputError('-N needs a name');
+  keepYoungGenerationSmall();
   const schedules = selectSoc(
     [...given, ...(await Promise.all(files.map((file) => loadSchedule(file, adjustments))))],
     flags.soc,

@@ -8,6 +8,7 @@ import { lockMemory } from '../os/memlock.js';
 import type { Status } from '../protocol/api.js';
 import type { Readiness, Shortfall } from '../protocol/control.js';
 import { describeInstance } from '../protocol/discovery.js';
+import { trimHeap } from '../runtime/garbage.js';
 import { coreShortfall } from '../runtime/placement.js';
 import { type EventView, KIND } from '../trace/events.js';
 import type { TraceEnd } from '../trace/format.js';
@@ -70,6 +71,7 @@ export class Master {
       },
       board,
     );
+    trimHeap();
     const shortfalls = new Shortfalls(options, log);
     const keepAwake = new KeepAwake(options, resources.header.catalog, log);
     try {

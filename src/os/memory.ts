@@ -75,9 +75,10 @@ export class Mapping {
   readonly buffer: ArrayBuffer;
   private readonly address: bigint;
 
-  constructor(fd: number, bytes: number, { readOnly = false } = {}) {
+  /** `prefault: false` is for memory of which little is used. */
+  constructor(fd: number, bytes: number, { readOnly = false, prefault = true } = {}) {
     const protection = readOnly ? PROT_READ : PROT_READ | PROT_WRITE;
-    this.address = BigInt(mmap(0n, bytes, protection, MAP_SHARED | MAP_POPULATE, fd, 0));
+    this.address = BigInt(mmap(0n, bytes, protection, MAP_SHARED | (prefault ? MAP_POPULATE : 0), fd, 0));
     if (this.address === -1n)
       checked(-1, `cannot map ${kibibytes(bytes)} of shared memory`, 'STM_ERROR_INSUFFICIENT_MEMORY');
     lockIfLocking(this.address, bytes);

@@ -18,3 +18,18 @@ export function obtainCollect(): Collect {
 export function allowIncrementalMarking(allowed: boolean): void {
   setFlagsFromString(allowed ? '--incremental-marking' : '--no-incremental-marking');
 }
+
+/** For a master, whose loading would grow the young generation to 32 MB for good. */
+export function keepYoungGenerationSmall(): void {
+  setFlagsFromString('--semi-space-growth-factor=1');
+}
+
+const LARGE_HEAP_BYTES = 32e6;
+
+/** Gives back what loading a large schedule has left behind. The second collection compacts. */
+export function trimHeap(): void {
+  if (process.memoryUsage().heapUsed < LARGE_HEAP_BYTES) return;
+  const collect = obtainCollect();
+  collect();
+  collect();
+}

@@ -9,6 +9,7 @@ import type { Channel } from '../../protocol/channel.js';
 import { ANNOUNCEMENT, ANSWER, HISTORY_FRAMES } from '../../protocol/layout.js';
 
 const TWO_TO_32 = 2 ** 32;
+const SMALLEST_PAGE_WORDS = 1024;
 
 /** What a part says of one frame. */
 export class Answer {
@@ -55,6 +56,9 @@ export class Link {
     readonly bell: Doorbell,
     { requests, responses }: Channel,
   ) {
+    // The pacer's mapping of the channel has no pages yet, and needs none of the trace.
+    for (const { words } of [requests, responses])
+      for (let at = 0; at < words.length; at += SMALLEST_PAGE_WORDS) Atomics.or(words, at, 0);
     try {
       this.ends = { sender: new Sender(requests), reader: new Reader(responses) };
     } catch (error) {

@@ -13,8 +13,9 @@ const setup: PacerSetup = workerData;
 const port = must(parentPort);
 const surroundings: Surroundings = {
   map(fd, bytes) {
-    const memory = new Mapping(fd, bytes);
-    if (fd !== setup.boardFd) closeFd(fd);
+    if (fd === setup.boardFd) return new Mapping(fd, bytes);
+    const memory = new Mapping(fd, bytes, { prefault: false });
+    closeFd(fd);
     return memory;
   },
   receive: () => receiveMessageOnPort(port)?.message,

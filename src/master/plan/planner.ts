@@ -112,13 +112,13 @@ function countNeighbours(clients: ClientPlan[]): void {
     client.neighbours = largest(places[i].map((core) => crowds.get(core) ?? 1)) - 1;
 }
 
-/** Room for a second of events, or for two frames if that is more. */
+/** Room for about a second of events, and for at least two frames. */
 function traceBytesFor(domains: [domain: DomainPlan, furtherEvents: number][]): number {
   const events = domains.map(([{ lanes, periodNs }, further]) => {
     const eachFrame =
       further + sum(lanes.map(({ steps }) => steps.filter(({ subject }) => subject !== undefined).length));
-    return eachFrame * Math.max(2, 1e9 / periodNs);
+    return eachFrame * Math.max(3, 1e9 / periodNs);
   });
   const bytes = Math.min(Math.max(sum(events) * (EVENT_BYTES + 4), LEAST_TRACE_BYTES), MOST_TRACE_BYTES);
-  return 2 ** Math.ceil(Math.log2(bytes));
+  return 2 ** Math.round(Math.log2(bytes));
 }

@@ -6,7 +6,7 @@ void prepareWaiting(Thread *thread) {
   const Ns fixedNs = thread->run->settings.spinNs;
   const Ns periodNs = thread->partCount > 0 ? thread->parts[0].periodNs : 0;
   // Some of every period must be left for sleeping, or the thread would take its core for good.
-  const Ns affordableNs = lesser(lesser(periodNs / 10 * 3, MARGIN_BASE_NS + periodNs / 100), MARGIN_MOST_NS);
+  const Ns affordableNs = lesser(lesser(periodNs / 10 * 3, MARGIN_C_BASE_NS + periodNs / 100), MARGIN_MOST_NS);
   thread->mostMarginNs = lesser(isMarginFixed(thread) ? fixedNs : affordableNs, periodNs / 10 * 9);
   thread->marginNs = lesser(isMarginFixed(thread) ? fixedNs : MARGIN_FIRST_NS, thread->mostMarginNs);
   thread->unmeasuredWake = NEVER;

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #define ENTRIES ((RING_BYTES - CONTROL_BYTES) / MESSAGE_BYTES)
+#define SMALLEST_PAGE_BYTES 4096
 /// An event behind its length.
 #define RECORD_BYTES (4 * (1 + EVENT_WORDS))
 
@@ -21,6 +22,8 @@ bool attachChannel(Channel *channel, char *memory, uint32_t traceBytes) {
       .trace = (int32_t *)(memory + CHANNEL_TRACE + FIFO_HEADER_BYTES),
       .traceBytes = traceBytes,
   };
+  // In a virtual machine the first write to a page can fault even though the page is there.
+  for (uint32_t at = 0; at < traceBytes; at += SMALLEST_PAGE_BYTES) channel->trace[at / 4] = 0;
   channel->nextRequest = channel->requests[RING_PUT];
   channel->nextResponse = channel->responses[RING_PUT];
   channel->revolutions = (uint32_t)channel->responses[RING_REVOLUTIONS];
@@ -98,7 +101,11 @@ bool writeEvent(Channel *channel, const Event *event) {
   putInstant(words + EVENT_THIRD, event->third);
   words[EVENT_VALUE] = event->value;
   const uint32_t mask = channel->traceBytes / 4 - 1;
-  for (uint32_t i = 0; i < 1 + EVENT_WORDS; i++) channel->trace[(channel->traceIn / 4 + i) & mask] = record[i];
+  const uint32_t at = channel->traceIn / 4 & mask;
+  if (at + EVENT_WORDS <= mask) memcpy(channel->trace + at, record, sizeof record);
+  else
+    for (uint32_t i = 0; i < 1 + EVENT_WORDS; i++) channel->trace[(at + i) & mask] = record[i];
+  __builtin_prefetch(channel->trace + ((at + 4 * LINE_WORDS) & mask), 1);
   channel->knownRoom -= RECORD_BYTES;
   channel->traceIn += RECORD_BYTES;
   atomic_store_explicit(&channel->traceHeader[FIFO_IN], (int32_t)channel->traceIn, memory_order_release);

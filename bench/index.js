@@ -14,6 +14,7 @@ const DEFAULT = [
   'c-client',
   'autoware',
   'endpoints',
+  'recording',
   'domains',
   'compiler',
   'analysis',

@@ -44,14 +44,22 @@ const Sensor = defineNode({
   name: 'Sensor',
   inputs: { truth: { type: State, required: true } },
   outputs: { reading: { type: Reading } },
-  parameters: { noise: parameter.json('number') },
+  parameters: { noise: parameter.json('number'), seed: parameter.json('integer', { default: 1 }) },
   passes: { MEASURE: {} },
-  create: ({ inputs, outputs, parameters }) => ({
-    MEASURE() {
-      outputs.reading.data.position = inputs.truth.data.position + parameters.noise * (2 * Math.random() - 1);
-      outputs.reading.data.angle = inputs.truth.data.angle + parameters.noise * (2 * Math.random() - 1);
-    },
-  }),
+  create({ inputs, outputs, parameters }) {
+    // With a seed, and not Math.random(), so that a run can be replayed.
+    const state = Int32Array.of(parameters.seed);
+    const noise = (): number => {
+      state[0] = Math.imul(state[0], 1664525) + 1013904223;
+      return (parameters.noise * state[0]) / 2 ** 31;
+    };
+    return {
+      MEASURE() {
+        outputs.reading.data.position = inputs.truth.data.position + noise();
+        outputs.reading.data.angle = inputs.truth.data.angle + noise();
+      },
+    };
+  },
 });
 
 /** An alpha-beta filter for each of the two readings, which also gives their rates. */

@@ -1,6 +1,6 @@
 import { dataType, defineNode, parameter } from 'stm-runtime/nodes';
 
-const Sample = dataType('Sample', { value: 'f64' });
+export const Sample = dataType('Sample', { value: 'f64' });
 
 /** Stands for a sensor. To open a real one, make `create` async, and close it in `onStop`. */
 export const Wave = defineNode({

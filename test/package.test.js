@@ -54,7 +54,7 @@ scenario(
     await scene.start(['node_modules/.bin/stm', 'init', 'my project']).exits(2, /is not empty/);
     const npm = (...args) => scene.start(['npm', ...args], { cwd: scene.path('my project') });
     await npm('install', '--no-audit', '--no-fund', '--prefer-offline').exits();
-    await npm('test').exits(0, /pass 2/);
+    await npm('test').exits(0, /pass 4/);
     await npm('start', '--', '-e', 3).exits(0, /\{ value: .*done/s);
 
     // Without Node's types and with every declaration checked, so that none leans on a package that users lack.

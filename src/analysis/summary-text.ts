@@ -33,6 +33,8 @@ export function formatOutcome(summary: Summary): string {
   const lossy = summary.connections?.filter(({ dropped }) => dropped > 0) ?? [];
   if (lossy.length > 0)
     notes.push(listSome(lossy.map(({ name, dropped }) => `${plural(dropped, 'value')} dropped on ${name}`)));
+  if (summary.recording)
+    notes.push(`${plural(summary.recording.messages, 'message')} recorded and ${summary.recording.dropped} dropped`);
   if (abandoned > 0) notes.push(plural(abandoned, 'abandoned frame'));
   if (breaches > 0) notes.push(`monitor limits breached ${plural(breaches, 'time')}`);
   if (summary.keepAwake && summary.keepAwake !== 'off') notes.push(`cores kept awake by ${summary.keepAwake}`);

@@ -4,7 +4,8 @@ import { pathToFileURL } from 'node:url';
 import { causeOf, InputError, messageOf } from '../base/errors.js';
 import { importModule, isTypeScript } from '../base/typescript.js';
 import type { Graph } from '../compiler/graph.js';
-import { type Application, PLAN } from '../nodes/application.js';
+import { type Application, DECLARE, PLAN } from '../nodes/application.js';
+import type { Declarations } from '../nodes/declarations.js';
 import type { Setting } from '../nodes/settings.js';
 import { describeError, locateSyntaxError } from './user-errors.js';
 
@@ -40,17 +41,19 @@ function describeImportError(file: string, error: unknown): string {
 }
 
 export async function loadApplicationGraph(file: string, settings: readonly Setting[] = []): Promise<Graph> {
-  const [application, { readGraph }] = await Promise.all([
-    importApplication(file),
-    import('../compiler/read-graph.js'),
-  ]);
-  // The lines are those of a graph that the user never sees.
-  const inFile = (text: string): string => text.replace(/^(:\d*:? )?/gm, () => `${file}: `);
+  const [application, { graphOf }] = await Promise.all([importApplication(file), import('../nodes/graph-of.js')]);
+  return graphOf(application, file, settings);
+}
+
+/** For what runs the nodes in this process, or records them. */
+export async function loadDeclarations(file: string, settings: readonly Setting[]): Promise<Declarations> {
+  if (!isModule(file)) throw new InputError(`${file}: an application is needed here, as in app.ts`);
+  const application = await importApplication(file);
+  if (typeof application[DECLARE] !== 'function')
+    throw new InputError(`${file}: imports an older stm-runtime than this command's (upgrade that, or use its stm)`);
   try {
-    const { graph, data, outline, warnings } = application[PLAN](settings);
-    const read = readGraph(graph, '');
-    return { ...read, file, data, outline, warnings: [...read.warnings, ...warnings].map(inFile) };
+    return application[DECLARE](settings);
   } catch (error) {
-    throw new InputError(inFile(messageOf(error)));
+    throw new InputError(messageOf(error).replace(/^/gm, () => `${file}: `));
   }
 }

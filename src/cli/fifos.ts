@@ -1,6 +1,5 @@
 import { closeSync, constants, openSync, statSync } from 'node:fs';
 import { setTimeout as delay } from 'node:timers/promises';
-import type { Logger } from 'pino';
 
 const RETRY_MS = 20;
 const QUIET_RETRIES = 10;
@@ -11,7 +10,7 @@ const QUIET_RETRIES = 10;
  */
 export async function awaitReader(
   file: string | undefined,
-  log: Logger,
+  log: { warn(message: string): void },
   isStopped: () => boolean,
 ): Promise<(() => void) | undefined> {
   for (let retries = 0; !isStopped() || retries === 0; retries++) {

@@ -39,10 +39,12 @@ export async function runMaster(
     () => supervisor?.kill(),
   );
   const releaseTrace = await awaitReader(options.traceFile, log, () => signalled !== undefined);
-  if (!releaseTrace) return;
+  const releaseRecording =
+    releaseTrace && (await awaitReader(options.recording?.file, log, () => signalled !== undefined));
+  if (!releaseTrace || !releaseRecording) return;
   const launcher = notifyLauncher();
   try {
-    master = await Master.start(options, log).finally(releaseTrace);
+    master = await Master.start(options, log).finally(releaseTrace).finally(releaseRecording);
     if (launcher) master.onClientJoined = launcher.addClient;
     if (signalled) master.stop(signalled, { bySignal: true });
     const summary = await runToEnd(master, options, log, supervisor);

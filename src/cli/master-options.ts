@@ -25,9 +25,7 @@ export async function toMasterOptions(
   if (count === 0) throw new InputError('no schedule is given (name one with -s FILE; -h lists the flags)');
   if ((flags.numInputSchedule ?? count) !== count)
     throw new InputError(`-i says ${flags.numInputSchedule}, but -s names ${plural(count, 'schedule')}`);
-  if (!flags.skipOnOverrun && (flags.overrunPolicy ?? 'no-skip') !== 'no-skip')
-    throw new InputError(`-m means --overrun-policy no-skip, and cannot go with ${flags.overrunPolicy}`);
-  if (flags.timeoutUs === 0) throw new InputError('-t 0 would fail every frame (-1 turns the timeout off)');
+  const [overrunPolicy, timeoutNs] = [overrunPolicyOf(flags), timeoutNsOf(flags)];
   if (flags.scheduleManagerName === '') throw new InputError('-N needs a name');
   keepYoungGenerationSmall();
   const schedules = selectSoc(
@@ -44,9 +42,9 @@ export async function toMasterOptions(
     managerName: flags.scheduleManagerName,
     frames: flags.epochs,
     durationNs: flags.duration,
-    overrunPolicy: flags.overrunPolicy ?? (flags.skipOnOverrun ? 'skip' : 'no-skip'),
+    overrunPolicy,
     onClientLoss: flags.onClientLoss ?? 'fail',
-    timeoutNs: flags.timeoutUs < 0 ? undefined : flags.timeoutUs * 1000,
+    timeoutNs,
     traceFile: flags.log,
     traceWritesPerSecond: flags.logFreq,
     blockingLogging: flags.blockingLogging === true,
@@ -63,17 +61,33 @@ export async function toMasterOptions(
   };
 }
 
+export function overrunPolicyOf(flags: MasterFlags): MasterOptions['overrunPolicy'] {
+  if (!flags.skipOnOverrun && (flags.overrunPolicy ?? 'no-skip') !== 'no-skip')
+    throw new InputError(`-m means --overrun-policy no-skip, and cannot go with ${flags.overrunPolicy}`);
+  return flags.overrunPolicy ?? (flags.skipOnOverrun ? 'skip' : 'no-skip');
+}
+
+export function timeoutNsOf({ timeoutUs }: { timeoutUs: number }): number | undefined {
+  if (timeoutUs === 0) throw new InputError('-t 0 would fail every frame (-1 turns the timeout off)');
+  return timeoutUs < 0 ? undefined : 1000 * timeoutUs;
+}
+
 /** Refuses outputs that would overwrite a schedule, one of the further `inputs`, or each other. */
-export function checkOutputs(flags: MasterFlags, schedules: readonly Schedule[], inputs: readonly string[] = []): void {
-  const { log, summary, masterForkedLogPath: folder } = flags;
+export function checkOutputs(
+  flags: MasterFlags & { record?: string },
+  schedules: readonly Schedule[],
+  inputs: readonly string[] = [],
+): void {
+  const { log, summary, record, masterForkedLogPath: folder } = flags;
   const read = [...schedules.map(({ file }) => file), ...inputs];
   const names = unique(['manager', ...schedules.flatMap(({ clients }) => clients.map(({ name }) => name))]);
   const logs = folder === undefined ? [] : names.map((name) => logFileOf(folder, name));
   for (const file of logs) refuseOverwrite(file, read);
   refuseOverwrite(log, [...read, ...logs]);
   refuseOverwrite(summary, [...read, ...logs, log]);
+  refuseOverwrite(record, [...read, ...logs, log, summary]);
   // What the scripts import is not known here.
-  const script = [log, summary].find((file) => file !== undefined && isModule(file) && existsSync(file));
+  const script = [log, summary, record].find((file) => file !== undefined && isModule(file) && existsSync(file));
   if (script) throw new InputError(`${script}: writing it would overwrite a script (choose another name)`);
 }
 

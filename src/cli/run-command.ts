@@ -1,12 +1,16 @@
 import { existsSync, statSync } from 'node:fs';
 import { findProgram } from '../base/command-line.js';
 import { InputError } from '../base/errors.js';
+import { requireWritable } from '../base/files.js';
+import type { MasterOptions, Recording } from '../master/options.js';
+import type { Setting } from '../nodes/settings.js';
 import { RunSupervisor } from '../supervisor/run-supervisor.js';
-import { isModule } from './application.js';
+import { isModule, loadDeclarations } from './application.js';
 import { runMaster } from './master-command.js';
 import { type MasterFlags, splitFiles } from './master-flags.js';
 import { checkOutputs, toMasterOptions } from './master-options.js';
 import { readSettings } from './read-settings.js';
+import { checkRecordFlags, chosenOutputs } from './record-flags.js';
 import type { RunFlags } from './run-flags.js';
 import { startsOf } from './run-starts.js';
 
@@ -40,11 +44,31 @@ export async function run(files: string[], flags: MasterFlags & RunFlags): Promi
     ...args.filter(existsSync),
   ]);
   checkOutputs(flags, options.schedules, [...programFiles, ...[wcet, params].filter((file) => file !== undefined)]);
+  if (flags.record !== undefined) options.recording = await recordingOf(flags.record, flags, options, settings);
   const rules = { stopTimeoutMs: flags.stopTimeout / 1e6, restartLimit: restart ? restartLimit : undefined };
   await runMaster(options, flags, new RunSupervisor(starts, options, rules));
 }
 
+async function recordingOf(
+  file: string,
+  flags: RunFlags,
+  { schedules: [schedule], blockingLogging }: MasterOptions,
+  settings: readonly Setting[],
+): Promise<Recording> {
+  requireWritable(file);
+  const [{ contentsOf }, { LiveRecording }] = await Promise.all([
+    import('../replay/format.js'),
+    import('../replay/live-recording.js'),
+  ]);
+  const declarations = await loadDeclarations(schedule.file, settings);
+  const contents = contentsOf(declarations, schedule.text, settings, chosenOutputs(declarations, flags));
+  return new LiveRecording(file, declarations, contents, blockingLogging);
+}
+
 function checkTogether(flags: MasterFlags & RunFlags, hasSettings: boolean, files: string[]): void {
+  checkRecordFlags(flags);
+  if (flags.record !== undefined && !(files.length === 1 && isModule(files[0])))
+    throw new InputError('--record needs exactly one application, as in stm run app.ts --record run.mcap');
   if (hasSettings && files.filter(isModule).length !== 1)
     throw new InputError('--param and --params need exactly one application, as in stm run app.ts');
   if (flags.restartLimit !== undefined && !flags.restart) throw new InputError('--restart-limit goes with --restart');

@@ -12,10 +12,9 @@ import type { Setting } from '../nodes/settings.js';
 import { type Schedule, userClients } from '../schedule/model.js';
 import type { Start } from '../supervisor/run-supervisor.js';
 import { isModule } from './application.js';
+import { INSPECTOR_PORT } from './in-process.js';
 import type { RunFlags } from './run-flags.js';
 import { commandOf } from './user-commands.js';
-
-const INSPECTOR_PORT = 9229;
 
 export function startsOf(options: MasterOptions, flags: RunFlags, settings: readonly Setting[]): Start[] {
   const { schedules } = options;

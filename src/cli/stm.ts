@@ -16,7 +16,8 @@ import {
   withDiscriminator,
   withStopTimeout,
 } from './program.js';
-import { withRunFlags } from './run-flags.js';
+import { withRecordFlags } from './record-flags.js';
+import { withParameterFlags, withRunFlags } from './run-flags.js';
 
 const program = createProgram('stm', 'Checks, runs and examines schedules.');
 
@@ -57,7 +58,26 @@ withMasterFlags(
   withRunFlags(program.command('run'))
     .description('start a master and its clients')
     .argument('[file...]', 'schedules, graphs or an application'),
-).action(async (files, flags) => (await import('./run-command.js')).run(files, flags));
+).action(async (files, flags, command) =>
+  flags.sim
+    ? (await import('./sim-command.js')).simulateApplication(files, flags, command)
+    : (await import('./run-command.js')).run(files, flags),
+);
+
+withRecordFlags(withParameterFlags(program.command('replay')))
+  .description("run an application's nodes again on a recording, and compare their outputs with it")
+  .argument('<application>')
+  .argument('<recording>')
+  .option('--source <instance>', 'take its outputs from the recording, as for a node without inputs', repeated)
+  .option('--only <instance>', 'replay only this one; may be repeated', repeated)
+  .option('--inspect [port]', 'wait for a debugger on 127.0.0.1 (default port: 9229)', integer(0, 65_535))
+  .option(
+    '-t, --timeout-us <n>',
+    "limit on a pass's promise, in real time; -1 for none",
+    integer(-1, 2 ** 43),
+    5_000_000,
+  )
+  .action(async (file, recording, flags) => (await import('./replay-command.js')).replay(file, recording, flags));
 
 const ctl = withDiscriminator(program.command('ctl'))
   .description('be the schedule manager of a running master, for one call')

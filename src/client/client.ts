@@ -6,7 +6,7 @@ import { lockMemory } from '../os/memlock.js';
 import { Mapping } from '../os/memory.js';
 import type { JoinOptions } from '../protocol/api.js';
 import type { Connection } from '../protocol/connection.js';
-import type { ClientWelcome, End, FromClient } from '../protocol/control.js';
+import type { ClientWelcome, End, FromClient, RecordingRequest } from '../protocol/control.js';
 import { type Joined, join } from '../protocol/discovery.js';
 import { splitIntoThreads } from '../protocol/plan.js';
 import type { Client, ThreadOptions } from './api.js';
@@ -111,6 +111,19 @@ export class JoinedClient extends Registry implements Client {
   mapData(hash: string): ArrayBuffer | undefined {
     const fd = this.descriptors[2];
     return this.welcome.dataHash === hash && !this.hasEnded ? new Mapping(fd, fstatSync(fd).size).buffer : undefined;
+  }
+
+  /** Where an application's frames are to be logged, if the run is recorded. */
+  mapRecording(): (RecordingRequest & { memory: ArrayBuffer }) | undefined {
+    const [{ recording }, fd] = [this.welcome, this.descriptors[3]];
+    return recording && !this.hasEnded
+      ? { ...recording, memory: new Mapping(fd, fstatSync(fd).size).buffer }
+      : undefined;
+  }
+
+  /** Also while the event loop is held up. */
+  get hasLostMaster(): boolean {
+    return this.connection.hasHungUp;
   }
 
   private async enter(): Promise<void> {

@@ -131,6 +131,16 @@ export class RecordFifo extends FifoBase {
     return true;
   }
 
+  /** @internal `in` for a record in two pieces. */
+  inJoined(head: Uint8Array, body: Uint8Array): boolean {
+    if (!this.fits(head.length + body.length)) return false;
+    const at = this.header[HEADER.in] + this.prefixBytes;
+    copyIn(this.data, at, head, head.length);
+    copyIn(this.data, at + head.length, body, body.length);
+    this.finishIn(head.length + body.length);
+    return true;
+  }
+
   /** @internal The counterpart of `inWords`, for records that must all be `count` words long. */
   outWords(target: Int32Array, offset: number, count: number): boolean {
     const length = this.peekLength();

@@ -130,6 +130,8 @@ export type NumberArray =
 
 /** Below this a loop is faster than the views that `set` needs, and allocates nothing. */
 const BULK = 256;
+/** Below this it is faster even than a `set` that needs no view. */
+const SHORT = 32;
 
 /** The one or two stretches of `data` that hold `count` elements from the counter `from`. */
 export function spans<T extends NumberArray>(data: T, from: number, count: number): T[] {
@@ -141,6 +143,11 @@ export function spans<T extends NumberArray>(data: T, from: number, count: numbe
 }
 
 export function copyIn<T extends NumberArray>(data: T, from: number, source: T, count: number): void {
+  const start = from & (data.length - 1);
+  if (count >= SHORT && count === source.length && start + count <= data.length) {
+    data.set(source, start);
+    return;
+  }
   if (count < BULK) {
     for (let i = 0; i < count; i++) data[(from + i) & (data.length - 1)] = source[i];
     return;

@@ -14,6 +14,15 @@ export function dataPlanOf(schedules: readonly Schedule[]): DataPlan | undefined
   return first?.data;
 }
 
+export function lossesOf(plan: DataPlan, memory: ArrayBuffer): TraceEnd['connections'] {
+  const counts = new Uint32Array(memory);
+  return plan.connections.map(({ name, kind }, i) => ({
+    name,
+    dropped: kind === 'queue' ? counts[i] : 0,
+    overwritten: kind === 'queue' ? 0 : counts[i],
+  }));
+}
+
 /** The memory of an application's connections. The master only keeps it, and reads the counts with which it begins. */
 export class DataMemory {
   readonly fd: number;
@@ -25,12 +34,7 @@ export class DataMemory {
   }
 
   losses(): TraceEnd['connections'] {
-    const counts = new Uint32Array(this.counts.buffer);
-    return this.plan.connections.map(({ name, kind }, i) => ({
-      name,
-      dropped: kind === 'queue' ? counts[i] : 0,
-      overwritten: kind === 'queue' ? 0 : counts[i],
-    }));
+    return lossesOf(this.plan, this.counts.buffer);
   }
 
   close(): void {

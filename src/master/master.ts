@@ -76,6 +76,7 @@ export class Master {
     const keepAwake = new KeepAwake(options, resources.header.catalog, log);
     try {
       shortfalls.tolerate([...placeProcess(options, resources, await pacer.placed), ...keepAwake.shortfalls]);
+      await options.recording?.open(log);
     } catch (error) {
       pacer.send({ type: 'end', abort: false });
       await Promise.all([pacer.ended.catch(() => {}), keepAwake.close()]);
@@ -120,7 +121,7 @@ export class Master {
       blockingLogging,
     };
     this.roster = new Roster(
-      { ...resources, pacer, recorder: this.recorder, settings },
+      { ...resources, pacer, recorder: this.recorder, settings, recording: options.recording },
       {
         vet: (_, readiness) => this.vet(readiness),
         onChange: (member) => this.onChange(member),
@@ -152,6 +153,7 @@ export class Master {
       setInterval(() => this.tick(), 1000 / traceWritesPerSecond / this.ticksEachWrite),
       setInterval(() => this.sayWhoIsAwaited(), REMIND_MS),
     ];
+    void options.recording?.failure.then((failure) => this.fail(failure));
     this.sayWhoIsAwaited();
     this.beginIfReady();
     if (managerName === undefined) void this.switcher.start(schedules[0].id);
@@ -286,10 +288,11 @@ export class Master {
       this.failure ??= describeFault(fault, board, plan.clients, header.catalog, this.options.timeoutNs);
     await this.losses;
     this.recorder.drain({ isLast: true });
-    const { failure } = this;
-    if (failure) this.log.error({ code: failure.code }, `${failure.code}: ${failure.message}`);
     const stuck =
       fault?.kind === 'timeout' ? fault.clients.map((index) => this.endIfStuck(this.roster.members[index])) : [];
+    const recording = await this.options.recording?.close();
+    const { failure } = this;
+    if (failure) this.log.error({ code: failure.code }, `${failure.code}: ${failure.message}`);
     listener.close();
     this.roster.dismiss(failure);
     this.requests.dismiss(failure);
@@ -308,7 +311,7 @@ export class Master {
     laneLogs?.close(totals, outcome);
     this.resources.release();
     if (end().droppedEvents > 0) this.log.warn(`${plural(end().droppedEvents, 'trace event')} could not be kept`);
-    return this.summarizer.toSummary(outcome, end());
+    return { ...this.summarizer.toSummary(outcome, end()), recording };
   }
 
   private async endIfStuck(member: Member): Promise<void> {

@@ -1,7 +1,22 @@
+import type { Logger } from 'pino';
+import type { Failure } from '../base/errors.js';
 import { type Priority, SCHED_FIFO, SCHED_RR } from '../os/scheduling.js';
+import type { RecordingRequest } from '../protocol/control.js';
 import type { Schedule } from '../schedule/model.js';
 import type { KeepAwakeMethod } from '../trace/format.js';
+import type { Summary } from '../trace/summary.js';
 import type { OverrunPolicy } from './pacer/policy.js';
+
+/** Takes down the values of an application. */
+export interface Recording {
+  readonly file: string;
+  /** The last step before clients are let in, so that a master that is refused overwrites nothing. */
+  open(log: Pick<Logger, 'warn'>): Promise<void>;
+  /** Resolves if the run is to fail. */
+  readonly failure: Promise<Failure>;
+  requestFor(client: string): { fd: number; request: RecordingRequest } | undefined;
+  close(): Promise<Summary['recording']>;
+}
 
 export interface MasterOptions {
   schedules: Schedule[];
@@ -18,6 +33,7 @@ export interface MasterOptions {
   /** Clients that a debugger may pause. Their hyperepochs have no timeout. */
   inspected?: string[];
   traceFile?: string;
+  recording?: Recording;
   traceWritesPerSecond: number;
   blockingLogging: boolean;
   logFolder?: string;

@@ -14,7 +14,7 @@ import { ClientMemory } from './control/client-memory.js';
 import { ControlListener } from './control/listener.js';
 import { DataMemory, dataPlanOf } from './data-memory.js';
 import type { MasterOptions } from './options.js';
-import { planRun } from './plan/planner.js';
+import { countNeighbours, planRun } from './plan/planner.js';
 import { LaneLogs } from './record/lane-logs.js';
 
 const PAGE_BYTES = 4096;
@@ -39,6 +39,7 @@ export async function acquireResources(options: MasterOptions, log: Logger): Pro
   const { schedules, traceFile, logFolder } = options;
   const catalog = buildCatalog(schedules);
   const plan = planRun(schedules, catalog);
+  countNeighbours(plan.clients);
   const dataPlan = dataPlanOf(schedules);
   const origin = new Instant().readClock();
   const originNs = openClock(options.clock)(origin);

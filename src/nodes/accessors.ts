@@ -20,9 +20,10 @@ export class Memory {
   }
 }
 
-export const place = Symbol('place');
+/** Shared symbols, since a command may be another copy of this package than the application's. */
+export const place: unique symbol = Symbol.for('stm-runtime.data.place');
 /** A value's own bytes. */
-export const view = Symbol('view');
+export const view: unique symbol = Symbol.for('stm-runtime.data.view');
 
 export interface Place extends Pick<Memory, 'bytes' | 'signed' | 'unsigned'> {
   /** Where the value begins in those views, in bytes. */

@@ -28,6 +28,9 @@ export const PLAN: unique symbol = Symbol.for('stm-runtime.application.plan');
 export const RUN: unique symbol = Symbol.for('stm-runtime.application.run');
 
 /** @internal */
+export const DECLARE: unique symbol = Symbol.for('stm-runtime.application.declare');
+
+/** @internal */
 export interface ApplicationPlan {
   graph: string;
   data: DataPlan;
@@ -116,6 +119,11 @@ export class Application {
       outline: outlineOf(declarations),
       warnings: warnOfShallowQueues(declarations),
     };
+  }
+
+  /** @internal */
+  [DECLARE](settings: readonly Setting[] = []): Declarations {
+    return this.checked(settings);
   }
 
   private checked(settings: readonly Setting[] = []): Declarations {

@@ -16,6 +16,11 @@ export function copyData<T extends object>(target: T, source: Readonly<NoInfer<T
   else Object.assign(target, source);
 }
 
+/** @internal The memory of a value of port data. */
+export function memoryOf(value: object): Uint8Array {
+  return bytesOf((value as Placed)[place]);
+}
+
 function bytesOf(value: Place): Uint8Array {
   value.own ??= value.bytes.subarray(value.base, value.base + value.layout.bytes);
   return value.own;

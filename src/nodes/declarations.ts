@@ -91,3 +91,13 @@ export function epochIds({ hyperepochs }: ApplicationOptions): Map<string, strin
 export function isInOneEpoch({ from, to }: Connection, epochs: ReadonlyMap<string, string>): boolean {
   return epochs.get(from.instance.epoch) === epochs.get(to.instance.epoch);
 }
+
+/** In the order of their declaration. */
+export function portsOf({ ports }: Declarations, { name }: Instance, side: Port['side']): Port[] {
+  return ports.filter((port) => port.instance.name === name && port.side === side);
+}
+
+/** Without its instance's. */
+export function portName({ id, instance }: Port): string {
+  return id.slice(instance.name.length + 1);
+}

@@ -2,7 +2,7 @@ import { badParameter, StmError } from '../base/errors.js';
 import { suggest } from '../base/words.js';
 import { CleanUps } from './clean-ups.js';
 import type { Data } from './data-type.js';
-import { instantiate } from './instance.js';
+import { inOrder, instantiate } from './instance.js';
 import { blank, LoneOutput, loneInput } from './lone-ports.js';
 import type { Each, NodeType, Parameters, Passes, Ports } from './node.js';
 import { type ParameterSources, prepareParameters } from './parameters.js';
@@ -101,12 +101,7 @@ export class NodeFactory {
         releaseNs: () => releaseNs,
         sinceReleaseNs: () => Math.round(1e6 * (performance.now() - began)),
       };
-      for (const done = new Set<string>(); done.size < passes.length; ) {
-        const pass = passes.find(({ name, after }) => !done.has(name) && after.every((other) => done.has(other)));
-        if (!pass) throw badParameter(`the passes of node type ${type.name} depend on each other in a cycle`);
-        await pass.run(info);
-        done.add(pass.name);
-      }
+      for (const pass of inOrder(type, passes)) await pass.run(info);
     };
     return Object.assign(node, { inputs, outputs, runFrame, stop }) as unknown as LoneNode<I, O>;
   }

@@ -17,3 +17,4 @@ export type { ApplicationOptions, ConnectionOptions, InstanceOptions, PortHandle
 export { type LoneNode, NodeFactory } from './factory.js';
 export { defineNode, type Input, type NodeType, type Output } from './node.js';
 export { type Parameter, type ProvidedType, type Provider, parameter } from './parameters.js';
+export { type Simulation, type SimulationOptions, simulate } from './simulate.js';

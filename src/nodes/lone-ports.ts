@@ -12,6 +12,7 @@ export function blank({ type }: PortDeclaration): Data<DataType> {
 export function loneInput(port: PortDeclaration): InputEnd {
   const input: InputEnd = {
     data: blank(port),
+    sequence: 0,
     hasData: false,
     isFresh: false,
     ageNs: () => (input.hasData ? 0 : Number.POSITIVE_INFINITY),
@@ -24,8 +25,13 @@ export function loneInput(port: PortDeclaration): InputEnd {
 export class LoneOutput {
   wasSent = false;
   private skips = false;
+  private sent = 0;
 
   constructor(readonly data: Data<DataType>) {}
+
+  get nextSequence(): number {
+    return this.skips ? 0 : (this.sent + 1) | 0;
+  }
 
   skip(): void {
     this.skips = true;
@@ -37,5 +43,6 @@ export class LoneOutput {
 
   send(): void {
     this.wasSent = !this.skips;
+    if (this.wasSent) this.sent = this.nextSequence;
   }
 }

@@ -1,11 +1,10 @@
 import type { Outline } from '../compiler/graph.js';
-import { type Connection, type Declarations, epochIds, isInOneEpoch, type Port } from './declarations.js';
+import { type Connection, type Declarations, epochIds, isInOneEpoch, portName } from './declarations.js';
 import { depthOf } from './rates.js';
 
 /** What `stm viz` draws of an application. */
 export function outlineOf(declarations: Declarations): Outline {
   const epochs = epochIds(declarations);
-  const portName = ({ id, instance }: Port): string => id.slice(instance.name.length + 1);
   const mannerOf = (connection: Connection): string | undefined => {
     if (isInOneEpoch(connection, epochs)) return connection.indirect ? 'the frame before' : undefined;
     return connection.kind === 'mailbox' ? 'mailbox' : `queue of ${depthOf(declarations, connection)}`;

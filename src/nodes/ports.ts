@@ -56,6 +56,12 @@ export class SharedOutput implements OutputEnd {
     this.inUse = new Uint8Array(place.slots + 1);
   }
 
+  get nextSequence(): number {
+    const { words } = this;
+    const { at } = this.place;
+    return this.skips ? 0 : (words[stampOf(at, words[at + OUTPUT.latest]) + STAMP.sequence] + 1) | 0;
+  }
+
   skip(): void {
     this.skips = true;
   }
@@ -86,7 +92,7 @@ export class SharedOutput implements OutputEnd {
     const { words, slot } = this;
     const { at, connections } = this.place;
     const latest = words[at + OUTPUT.latest];
-    words[stampOf(at, slot) + STAMP.sequence] = words[stampOf(at, latest) + STAMP.sequence] + 1;
+    words[stampOf(at, slot) + STAMP.sequence] = this.nextSequence;
     words[stampOf(at, slot) + STAMP.frame] = frame;
     Atomics.store(words, at + OUTPUT.previous, latest);
     Atomics.store(words, at + OUTPUT.latest, slot);
@@ -123,6 +129,10 @@ export class SharedInput implements InputEnd {
     this.data = values[0];
   }
 
+  get sequence(): number {
+    return this.words[stampOf(this.outputAt, this.slot) + STAMP.sequence];
+  }
+
   ageNs(): number {
     if (!this.times)
       throw new StmError('STM_ERROR_NOT_SUPPORTED', 'this schedule keeps no times for ageNs() (compile it again)');
@@ -136,7 +146,7 @@ export class SharedInput implements InputEnd {
     const { words, outputAt } = this;
     const { at, gives, repeats, lossesAt } = this.place;
     if (gives === 'oldest') {
-      if (!this.next()) this.give(0, false);
+      if (!this.takeOldest()) this.give(0, false);
       return;
     }
     let latest: number;
@@ -158,6 +168,10 @@ export class SharedInput implements InputEnd {
   }
 
   next(): boolean {
+    return this.takeOldest();
+  }
+
+  private takeOldest(): boolean {
     const { words } = this;
     const { at, depth } = this.place;
     const out = words[at + CONNECTION.out];

@@ -1,6 +1,13 @@
 // How often an application's epochs run, and how deep that makes a queue between two of them.
 import { formatRate, parseDuration, parseRate } from '../base/durations.js';
-import { type ApplicationOptions, type Connection, type Declarations, epochIds, isInOneEpoch } from './declarations.js';
+import {
+  type ApplicationOptions,
+  type Connection,
+  type Declarations,
+  epochIds,
+  type Instance,
+  isInOneEpoch,
+} from './declarations.js';
 
 export const LEAST_DEPTH = 4;
 export const MOST_DEPTH = 4096;
@@ -33,6 +40,11 @@ function paceOf(options: ApplicationOptions, epoch: string): Pace {
   return { hyperepoch, wholeNs: nanoseconds(period) || frames * periodNs || 1, frames, periodNs };
 }
 
+export function hertzOf(options: ApplicationOptions, { epoch }: Pick<Instance, 'epoch'>): number {
+  const { frames, wholeNs } = paceOf(options, epoch);
+  return (1e9 * frames) / wholeNs;
+}
+
 export function depthOf(options: ApplicationOptions, { from, to, depth }: Connection): number {
   if (depth !== undefined) return depth;
   const [producer, consumer] = [paceOf(options, from.instance.epoch), paceOf(options, to.instance.epoch)];
@@ -51,10 +63,7 @@ export function warnOfShallowQueues(declarations: Declarations): string[] {
   return declarations.connections.flatMap((connection) => {
     const { from, to, kind = 'queue' } = connection;
     if (kind !== 'queue' || isInOneEpoch(connection, epochs)) return [];
-    const [given, taken] = [from, to].map(({ instance }) => {
-      const { frames, wholeNs } = paceOf(declarations, instance.epoch);
-      return (1e9 * frames) / wholeNs;
-    });
+    const [given, taken] = [from, to].map(({ instance }) => hertzOf(declarations, instance));
     const [depth, needed] = [depthOf(declarations, connection), Math.ceil(given / taken - 1e-6)];
     return depth >= needed
       ? []

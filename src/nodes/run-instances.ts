@@ -1,16 +1,19 @@
 // The life of one client's instances: they are created, run, and cleaned up after.
-import { messageOf, StmError } from '../base/errors.js';
+import { StmError } from '../base/errors.js';
 import { type JoinedClient, joinAsClient } from '../client/client.js';
+import { Instant, sleepUntil } from '../os/clock.js';
 import type { JoinOptions } from '../protocol/api.js';
 import { CleanUps } from './clean-ups.js';
+import { blame, createInstance, notCreated } from './create.js';
 import type { Declarations, Instance } from './declarations.js';
-import { type BoundPass, instantiate } from './instance.js';
-import { prepareParameters } from './parameters.js';
+import { FrameLog, FrameLogger } from './frame-log.js';
+import type { BoundPass } from './instance.js';
 import { Wiring } from './wiring.js';
 
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 /** Ctrl-C may have reached the master too, which then ends the run cleanly. */
 const MASTER_GRACE_MS = 200;
+const FULL_LOG_NAP_NS = 500_000;
 
 /** Told of each error in a node's `create` or `onStop`. */
 export type OnNodeError = (what: string, error: unknown) => void;
@@ -27,29 +30,27 @@ export async function runInstances(
   const errors: unknown[] = [];
   try {
     const { wiring, memory } = mapConnections(client, declarations);
+    const log = openFrameLog(client);
     for (const instance of declarations.instances.filter((each) => each.client === name)) {
       const onStop = (cleanUp: () => unknown): void => {
         cleanUps.add(instance.name, cleanUp);
         signals.listen();
       };
-      const { parameters, type } = instance;
-      const sources = { parameters, providers: declarations.providers };
       try {
-        const context = {
-          name: instance.name,
-          parameters: prepareParameters(instance.name, type.parameters ?? {}, sources, [])() as Record<string, never>,
+        const passes = createInstance(instance, {
+          ends: wiring.endsOf(instance, memory),
+          taps: log ? [new FrameLogger(log, declarations, instance)] : [],
+          providers: declarations.providers,
           onStop,
           exitScheduler: () => client.exitScheduler(),
-        };
-        const { passes } = instantiate(type, context, wiring.endsOf(instance, memory));
+        });
         // A device that never answers must not outlast the run.
         const created = await Promise.race([passes, client.outcome]);
         if (!Array.isArray(created) || client.hasEnded) break;
         register(client, instance, created);
       } catch (error) {
-        const what = `instance ${instance.name} of ${type.name} could not be created`;
-        client.fail(new StmError('STM_ERROR_GENERIC', `${what}: ${messageOf(error)}`));
-        onError(what, error);
+        client.fail(blame(notCreated(instance), error));
+        onError(notCreated(instance), error);
         throw error;
       }
     }
@@ -78,6 +79,21 @@ function mapConnections(client: JoinedClient, declarations: Declarations): { wir
     'STM_ERROR_INVALID_STATE',
     `the master's schedule was not compiled from application ${declarations.name} as it is now (compile it again)`,
   );
+}
+
+function openFrameLog(client: JoinedClient): FrameLog | undefined {
+  const recording = client.mapRecording();
+  if (!recording) return undefined;
+  const [now, origin] = [new Instant(), new Instant().set(recording.origin as Instant)];
+  const awaitRoom = (): boolean => {
+    sleepUntil(now.readClock().add(FULL_LOG_NAP_NS));
+    return !client.hasLostMaster;
+  };
+  return new FrameLog(recording.memory, {
+    outputs: new Set(recording.outputs),
+    readClockNs: () => now.readClock().since(origin),
+    awaitRoom: recording.blocks ? awaitRoom : () => false,
+  });
 }
 
 function register(client: JoinedClient, { name }: Instance, passes: BoundPass[]): void {

@@ -35,6 +35,13 @@ export class Instant {
     return this;
   }
 
+  /** For a time that begins at 0, as a simulated one does. */
+  setNs(ns: number): this {
+    this.sec = Math.floor(ns / NS_PER_S) | 0;
+    this.nsec = (ns - this.sec * NS_PER_S) | 0;
+    return this;
+  }
+
   setNever(): this {
     this.sec = NEVER_S;
     this.nsec = 0;

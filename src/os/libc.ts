@@ -5,7 +5,7 @@ import { getSystemErrorMap } from 'node:util';
 import type Koffi from 'koffi';
 import { StmError, type StmErrorCode } from '../base/errors.js';
 
-const supported = process.platform === 'linux' && (process.arch === 'x64' || process.arch === 'arm64');
+export const supported = process.platform === 'linux' && (process.arch === 'x64' || process.arch === 'arm64');
 const koffi = supported ? (createRequire(import.meta.url)('koffi') as typeof Koffi) : undefined;
 const library = koffi?.load(null);
 
@@ -15,7 +15,7 @@ function unsupported(): never {
   throw new StmError(
     'STM_ERROR_NOT_SUPPORTED',
     `this needs Linux on x64 or arm64, for its futexes and shared memory, and cannot run on ${process.platform} ${process.arch}` +
-      ' (stm compile, check and analyze work everywhere)',
+      ' (stm compile, check, analyze, replay and run --sim work everywhere)',
   );
 }
 

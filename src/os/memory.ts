@@ -53,13 +53,18 @@ export function reserve(fd: number, bytes: number, place: string): void {
   }
 }
 
+export function freeSharedMemory(): number {
+  const { bavail, blocks, bsize } = statfsSync(SHM_FOLDER);
+  return blocks === 0 ? Number.POSITIVE_INFINITY : bavail * bsize; // A tmpfs without a limit reports no blocks.
+}
+
 /** Refuses at once, with the whole size, what would otherwise fail at one of several files. */
 export function requireSharedMemory(bytes: number): void {
-  const { bavail, blocks, bsize } = statfsSync(SHM_FOLDER);
-  if (blocks === 0 || bavail * bsize >= bytes) return; // A tmpfs without a limit reports no blocks.
+  const free = freeSharedMemory();
+  if (free >= bytes) return;
   throw new StmError(
     'STM_ERROR_INSUFFICIENT_MEMORY',
-    `${SHM_FOLDER} is too small: this run needs ${kibibytes(bytes)} and ${kibibytes(bavail * bsize)} are free` +
+    `${SHM_FOLDER} is too small: this run needs ${kibibytes(bytes)} and ${kibibytes(free)} are free` +
       ` (enlarge it with mount -o remount,size=... ${SHM_FOLDER}, or Docker's --shm-size)`,
   );
 }

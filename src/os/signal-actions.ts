@@ -1,5 +1,5 @@
 import { constants } from 'node:os';
-import { bind, type Pointer } from './libc.js';
+import { bind, type Pointer, supported } from './libc.js';
 import { readProc } from './proc.js';
 
 /** The C library's `struct sigaction`, in 32-bit words. */
@@ -23,6 +23,7 @@ export function ignoreChildStops(): void {
  * Node has put the default action back by now, so this goes by what is left to see.
  */
 export function wasHangUpIgnored(): boolean {
+  if (!supported) return false;
   const action = new Int32Array(ACTION.words);
   // Starting a program clears an action's flags, and Node sets only those that were ignored. On x64 that leaves a flag.
   const wasReset =

@@ -35,7 +35,19 @@ export interface ClientSettings {
   blockingLogging: boolean;
 }
 
-/** Comes with descriptors: the board, the client's channels, and the memory of an application if there is one. */
+export interface RecordingRequest {
+  /** As `instance.port`. */
+  outputs: string[];
+  /** Times are counted from here. */
+  origin: { sec: number; nsec: number };
+  /** Wait for room, and drop nothing. */
+  blocks: boolean;
+}
+
+/**
+ * Comes with descriptors: the board, the client's channels, the memory of an application if there is one, and the
+ * client's frame log if that is recorded.
+ */
 export interface ClientWelcome {
   type: 'welcome';
   client: number;
@@ -43,6 +55,7 @@ export interface ClientWelcome {
   plan: ClientPlan;
   settings: ClientSettings;
   dataHash?: string;
+  recording?: RecordingRequest;
   /** Releases are absolute times, so both must read the same clock. */
   sentAt: { sec: number; nsec: number };
 }

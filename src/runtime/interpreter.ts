@@ -4,7 +4,7 @@ import type { Board } from '../protocol/board.js';
 import { Gate } from '../protocol/gate.js';
 import { FENCE, HISTORY_ENTRY_WORDS, HISTORY_FRAMES } from '../protocol/layout.js';
 import { type DomainPlan, OP } from '../protocol/plan.js';
-import { type EventWriter, KIND, NONE } from '../trace/events.js';
+import { type EventBuilder, KIND, NONE } from '../trace/events.js';
 import { Lane, type Step, type StreamOperation } from './lane.js';
 
 /** A wait is worth spinning for if it repeats to within this, and is given up when it is this much overdue. */
@@ -106,7 +106,7 @@ export class Interpreter {
     for (let i = 0; i < this.lanes.length; i++) latest.keepLater(this.lanes[i].readyAt);
   }
 
-  writeLogs(events: EventWriter): void {
+  writeLogs(events: EventBuilder & { send(): void }): void {
     for (let i = 0; i < this.logs.length; i++) {
       const { token, subject, time, plan } = this.logs[i];
       if (token === this.token)

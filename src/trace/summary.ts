@@ -38,6 +38,8 @@ export interface Summary extends Pick<TraceEnd, 'keepAwake' | 'stolenNs'> {
   hyperepochs: HyperepochSummary[];
   runnables: RunnableSummary[];
   connections?: TraceEnd['connections'];
+  /** With `--record`: how many messages were written, and how many dropped. */
+  recording?: { messages: number; dropped: number };
 }
 
 class HyperepochTally {

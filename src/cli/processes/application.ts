@@ -4,10 +4,9 @@ import type { StmError } from '../../base/errors.js';
 import { RUN } from '../../nodes/application.js';
 import type { Setting } from '../../nodes/settings.js';
 import { importApplication } from '../application.js';
+import { exitWhenIdle } from '../lingering.js';
 import { printError } from '../output.js';
 import { describeError } from '../user-errors.js';
-
-const LINGER_MS = 250;
 
 const [file, client] = process.argv.slice(2);
 const shown = new Set<unknown>();
@@ -21,12 +20,7 @@ try {
   process.exitCode = 1;
   if (!shown.has(error)) show(error);
 }
-// A device or a timer that a node has left open must not keep the process. Writes that are under way may finish.
-const lingering = setInterval(() => {
-  if (process.getActiveResourcesInfo().some((resource) => /Req|Write/.test(resource))) return;
-  clearInterval(lingering);
-  if (!process.emit('SIGTERM', 'SIGTERM')) process.exit();
-}, LINGER_MS).unref();
+exitWhenIdle();
 
 /** The master says why a run failed. What it cannot know is where in the user's code. */
 function show(error: unknown): void {

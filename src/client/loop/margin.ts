@@ -5,12 +5,13 @@ export const MARGIN = {
   leastNs: 10_000,
   /** It is at most `baseNs` and a hundredth of the period, and never over `mostNs`. */
   baseNs: 55_000,
-  /** The C library does less in a frame, and may spin for longer. */
-  cBaseNs: 140_000,
   mostNs: 300_000,
   /** One late wake-up undoes 200 early ones, so the margin settles where one in that many is late. */
   stepDownNs: 20,
   stepUpNs: 4000,
+  /** The C library does less in a frame, so it may spin for longer, and aims at one late wake-up in 1,000. */
+  cBaseNs: 140_000,
+  cStepDownNs: 4,
 };
 
 /**

@@ -12,6 +12,7 @@ import type { ClientSettings, ClientWelcome, End, FromClient, Readiness } from '
 import { STATUS } from '../../protocol/layout.js';
 import { type ClientPlan, type Plan, splitIntoThreads, type ThreadPlan } from '../../protocol/plan.js';
 import type { DataMemory } from '../data-memory.js';
+import type { Recording } from '../options.js';
 import type { PacerThread } from '../pacer-thread.js';
 import type { Recorder } from '../record/recorder.js';
 import { ClientMemory } from './client-memory.js';
@@ -74,6 +75,7 @@ export interface RosterSetup {
   /** One for each client, reserved at the start. */
   memories: ClientMemory[];
   data?: DataMemory;
+  recording?: Recording;
 }
 
 export class Roster {
@@ -132,6 +134,7 @@ export class Roster {
     connection.onMessage = (message) => this.receive(member, message);
     connection.onClose = (malformed) =>
       malformed ? this.dropAsMalformed(member, `it sent ${malformed} on its socket`) : this.drop(member);
+    const recording = this.setup.recording?.requestFor(hello.name);
     const welcome: ClientWelcome = {
       type: 'welcome',
       client: member.index,
@@ -139,9 +142,10 @@ export class Roster {
       plan: member.plan,
       settings,
       dataHash: data?.plan.hash,
+      recording: recording?.request,
       sentAt: new Instant().readClock(),
     };
-    connection.send(welcome, [boardFd, member.memory.fd, ...(data ? [data.fd] : [])]);
+    connection.send(welcome, [boardFd, member.memory.fd, ...[data, recording].flatMap((each) => each?.fd ?? [])]);
     this.events.onChange(member);
   }
 

@@ -29,7 +29,6 @@ export function planRun(schedules: readonly Schedule[], catalog: Catalog): Plan 
     doorbells += Math.max(cores.length, 1) + streams.length;
     return { name, cores, firstBell, neighbours: 0, traceBytes: 0, streams, domains: [] };
   });
-  countNeighbours(clients);
   let words = BOARD.doorbells + doorbells * LINE_WORDS;
   const allocate = (size = LINE_WORDS): number => {
     const at = words;
@@ -104,7 +103,8 @@ function framesAheadAt(periodNs: number, hyperepochs: number): number {
   return Math.max(2, Math.floor(Math.min(QUEUED_NS / periodNs, MOST_FRAMES_AHEAD, MOST_QUEUED_MESSAGES / hyperepochs)));
 }
 
-function countNeighbours(clients: ClientPlan[]): void {
+/** Sets each client's `neighbours`, by the cores of this machine. */
+export function countNeighbours(clients: ClientPlan[]): void {
   const machine = new Cores();
   const places = clients.map(({ cores }) => coresFor(cores, machine));
   const crowds = new Map(machine.usable.map((core) => [core, places.filter((own) => own.includes(core)).length]));

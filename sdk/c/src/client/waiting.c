@@ -16,7 +16,7 @@ void prepareWaiting(Thread *thread) {
 static void observeDelay(Thread *thread, Ns delayNs) {
   // No margin that it can afford would have helped against a longer delay.
   if (isMarginFixed(thread) || delayNs > thread->mostMarginNs + APPROACH_NS / 4) return;
-  const Ns step = delayNs > thread->marginNs ? MARGIN_STEP_UP_NS : -MARGIN_STEP_DOWN_NS;
+  const Ns step = delayNs > thread->marginNs ? MARGIN_STEP_UP_NS : -MARGIN_C_STEP_DOWN_NS;
   thread->marginNs = lesser(greater(thread->marginNs + step, MARGIN_LEAST_NS), thread->mostMarginNs);
 }
 

@@ -1,0 +1,121 @@
+import { existsSync } from 'node:fs';
+import { InputError } from '../base/errors.js';
+import { refuseOverwrite } from '../base/files.js';
+import { plural, suggest } from '../base/words.js';
+import { signatureOf } from '../nodes/data-type.js';
+import { type Declarations, type Instance, portsOf } from '../nodes/declarations.js';
+import type { Setting } from '../nodes/settings.js';
+import { changedParameters, misfitsOf } from '../replay/fit.js';
+import { contentsOf, type Start, topicOf } from '../replay/format.js';
+import { RecordingReader } from '../replay/recording-reader.js';
+import { RecordingWriter } from '../replay/recording-writer.js';
+import { Replayer } from '../replay/replayer.js';
+import { onLossOf } from '../replay/simulated-recording.js';
+import { isModule, loadDeclarations } from './application.js';
+import { awaitDebugger, INSPECTOR_PORT, warn, withNodes } from './in-process.js';
+import { timeoutNsOf } from './master-options.js';
+import { print } from './output.js';
+import { EXIT } from './program.js';
+import { readSettings } from './read-settings.js';
+import { checkRecordFlags, chosenOutputs, type RecordFlags } from './record-flags.js';
+import { onStopSignal } from './signals.js';
+
+export interface ReplayFlags extends RecordFlags {
+  source?: string[];
+  only?: string[];
+  param?: string[];
+  params?: string;
+  inspect?: number | true;
+  timeoutUs: number;
+}
+
+export async function replay(file: string, recording: string, flags: ReplayFlags): Promise<void> {
+  checkRecordFlags(flags);
+  refuseOverwrite(flags.record, [file, recording, flags.params]);
+  if (flags.record !== undefined && isModule(flags.record) && existsSync(flags.record))
+    throw new InputError(`${flags.record}: writing it would overwrite a script (choose another name)`);
+  const [given, timeoutNs] = [readSettings(flags), timeoutNsOf(flags)];
+  if (!isModule(file)) throw new InputError(`${file}: the application comes first, as in stm replay app.ts run.mcap`);
+  const reader = new RecordingReader(recording);
+  await withNodes(async () => {
+    const start = await reader.readStart();
+    if (flags.inspect !== undefined) awaitDebugger(flags.inspect === true ? INSPECTOR_PORT : flags.inspect);
+    const settings = [
+      ...start.settings.map((setting) => ({ ...setting, place: `a parameter of ${recording}` })),
+      ...given,
+    ];
+    const declarations = await loadDeclarations(file, settings);
+    const replayed = chooseReplayed(declarations, flags);
+    const problems = misfitsOf(declarations, replayed, start, reader.dataTypes);
+    if (problems.length > 0) throw new InputError(problems.map((problem) => `${recording}: ${problem}`).join('\n'));
+    for (const line of changedParameters(replayed, start)) warn(line);
+    const writer = openWriter(flags, declarations, replayed, settings, reader, start);
+    const replayer = new Replayer({ declarations, replayed, reader, start, timeoutNs, writer });
+    const stopListening = onStopSignal(() => {
+      replayer.isStopped = true;
+    });
+    try {
+      await replayer.run();
+    } finally {
+      stopListening();
+      // A difference may be what led to an error.
+      if (replayer.difference) print(replayer.difference);
+      writer?.close(reader.dropped);
+    }
+    report(replayer, reader, replayed);
+  }).finally(() => reader.close());
+}
+
+function chooseReplayed(declarations: Declarations, { source = [], only }: ReplayFlags): Instance[] {
+  const { instances } = declarations;
+  const names = instances.map(({ name }) => name);
+  for (const [flag, given] of Object.entries({ source, only: only ?? [] })) {
+    const unknown = given.find((name) => !names.includes(name));
+    if (unknown !== undefined)
+      throw new InputError(`--${flag} ${unknown}: there is no such instance${suggest(unknown, names)}`);
+  }
+  const replayed = instances.filter(
+    (instance) =>
+      !source.includes(instance.name) &&
+      (only?.includes(instance.name) ?? portsOf(declarations, instance, 'input').length > 0),
+  );
+  if (replayed.length === 0)
+    throw new InputError('every instance is a source, so there is nothing to replay (name one with --only)');
+  return replayed;
+}
+
+/** Its frames are the old ones, which number the ports as they were then. */
+function openWriter(
+  flags: ReplayFlags,
+  declarations: Declarations,
+  replayed: readonly Instance[],
+  settings: readonly Setting[],
+  reader: RecordingReader,
+  { instances }: Start,
+): RecordingWriter | undefined {
+  if (flags.record === undefined) return undefined;
+  const outputs = chosenOutputs(declarations, flags);
+  for (const { id, instance, side, type } of declarations.ports)
+    if (side === 'output' && !replayed.includes(instance) && reader.dataTypes.get(topicOf(id)) !== signatureOf(type))
+      outputs.delete(id);
+  const contents = { ...contentsOf(declarations, reader.schedule, settings, outputs), instances };
+  return new RecordingWriter(flags.record, contents, onLossOf(flags.record, false, warn));
+}
+
+function report(
+  { frames, same, unchecked, difference, isStopped }: Replayer,
+  reader: RecordingReader,
+  replayed: readonly Instance[],
+): void {
+  const { file, isCut, dropped } = reader;
+  if (isCut) warn(`${file}: was cut short, and is replayed up to its last whole chunk`);
+  if (dropped > 0) warn(`${file}: ${plural(dropped, 'message')} had been dropped while it was recorded`);
+  if (unchecked > 0) warn(`${plural(unchecked, 'value')} could not be compared, since the recording lacks them`);
+  if (difference) process.exitCode = EXIT.failed;
+  else if (frames === 0 && !isStopped)
+    throw new InputError(`${file}: has no frame of ${replayed.map(({ name }) => name).join(', ')}`);
+  else
+    print(
+      `${isStopped ? 'stopped after' : 'replayed'} ${plural(frames, 'frame')} of ${plural(replayed.length, 'node')}: ${plural(same, 'value')} compared, and none differs`,
+    );
+}

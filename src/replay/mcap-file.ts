@@ -1,0 +1,190 @@
+// Writes an MCAP file from the library's records. Its own writer can neither end a chunk by time nor go on after a
+// write has failed. The calls block, so a real run makes them on a thread of their own.
+import { closeSync, fstatSync, ftruncateSync, openSync, writeSync } from 'node:fs';
+import { crc32 } from 'node:zlib';
+import { McapChunkBuilder, McapRecordBuilder, type McapTypes, Opcode } from '@mcap/core';
+import { causeOf, InputError } from '../base/errors.js';
+
+const CHUNK_BYTES = 1024 * 1024;
+/** The footer's checksum covers all of the summary up to itself. */
+const CHECKSUM_BYTES = 4;
+
+export interface Preamble {
+  schemas: McapTypes.Schema[];
+  channels: McapTypes.Channel[];
+  metadata: McapTypes.Metadata;
+  attachment: McapTypes.Attachment;
+}
+
+export class McapFile {
+  /** Messages that the disk had no room for. */
+  dropped = 0;
+  private readonly fd: number;
+  private readonly isSeekable: boolean;
+  private position = 0;
+  private readonly records = new McapRecordBuilder();
+  private readonly chunk = new McapChunkBuilder({ useMessageIndex: true });
+  private readonly indexes = {
+    metadata: new McapRecordBuilder(),
+    attachments: new McapRecordBuilder(),
+    chunks: new McapRecordBuilder(),
+  };
+  private readonly statistics: McapTypes.Statistics;
+
+  /** All that a reader needs comes before the first chunk, so that any chunk can be lost. */
+  constructor(
+    path: string,
+    private readonly preamble: Preamble,
+    private readonly onLoss: (cause: string) => void,
+  ) {
+    const { schemas, channels, metadata, attachment } = preamble;
+    const { records } = this;
+    this.statistics = {
+      messageCount: 0n,
+      schemaCount: schemas.length,
+      channelCount: channels.length,
+      attachmentCount: 1,
+      metadataCount: 0,
+      chunkCount: 0,
+      messageStartTime: 0n,
+      messageEndTime: 0n,
+      channelMessageCounts: new Map(channels.map(({ id }) => [id, 0n])),
+    };
+    records.writeMagic();
+    records.writeHeader({ profile: '', library: 'stm-runtime' });
+    this.addMetadata(metadata);
+    const [offset, length] = [this.offset, records.writeAttachment(attachment)];
+    this.indexes.attachments.writeAttachmentIndex({
+      ...attachment,
+      offset,
+      length,
+      dataSize: BigInt(attachment.data.length),
+    });
+    for (const schema of schemas) records.writeSchema(schema);
+    for (const channel of channels) records.writeChannel(channel);
+    let fd: number | undefined;
+    try {
+      this.fd = fd = openSync(path, 'w');
+      this.isSeekable = fstatSync(fd).isFile();
+      this.writeRecords();
+    } catch (error) {
+      if (fd !== undefined) closeSync(fd);
+      throw new InputError(`${path}: the recording cannot be written: ${causeOf(error)}`);
+    }
+  }
+
+  get messages(): number {
+    return Number(this.statistics.messageCount);
+  }
+
+  add(message: McapTypes.Message): void {
+    this.chunk.addMessage(message);
+    if (this.chunk.byteLength >= CHUNK_BYTES) this.endChunk();
+  }
+
+  endChunk(): void {
+    const { chunk, records } = this;
+    if (chunk.numMessages === 0) return;
+    const { messageStartTime, messageEndTime, buffer } = chunk;
+    const common = { messageStartTime, messageEndTime, uncompressedSize: BigInt(buffer.length), compression: '' };
+    const chunkStartOffset = this.offset;
+    const chunkLength = records.writeChunk({ ...common, uncompressedCrc: crc32(buffer), records: buffer });
+    const messageIndexOffsets = new Map<number, bigint>();
+    for (const index of chunk.indices) {
+      messageIndexOffsets.set(index.channelId, this.offset);
+      records.writeMessageIndex(index);
+    }
+    const messageIndexLength = this.offset - chunkStartOffset - chunkLength;
+    if (this.tryToWrite()) {
+      const place = { chunkStartOffset, chunkLength, messageIndexOffsets, messageIndexLength };
+      this.indexes.chunks.writeChunkIndex({ ...common, ...place, compressedSize: common.uncompressedSize });
+      this.countChunk();
+    } else {
+      this.dropped += chunk.numMessages;
+    }
+    chunk.reset();
+  }
+
+  /** `last` is asked for when the last chunk has been written or dropped. */
+  close(last: () => McapTypes.Metadata): void {
+    const { records, preamble, indexes } = this;
+    this.endChunk();
+    this.addMetadata(last());
+    records.writeDataEnd({ dataSectionCrc: 0 });
+    const summaryStart = this.offset;
+    const group = <T>(items: readonly T[], write: (builder: McapRecordBuilder, item: T) => void): McapRecordBuilder => {
+      const builder = new McapRecordBuilder();
+      for (const item of items) write(builder, item);
+      return builder;
+    };
+    const groups = new Map([
+      [Opcode.SCHEMA, group(preamble.schemas, (builder, schema) => builder.writeSchema(schema))],
+      [Opcode.CHANNEL, group(preamble.channels, (builder, channel) => builder.writeChannel(channel))],
+      [Opcode.STATISTICS, group([this.statistics], (builder, statistics) => builder.writeStatistics(statistics))],
+      [Opcode.METADATA_INDEX, indexes.metadata],
+      [Opcode.ATTACHMENT_INDEX, indexes.attachments],
+      [Opcode.CHUNK_INDEX, indexes.chunks],
+    ]);
+    const tail = new McapRecordBuilder();
+    let groupStart = summaryStart;
+    for (const [groupOpcode, { length }] of groups) {
+      if (length > 0) tail.writeSummaryOffset({ groupOpcode, groupStart, groupLength: BigInt(length) });
+      groupStart += BigInt(length);
+    }
+    tail.writeFooter({ summaryStart, summaryOffsetStart: groupStart, summaryCrc: 0 });
+    const summary = Buffer.concat([...groups.values(), tail].map(({ buffer }) => buffer));
+    summary.writeUInt32LE(crc32(summary.subarray(0, -CHECKSUM_BYTES)), summary.length - CHECKSUM_BYTES);
+    const magic = group([0], (builder) => builder.writeMagic());
+    this.tryToWrite(Buffer.concat([records.buffer, summary, magic.buffer]), ', so the file has no index');
+    closeSync(this.fd);
+  }
+
+  /** Where the next record will be in the file. */
+  private get offset(): bigint {
+    return BigInt(this.position + this.records.length);
+  }
+
+  private addMetadata(metadata: McapTypes.Metadata): void {
+    const [offset, length] = [this.offset, this.records.writeMetadata(metadata)];
+    this.indexes.metadata.writeMetadataIndex({ name: metadata.name, offset, length });
+    this.statistics.metadataCount++;
+  }
+
+  private countChunk(): void {
+    const { chunk, statistics } = this;
+    if (statistics.chunkCount++ === 0 || chunk.messageStartTime < statistics.messageStartTime)
+      statistics.messageStartTime = chunk.messageStartTime;
+    if (chunk.messageEndTime > statistics.messageEndTime) statistics.messageEndTime = chunk.messageEndTime;
+    statistics.messageCount += BigInt(chunk.numMessages);
+    const counts = statistics.channelMessageCounts;
+    for (const { channelId, records } of chunk.indices)
+      counts.set(channelId, (counts.get(channelId) ?? 0n) + BigInt(records.length));
+  }
+
+  private tryToWrite(bytes?: Uint8Array, consequence = ''): boolean {
+    try {
+      this.writeRecords(bytes);
+      return true;
+    } catch (error) {
+      this.takeBack();
+      this.onLoss(causeOf(error) + consequence);
+      return false;
+    }
+  }
+
+  /** Without the part that fitted, the file stays whole and can go on when there is room again. */
+  private takeBack(): void {
+    try {
+      if (this.isSeekable) ftruncateSync(this.fd, this.position);
+    } catch {
+      // The next chunk is written over it.
+    }
+  }
+
+  private writeRecords(bytes = this.records.buffer): void {
+    this.records.reset();
+    for (let done = 0; done < bytes.length; )
+      done += writeSync(this.fd, bytes, done, bytes.length - done, this.isSeekable ? this.position + done : null);
+    this.position += bytes.length;
+  }
+}

@@ -1,0 +1,50 @@
+// Records a simulation. It waits for the disk, so only a full one costs messages.
+import { StmError } from '../base/errors.js';
+import type { Declarations, Instance } from '../nodes/declarations.js';
+import { FrameLog, FrameLogger } from '../nodes/frame-log.js';
+import type { Tap } from '../nodes/instance.js';
+import { Collector } from './collector.js';
+import type { Contents } from './format.js';
+import { logBytes } from './log-size.js';
+import { type RecordingTotals, RecordingWriter } from './recording-writer.js';
+
+/** What to do about a write that has failed, where nothing runs in real time. */
+export function onLossOf(file: string, allowsLoss: boolean, warn: (message: string) => void): (cause: string) => void {
+  const causes = new Set<string>();
+  return (cause) => {
+    if (causes.has(cause)) return;
+    causes.add(cause);
+    if (!allowsLoss) throw new StmError('STM_ERROR_GENERIC', `${file}: the recording cannot be written: ${cause}`);
+    warn(`${file}: the recording is losing messages, and the run goes on: ${cause}`);
+  };
+}
+
+export class SimulatedRecording {
+  readClockNs = (): number => 0;
+  private readonly log: FrameLog;
+  private readonly collector: Collector;
+
+  constructor(
+    file: string,
+    private readonly declarations: Declarations,
+    contents: Contents,
+    onLoss: (cause: string) => void,
+  ) {
+    const outputs = new Set(contents.types.keys());
+    const memory = new ArrayBuffer(logBytes(declarations, declarations.instances, outputs, 0, 1));
+    this.collector = new Collector([memory], contents, new RecordingWriter(file, contents, onLoss), 0n);
+    const awaitRoom = (): boolean => {
+      this.collector.collect();
+      return true;
+    };
+    this.log = new FrameLog(memory, { outputs, readClockNs: () => this.readClockNs(), awaitRoom });
+  }
+
+  tapFor(instance: Instance): Tap {
+    return new FrameLogger(this.log, this.declarations, instance);
+  }
+
+  close(): RecordingTotals {
+    return this.collector.close();
+  }
+}

@@ -1,0 +1,50 @@
+// The thread that writes a real run's recording. It has ordinary priority, and may wait for the disk as long as it takes.
+import { parentPort, workerData } from 'node:worker_threads';
+import { InputError, must } from '../base/errors.js';
+import { Instant } from '../os/clock.js';
+import { Mapping } from '../os/memory.js';
+import { Collector } from './collector.js';
+import type { WriterReport, WriterSetup } from './live-recording.js';
+import { RecordingWriter } from './recording-writer.js';
+
+const POLL_MS = 20;
+/** The most that a SIGKILL costs. */
+const FLUSH_MS = 250;
+
+const { file, contents, logs, origin, originNs, ending }: WriterSetup = workerData;
+const report = (message: WriterReport): void => must(parentPort).postMessage(message);
+const causes = new Set<string>();
+
+function reportLoss(cause: string): void {
+  if (!causes.has(cause)) report({ type: 'loss', cause });
+  causes.add(cause);
+}
+
+function write(writer: RecordingWriter): void {
+  const collector = new Collector(
+    logs.map(({ fd, bytes }) => new Mapping(fd, bytes).buffer),
+    contents,
+    writer,
+    originNs,
+  );
+  const nowNs = (): number => new Instant().readClock().since(origin as Instant);
+  report({ type: 'opened' });
+  for (let flushedMs = performance.now(), idleMs = POLL_MS; Atomics.wait(ending, 0, 0, idleMs) === 'timed-out'; ) {
+    const beganMs = performance.now();
+    collector.collect(nowNs());
+    if (collector.dropped > 0) reportLoss('the disk cannot keep up (-b makes the run wait for it)');
+    if (beganMs - flushedMs >= FLUSH_MS) {
+      writer.flush();
+      flushedMs = beganMs;
+    }
+    idleMs = Math.max(0, beganMs + POLL_MS - performance.now());
+  }
+  report({ type: 'closed', totals: collector.close(nowNs()) });
+}
+
+try {
+  write(new RecordingWriter(file, contents, reportLoss));
+} catch (error) {
+  if (!(error instanceof InputError)) throw error;
+  report({ type: 'opened', refusal: error.message });
+}

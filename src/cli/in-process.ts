@@ -1,6 +1,7 @@
 // What `stm run --sim` and `stm replay` have in common: the user's nodes run in the command's own process.
 import { open } from 'node:inspector';
 import { InputError, messageOf, StmError } from '../base/errors.js';
+import { keepHeapSmall } from '../runtime/garbage.js';
 import { exitWhenIdle } from './lingering.js';
 import { printError } from './output.js';
 import { describeError } from './user-errors.js';
@@ -24,6 +25,7 @@ export function awaitDebugger(port: number): void {
 
 /** Shows where in the user's code an error arose, and does not let what nodes have left open keep the process. */
 export async function withNodes(work: () => Promise<void>): Promise<void> {
+  keepHeapSmall();
   try {
     await work();
   } catch (error) {

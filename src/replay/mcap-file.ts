@@ -2,8 +2,9 @@
 // write has failed. The calls block, so a real run makes them on a thread of their own.
 import { closeSync, fstatSync, ftruncateSync, openSync, writeSync } from 'node:fs';
 import { crc32 } from 'node:zlib';
-import { McapChunkBuilder, McapRecordBuilder, type McapTypes, Opcode } from '@mcap/core';
+import { McapRecordBuilder, type McapTypes, Opcode } from '@mcap/core';
 import { causeOf, InputError } from '../base/errors.js';
+import { McapChunk } from './mcap-chunk.js';
 
 const CHUNK_BYTES = 1024 * 1024;
 /** The footer's checksum covers all of the summary up to itself. */
@@ -23,7 +24,7 @@ export class McapFile {
   private readonly isSeekable: boolean;
   private position = 0;
   private readonly records = new McapRecordBuilder();
-  private readonly chunk = new McapChunkBuilder({ useMessageIndex: true });
+  private readonly chunk = new McapChunk();
   private readonly indexes = {
     metadata: new McapRecordBuilder(),
     attachments: new McapRecordBuilder(),
@@ -66,7 +67,7 @@ export class McapFile {
     try {
       this.fd = fd = openSync(path, 'w');
       this.isSeekable = fstatSync(fd).isFile();
-      this.writeRecords();
+      this.write([records.buffer]);
     } catch (error) {
       if (fd !== undefined) closeSync(fd);
       throw new InputError(`${path}: the recording cannot be written: ${causeOf(error)}`);
@@ -78,29 +79,28 @@ export class McapFile {
   }
 
   add(message: McapTypes.Message): void {
-    this.chunk.addMessage(message);
-    if (this.chunk.byteLength >= CHUNK_BYTES) this.endChunk();
+    this.chunk.add(message);
+    if (this.chunk.size >= CHUNK_BYTES) this.endChunk();
   }
 
   endChunk(): void {
     const { chunk, records } = this;
-    if (chunk.numMessages === 0) return;
-    const { messageStartTime, messageEndTime, buffer } = chunk;
-    const common = { messageStartTime, messageEndTime, uncompressedSize: BigInt(buffer.length), compression: '' };
-    const chunkStartOffset = this.offset;
-    const chunkLength = records.writeChunk({ ...common, uncompressedCrc: crc32(buffer), records: buffer });
+    if (chunk.messages === 0) return;
+    const { messageStartTime, messageEndTime } = chunk;
+    const [record, size] = [chunk.toRecord(), BigInt(chunk.size)];
+    const [chunkStartOffset, chunkLength] = [this.offset, BigInt(record.length)];
     const messageIndexOffsets = new Map<number, bigint>();
-    for (const index of chunk.indices) {
-      messageIndexOffsets.set(index.channelId, this.offset);
+    for (const index of chunk.indexes.values()) {
+      messageIndexOffsets.set(index.channelId, this.offset + chunkLength);
       records.writeMessageIndex(index);
     }
-    const messageIndexLength = this.offset - chunkStartOffset - chunkLength;
-    if (this.tryToWrite()) {
-      const place = { chunkStartOffset, chunkLength, messageIndexOffsets, messageIndexLength };
-      this.indexes.chunks.writeChunkIndex({ ...common, ...place, compressedSize: common.uncompressedSize });
+    const place = { chunkStartOffset, chunkLength, messageIndexOffsets, messageIndexLength: BigInt(records.length) };
+    if (this.tryToWrite([record, records.buffer])) {
+      const sizes = { compression: '', compressedSize: size, uncompressedSize: size };
+      this.indexes.chunks.writeChunkIndex({ messageStartTime, messageEndTime, ...place, ...sizes });
       this.countChunk();
     } else {
-      this.dropped += chunk.numMessages;
+      this.dropped += chunk.messages;
     }
     chunk.reset();
   }
@@ -135,7 +135,7 @@ export class McapFile {
     const summary = Buffer.concat([...groups.values(), tail].map(({ buffer }) => buffer));
     summary.writeUInt32LE(crc32(summary.subarray(0, -CHECKSUM_BYTES)), summary.length - CHECKSUM_BYTES);
     const magic = group([0], (builder) => builder.writeMagic());
-    this.tryToWrite(Buffer.concat([records.buffer, summary, magic.buffer]), ', so the file has no index');
+    this.tryToWrite([records.buffer, summary, magic.buffer], ', so the file has no index');
     closeSync(this.fd);
   }
 
@@ -155,15 +155,15 @@ export class McapFile {
     if (statistics.chunkCount++ === 0 || chunk.messageStartTime < statistics.messageStartTime)
       statistics.messageStartTime = chunk.messageStartTime;
     if (chunk.messageEndTime > statistics.messageEndTime) statistics.messageEndTime = chunk.messageEndTime;
-    statistics.messageCount += BigInt(chunk.numMessages);
+    statistics.messageCount += BigInt(chunk.messages);
     const counts = statistics.channelMessageCounts;
-    for (const { channelId, records } of chunk.indices)
+    for (const { channelId, records } of chunk.indexes.values())
       counts.set(channelId, (counts.get(channelId) ?? 0n) + BigInt(records.length));
   }
 
-  private tryToWrite(bytes?: Uint8Array, consequence = ''): boolean {
+  private tryToWrite(pieces: Uint8Array[], consequence = ''): boolean {
     try {
-      this.writeRecords(bytes);
+      this.write(pieces);
       return true;
     } catch (error) {
       this.takeBack();
@@ -181,10 +181,15 @@ export class McapFile {
     }
   }
 
-  private writeRecords(bytes = this.records.buffer): void {
+  /** The position moves only if all of them fit. */
+  private write(pieces: Uint8Array[]): void {
     this.records.reset();
-    for (let done = 0; done < bytes.length; )
-      done += writeSync(this.fd, bytes, done, bytes.length - done, this.isSeekable ? this.position + done : null);
-    this.position += bytes.length;
+    let at = this.position;
+    for (const bytes of pieces) {
+      for (let done = 0; done < bytes.length; )
+        done += writeSync(this.fd, bytes, done, bytes.length - done, this.isSeekable ? at + done : null);
+      at += bytes.length;
+    }
+    this.position = at;
   }
 }

@@ -24,6 +24,12 @@ export function keepYoungGenerationSmall(): void {
   setFlagsFromString('--semi-space-growth-factor=1');
 }
 
+/** For a long job that keeps little, where V8 would let the heap grow to four times that between collections. */
+export function keepHeapSmall(): void {
+  keepYoungGenerationSmall();
+  setFlagsFromString('--heap-growing-percent=30');
+}
+
 const LARGE_HEAP_BYTES = 32e6;
 
 /** Gives back what loading a large schedule has left behind. The second collection compacts. */

@@ -15,6 +15,7 @@ const DEFAULT = [
   'autoware',
   'endpoints',
   'recording',
+  'socs',
   'domains',
   'compiler',
   'analysis',

@@ -124,36 +124,40 @@ const Display = defineNode({
   }),
 });
 
+/** two-socs.ts puts the same nodes on two machines. */
+export function addCartPole(app: Application): void {
+  const plant = app.add('plant', Plant, {
+    client: 'world',
+    epoch: 'physics',
+    budgets: { STEP: '200us' },
+    parameters: { tiltDegrees: 8 },
+  });
+  const sensor = app.add('sensor', Sensor, {
+    client: 'world',
+    epoch: 'physics',
+    budgets: { MEASURE: '200us' },
+    parameters: { noise: 0.003 },
+  });
+  const filter = app.add('filter', Filter, { client: 'estimator', epoch: 'physics', budgets: { UPDATE: '200us' } });
+  const controller = app.add('controller', Controller, {
+    client: 'pilot',
+    epoch: 'control',
+    budgets: { DECIDE: '200us' },
+    parameters: { gains: [7, 8.5, 56, 13] },
+  });
+  const display = app.add('display', Display, { client: 'pilot', epoch: 'control', budgets: { DRAW: '200us' } });
+
+  app.connect(plant.outputs.truth, sensor.inputs.truth);
+  app.connect(sensor.outputs.reading, filter.inputs.reading);
+  app.connect(filter.outputs.estimate, controller.inputs.estimate, { kind: 'mailbox' });
+  app.connect(controller.outputs.force, plant.inputs.force, { kind: 'mailbox' });
+  app.connect(plant.outputs.truth, display.inputs.truth, { kind: 'mailbox' });
+}
+
 const app = new Application('CartPole', {
   id: 1,
   hyperepochs: { physics: { period: '2ms', resources: ['CPU0'] }, control: { period: '10ms', resources: ['CPU1'] } },
 });
-
-const plant = app.add('plant', Plant, {
-  client: 'world',
-  epoch: 'physics',
-  budgets: { STEP: '200us' },
-  parameters: { tiltDegrees: 8 },
-});
-const sensor = app.add('sensor', Sensor, {
-  client: 'world',
-  epoch: 'physics',
-  budgets: { MEASURE: '200us' },
-  parameters: { noise: 0.003 },
-});
-const filter = app.add('filter', Filter, { client: 'estimator', epoch: 'physics', budgets: { UPDATE: '200us' } });
-const controller = app.add('controller', Controller, {
-  client: 'pilot',
-  epoch: 'control',
-  budgets: { DECIDE: '200us' },
-  parameters: { gains: [7, 8.5, 56, 13] },
-});
-const display = app.add('display', Display, { client: 'pilot', epoch: 'control', budgets: { DRAW: '200us' } });
-
-app.connect(plant.outputs.truth, sensor.inputs.truth);
-app.connect(sensor.outputs.reading, filter.inputs.reading);
-app.connect(filter.outputs.estimate, controller.inputs.estimate, { kind: 'mailbox' });
-app.connect(controller.outputs.force, plant.inputs.force, { kind: 'mailbox' });
-app.connect(plant.outputs.truth, display.inputs.truth, { kind: 'mailbox' });
+addCartPole(app);
 
 export default app;

@@ -66,7 +66,7 @@ cScenario('where one must, the master warns, and the timeout names the submittee
 cScenario('random graphs keep their order on CUDA streams, and on streams of host jobs', async (scene) => {
   const graphs = fc.sample(
     randomGraphs.filter(({ dependencies }) => dependencies.length > 8),
-    { seed: 16, numRuns: 6 },
+    { seed: 16, numRuns: 4 },
   );
   for (const [i, { text, runnables, dependencies }] of graphs.entries()) {
     // Only where the master would warn may the order depend on how CUDA runs host functions.

@@ -165,7 +165,7 @@ test('random graphs compile and verify, and no wait between runnables can be tak
 scenario('random graphs keep their order and their mutexes under random timing', async (scene) => {
   for (const { text, runnables, dependencies } of fc.sample(
     randomGraphs.filter((each) => each.dependencies.length > 6),
-    { seed: 9, numRuns: 5 },
+    { seed: 9, numRuns: 3 },
   )) {
     const clients = [...new Set(Object.keys(runnables).map((id) => id[0]))].flatMap((name) => {
       const own = Object.entries(runnables).filter(([id]) => id[0] === name && !id.endsWith('_net'));

@@ -10,6 +10,7 @@ import { readGraphFile } from './helpers/graphs.js';
 import { cScenario, SCRIPTED } from './helpers/languages.js';
 import { needs, ROOT, scenario } from './helpers/processes.js';
 import { assertOrder, corpusFiles } from './helpers/schedules.js';
+import { eventsOf, natsScenario, runSoc, startServer } from './helpers/socs.js';
 
 const options = { skip: needs.corpus(), timeout: 240_000 };
 
@@ -51,7 +52,8 @@ for (const [test, run] of [
     "every one of NVIDIA's schedules runs, and keeps each dependency of its graph in each frame",
     options,
     async (scene) => {
-      for (const file of corpusFiles(/\.stm$/)) {
+      // Node's start-up is most of this test's time, so the older twins are left to the C clients.
+      for (const file of corpusFiles(run === withCClients ? /\.stm$/ : /^(?!15\.4).*\.stm$/)) {
         // The 15.4 files have the same graphs as their 16.1 twins.
         const graph = ['.yml', '.yaml']
           .map((ending) => file.replace('/15.4/', '/16.1/').replace(/\.stm$/, ending))
@@ -123,3 +125,34 @@ scenario(
     }
   },
 );
+
+natsScenario('the CGFDemo keeps every dependency with two of its pipelines on a second SoC', options, async (scene) => {
+  const [file] = corpusFiles(/^16.1.CGFDemo__standard.*\.yaml$/);
+  const graph = load(readFileSync(file, 'utf8').replaceAll('TegraA', 'a'));
+  const { SOC, Clients, Hyperepochs } = graph.standardSchedule;
+  const moved = ['camera_pipeline2', 'camera_pipeline4'];
+  const camera = Hyperepochs[0].cameraHyperepoch;
+  SOC[1] = { b: SOC[0].a };
+  for (const name of moved) Clients.find((client) => name in client)[name].SOC = 'b';
+  camera.Resources = camera.Resources.flatMap((id) =>
+    id.startsWith('a.')
+      ? [id, id.replace('a.', 'b.')]
+      : moved.includes(id.split('.')[0])
+        ? id.replace('.a.', '.b.')
+        : id,
+  );
+  graph.standardSchedule.LinkLatency = '300us';
+  await scene.stm('compile', scene.file('g.yml', JSON.stringify(graph)), '-o', 'g.stm').exits();
+  const { url } = await startServer(scene);
+  await Promise.all([...'ab'].map((soc) => runSoc(scene, soc, url, ['g.stm', '-e', frames, '--load', 0.05]).exits()));
+  const runs = [...'ab'].flatMap((soc) => eventsOf(scene, soc)).filter(({ type }) => type === 'run');
+  const byName = new Map(runs.map((run) => [`${run.name} ${run.frame}`, run]));
+  const { names, dependencies } = readGraphFile(file);
+  assert.equal(byName.size, frames * names.length);
+  for (let frame = 0; frame < frames; frame++)
+    for (const [before, after] of dependencies)
+      assert.ok(
+        byName.get(`${before} ${frame}`).endNs <= byName.get(`${after} ${frame}`).startNs,
+        `${after} did not wait for ${before}`,
+      );
+});

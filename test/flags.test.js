@@ -142,12 +142,14 @@ scenario('-L gets the logs of generated clients and of started programs', async 
   assert.doesNotMatch(run.text, /hello/);
 });
 
-scenario("-x runs one SoC's clients, and a fence between SoCs is refused", async (scene) => {
+scenario("-x runs one SoC's clients, and a fence between SoCs then needs --nats", async (scene) => {
   const text = chains([
     { periodMs: 5, steps: ['a.x'], soc: 'left' },
     { periodMs: 5, steps: ['b.y'], soc: 'right' },
   ]);
-  await scene.master('-s', scene.file('a.stm', text)).exits(2, /choose one of left, right with --soc/);
+  await scene
+    .master('-s', scene.file('a.stm', text), '-x', 'up')
+    .exits(2, /no client is on SoC up; choose one of left, right/);
   await scene.stm('run', 'a.stm', '-x', 'right', '-e', 2, '--summary', 'summary').exits();
   assert.deepEqual(
     scene.json('summary').runnables.map(({ name }) => name),
@@ -155,7 +157,7 @@ scenario("-x runs one SoC's clients, and a fence between SoCs is refused", async
   );
   await scene
     .master('-s', scene.file('b.stm', text.replace('left:a', 'right:a')), '-x', 'right')
-    .exits(2, /b.stm:\d+: .*a fence between SoCs is not supported/);
+    .exits(2, /b.stm:\d+: .*goes from .* \(give the masters a server with --nats/);
 });
 
 scenario('-k changes the printed times only', async (scene) => {

@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
+import { formatReport } from '../dist/cli/bench-command.js';
 import { SpinMargin } from '../dist/client/loop/margin.js';
 import { findingsOn } from '../dist/probe/findings.js';
 import { recommendKeepAwake } from '../dist/probe/keep-awake.js';
@@ -61,9 +62,10 @@ test('the cheapest way of keeping awake is recommended, unless a dearer one is m
 });
 
 scenario('stm bench measures this machine, as text, JSON and a plot', { timeout: 180_000 }, async (scene) => {
-  const { latencyNs, rates, recommendedSpinUs, keepAwake, recommendedKeepAwake } = JSON.parse(
+  const report = JSON.parse(
     (await scene.stm('bench', '--duration', '200ms', '-f', 'json', '--plot', 'plot.svg').exits()).stdout,
   );
+  const { latencyNs, rates, recommendedSpinUs, keepAwake, recommendedKeepAwake } = report;
   assert.deepEqual(Object.keys(latencyNs), ['release', 'releaseWithoutSpin', 'handOff', 'handOffAsleep']);
   for (const { count, p50, p99, max } of Object.values(latencyNs))
     assert.ok(count >= 200 && p50 > 0 && p50 <= p99 && p99 <= max);
@@ -72,7 +74,8 @@ scenario('stm bench measures this machine, as text, JSON and a plot', { timeout:
   assert.deepEqual(ways, needs.latencyDevice() ? ['off', 'spin'] : ['off', 'qos', 'spin']);
   assert.ok(ways.includes(recommendedKeepAwake));
   assert.equal(scene.read('plot.svg').match(/<polyline/g).length, 4);
-  await scene
-    .stm('bench', '--duration', '50ms')
-    .exits(0, /release at 1 kHz[\s\S]*highest rate[\s\S]*--keep-awake (off|qos|spin)[\s\S]*--spin-us \d+/);
+  assert.match(
+    formatReport(report),
+    /release at 1 kHz[\s\S]*highest rate[\s\S]*--keep-awake (off|qos|spin)[\s\S]*--spin-us \d+/,
+  );
 });

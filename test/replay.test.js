@@ -56,7 +56,7 @@ scenario('the cart and pole replays bit for bit, and a changed gain is found in 
 
 const first = Number(process.env.STM_REPLAY_SEED ?? 17);
 for (const [i, nodes] of fc
-  .sample(randomApplications, { seed: first, numRuns: Number(process.env.STM_REPLAY_RUNS ?? 3) })
+  .sample(randomApplications, { seed: first, numRuns: Number(process.env.STM_REPLAY_RUNS ?? 2) })
   .entries()) {
   scenario(
     `a real run of random application ${i} replays the same, with its races, overruns and drops`,

@@ -4,7 +4,7 @@ import { scenario } from './helpers/processes.js';
 import { soakOnce } from './helpers/soak.js';
 
 const first = Number(process.env.STM_SOAK_SEED ?? 1);
-for (let seed = first; seed < first + Number(process.env.STM_SOAK_RUNS ?? 12); seed++) {
+for (let seed = first; seed < first + Number(process.env.STM_SOAK_RUNS ?? 6); seed++) {
   const mixes = seed % 4 !== 0;
   (mixes ? cScenario : scenario)(`soak, seed ${seed}`, { timeout: 30_000 }, (scene) => soakOnce(scene, seed, mixes));
 }

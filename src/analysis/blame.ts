@@ -1,6 +1,6 @@
 // Why a frame took as long as it did. Each run records what made it ready, so the chain is read, not guessed.
 import { entry, sum } from '../base/collections.js';
-import type { Catalog } from '../trace/catalog.js';
+import { type Catalog, socOfSlot } from '../trace/catalog.js';
 import type { Run } from './frames.js';
 import type { KeptFrame } from './worst.js';
 
@@ -21,9 +21,9 @@ export interface Cause {
   /**
    * `budget`: over its budget, or over its median where it has none. `slower`: within its budget, but over its median.
    * `release`: the frame's first runnable started late. `waiting`: it was ready, but did not start. `gc`: a garbage
-   * collection in its client.
+   * collection in its client. `link`: from the end of a runnable on another SoC to its start.
    */
-  cause: 'budget' | 'slower' | 'release' | 'waiting' | 'gc';
+  cause: 'budget' | 'slower' | 'release' | 'waiting' | 'gc' | 'link';
   ns: number;
   /** A runnable of another frame that had the thread or the core meanwhile. */
   heldBy?: string;
@@ -67,14 +67,18 @@ export function criticalChain(frame: KeptFrame, catalog: Catalog): Step[] {
 }
 
 /** The last of the runs on its client or core that, together, fill most of the wait of `run`. */
-function holderOf(run: Run, byEnd: Run[], place: number, { slots }: Catalog): Run | undefined {
+function holderOf(run: Run, byEnd: Run[], place: number, catalog: Catalog): Run | undefined {
+  const { slots } = catalog;
   const { client, core } = slots[run.slot];
   const holders: Run[] = [];
   for (let i = place - 1; i >= Math.max(0, place - 200) && byEnd[i].endNs > run.readyNs; i--) {
     const other = slots[byEnd[i].slot];
     if (
       byEnd[i].endNs <= run.startNs &&
-      (other.client === client || (other.core === core && other.kind !== 'submittee'))
+      (other.client === client ||
+        (other.core === core &&
+          other.kind !== 'submittee' &&
+          socOfSlot(catalog, byEnd[i].slot) === socOfSlot(catalog, run.slot)))
     )
       holders.push(byEnd[i]);
   }
@@ -98,10 +102,12 @@ export function blame(frame: KeptFrame, catalog: Catalog, medianOf: (slot: numbe
       );
     const [gcInWaitNs, gcInRunNs] = [collectingNs(waitFromNs, run.startNs), collectingNs(run.startNs, run.endNs)];
     const ownNs = run.endNs - run.startNs - gcInRunNs;
+    const before = i === 0 ? run.cause : steps[i - 1].run.slot;
+    const isLink = !heldBy && before >= 0 && socOfSlot(catalog, before) !== socOfSlot(catalog, run.slot);
     add(name, 'gc', gcInWaitNs + gcInRunNs);
     add(
       name,
-      i === 0 ? 'release' : 'waiting',
+      isLink ? 'link' : i === 0 ? 'release' : 'waiting',
       run.startNs - waitFromNs - gcInWaitNs,
       heldBy && catalog.slots[heldBy.slot].name,
     );

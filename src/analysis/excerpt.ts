@@ -1,6 +1,6 @@
 // `--from` and `--to`: the frames that were released between two times, each with all of its events.
 import { type EventView, KIND } from '../trace/events.js';
-import { TraceReader } from '../trace/reader.js';
+import type { Trace } from '../trace/reader.js';
 
 interface Span {
   fromNs: number;
@@ -19,10 +19,9 @@ export class Excerpt {
 
   /** Reads the trace once, since a run comes before the frame that it belongs to. */
   constructor(
-    file: string,
+    reader: Trace,
     private readonly wanted: Span,
   ) {
-    const reader = new TraceReader(file);
     const { hyperepochs, slots } = reader.header.catalog;
     const lastEndsNs = hyperepochs.map(() => 0);
     this.spans = hyperepochs.map(() => ({ fromNs: Number.POSITIVE_INFINITY, toNs: 0 }));

@@ -5,6 +5,8 @@ import type { EventView } from '../trace/events.js';
 
 /** Runs whose frame was dropped would pile up for good. A full trace buffer holds fewer than this. */
 const MOST_PENDING_RUNS = 500_000;
+/** By how much a run on another SoC may seem to lie outside its frame. */
+const CLOCK_SLACK_NS = 5_000_000;
 
 export interface Run {
   slot: number;
@@ -47,7 +49,8 @@ export class FrameAssembler {
     const pending = this.pending[hyperepoch];
     const all = pending.get(frame) ?? [];
     // Frame numbers begin anew with each start of a schedule, so time tells runs of one number apart.
-    const later = all.filter(({ startNs }) => startNs > endNs);
+    const slackNs = this.catalog.socs ? CLOCK_SLACK_NS : 0;
+    const later = all.filter(({ startNs }) => startNs > endNs + slackNs);
     if (later.length > 0) pending.set(frame, later);
     else pending.delete(frame);
     this.count -= all.length - later.length;
@@ -57,7 +60,7 @@ export class FrameAssembler {
       releaseNs,
       durationNs,
       overrun,
-      runs: all.filter(({ startNs }) => startNs >= releaseNs && startNs <= endNs),
+      runs: all.filter(({ startNs }) => startNs >= releaseNs - slackNs && startNs <= endNs + slackNs),
     };
   }
 

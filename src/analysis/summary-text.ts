@@ -1,4 +1,4 @@
-import { sum, unique } from '../base/collections.js';
+import { largest, sum, unique } from '../base/collections.js';
 import { formatNs } from '../base/durations.js';
 import { listSome, plural, table } from '../base/words.js';
 import type { Distribution } from '../trace/distribution.js';
@@ -35,6 +35,9 @@ export function formatOutcome(summary: Summary): string {
     notes.push(listSome(lossy.map(({ name, dropped }) => `${plural(dropped, 'value')} dropped on ${name}`)));
   if (summary.recording)
     notes.push(`${plural(summary.recording.messages, 'message')} recorded and ${summary.recording.dropped} dropped`);
+  const errorNs = largest(summary.peers?.map((peer) => peer.errorNs ?? 0) ?? []);
+  if (errorNs > 0) notes.push(`clocks agreed to ${formatNs(errorNs)}`);
+  if (summary.messages?.bad) notes.push(`${plural(summary.messages.bad, 'bad message')} dropped`);
   if (abandoned > 0) notes.push(plural(abandoned, 'abandoned frame'));
   if (breaches > 0) notes.push(`monitor limits breached ${plural(breaches, 'time')}`);
   if (summary.keepAwake && summary.keepAwake !== 'off') notes.push(`cores kept awake by ${summary.keepAwake}`);

@@ -116,6 +116,7 @@ const CAUSES: Record<Cause['cause'], string> = {
   release: 'late after the release',
   waiting: 'waiting though ready',
   gc: 'held by garbage collection',
+  link: 'waiting for the link from another SoC',
 };
 
 /** Those that matter beside the largest. */

@@ -5,6 +5,7 @@ import { formatCsv } from '../analysis/csv.js';
 import { Excerpt } from '../analysis/excerpt.js';
 import { formatHlog } from '../analysis/hlog.js';
 import { formatAnalysisPage } from '../analysis/html.js';
+import { openTraces } from '../analysis/merged-trace.js';
 import { formatPerfetto } from '../analysis/perfetto.js';
 import { formatAnalysis } from '../analysis/text.js';
 import { formatNs } from '../base/durations.js';
@@ -13,7 +14,7 @@ import { refuseOverwrite, writeWhole } from '../base/files.js';
 import { printable, toJson } from '../base/words.js';
 import type { EventView } from '../trace/events.js';
 import type { TraceEnd } from '../trace/format.js';
-import { TraceReader } from '../trace/reader.js';
+import type { Trace } from '../trace/reader.js';
 import { loadSchedule } from './load.js';
 import { clearProgress, inBlocks, printError, showProgress, stream } from './output.js';
 
@@ -23,7 +24,7 @@ const MOST_PERFETTO_BYTES = 200e6;
 const BAR_WIDTH = 30;
 
 export interface AnalyzeFlags {
-  log: string;
+  log: string[];
   format: 'text' | 'json' | 'csv' | 'html' | 'perfetto' | 'hlog';
   output?: string;
   schedule?: string[];
@@ -34,13 +35,14 @@ export interface AnalyzeFlags {
 }
 
 export async function analyze(flags: AnalyzeFlags): Promise<void> {
-  const { log, format, output, wcet, schedule: files = [] } = flags;
+  const log = flags.log.join(', ');
+  const { format, output, wcet, schedule: files = [] } = flags;
   if (flags.margin !== undefined && wcet === undefined) throw new InputError('--margin goes with --wcet FILE');
-  refuseOverwrite(output, [log, ...files]);
-  refuseOverwrite(wcet, [log, output, ...files]);
+  refuseOverwrite(output, [...flags.log, ...files]);
+  refuseOverwrite(wcet, [...flags.log, output, ...files]);
   // Little of what is read stays alive, but V8 would let the heap grow to four times that between collections.
   setFlagsFromString('--heap-growing-percent=50');
-  const reader = new TraceReader(log);
+  const reader = openTraces(flags.log);
   for (const { file, text } of await Promise.all(files.map((each) => loadSchedule(each)))) {
     if (!reader.header.schedules.some((ran) => ran.text === text))
       printError(`warning: ${file} is not a schedule that ran in ${log}; the trace's own are used`);
@@ -84,18 +86,18 @@ function excerptOf({ log, from, to }: AnalyzeFlags): Excerpt | undefined {
   if (from === undefined && to === undefined) return undefined;
   const [fromNs, toNs] = [from ?? 0, to ?? Number.POSITIVE_INFINITY];
   if (fromNs >= toNs) throw new InputError('--from must be before --to');
-  const excerpt = new Excerpt(log, { fromNs, toNs });
+  const excerpt = new Excerpt(openTraces(log), { fromNs, toNs });
   const { whole } = excerpt;
   if (excerpt.frames === 0 && whole.toNs > 0)
     printError(
-      `warning: ${log} has no frame between --from and --to; its releases are from ${formatNs(whole.fromNs)} to ${formatNs(whole.toNs)} after the master's start`,
+      `warning: ${log.join(', ')} has no frame between --from and --to; its releases are from ${formatNs(whole.fromNs)} to ${formatNs(whole.toNs)} after the master's start`,
     );
   return excerpt;
 }
 
 function* render(
   events: Iterable<EventView>,
-  reader: TraceReader,
+  reader: Trace,
   format: AnalyzeFlags['format'],
   analyzer: Analyzer,
   end: () => TraceEnd | undefined,

@@ -57,43 +57,39 @@ export async function bench({
   const recommendedSpinUs = Math.min(10 * Math.ceil((1.2 * results[1].latency.p99) / 10_000), MOST_SPIN_US);
   const findings = findingsOn(thisMachine());
   if (plot !== undefined) writeWhole(plot, plotPercentiles(results));
-  if (format === 'json') {
-    print(
-      toJson(
-        {
-          latencyNs: Object.fromEntries(results.map(({ key, latency }) => [key, latency])),
-          rates,
-          highestRateHz,
-          recommendedSpinUs,
-          keepAwake,
-          recommendedKeepAwake,
-          findings,
-        },
-        2,
-      ),
-    );
-    return;
-  }
-  print(table([['', ...COLUMNS], ...results.map(({ name, latency }) => [name, ...cellsOf(latency)])]));
-  const ways = keepAwake.map(({ way, latencyNs, skipped, stolenNs }) => [
+  const latencyNs = Object.fromEntries(results.map(({ key, latency }) => [key, latency]));
+  const report = { latencyNs, rates, highestRateHz, recommendedSpinUs, keepAwake, recommendedKeepAwake, findings };
+  print(format === 'json' ? toJson(report, 2) : formatReport(report));
+}
+
+interface Report {
+  latencyNs: Record<string, Latency>;
+  highestRateHz: number | null;
+  recommendedSpinUs: number;
+  keepAwake: Awaited<ReturnType<typeof measureKeepAwake>>;
+  recommendedKeepAwake: string;
+  findings: ReturnType<typeof findingsOn>;
+}
+
+export function formatReport(report: Report): string {
+  const { latencyNs, highestRateHz, recommendedSpinUs, keepAwake, recommendedKeepAwake, findings } = report;
+  const measures = Object.entries(MEASURES).map(([key, { name }]) => [name, ...cellsOf(latencyNs[key])]);
+  const ways = keepAwake.map(({ way, latencyNs: latency, skipped, stolenNs }) => [
     way,
-    ...cellsOf(latencyNs),
+    ...cellsOf(latency),
     String(skipped),
     stolenNs === 0 ? '-' : formatNs(stolenNs),
   ]);
-  print(`\n${table([['--keep-awake', ...COLUMNS, 'skipped', 'stolen'], ...ways])}`);
-  print(
+  return [
+    table([['', ...COLUMNS], ...measures]),
+    `\n${table([['--keep-awake', ...COLUMNS, 'skipped', 'stolen'], ...ways])}`,
     `\nhighest rate with at most 1% of periods missed: ${highestRateHz === null ? `below ${RATES_HZ[0]}` : highestRateHz} Hz`,
-  );
-  print(`recommended: --keep-awake ${recommendedKeepAwake}, the cheapest way whose p99 is near the best`);
-  print(
+    `recommended: --keep-awake ${recommendedKeepAwake}, the cheapest way whose p99 is near the best`,
     `recommended, for a fixed margin: --spin-us ${recommendedSpinUs} (without the flag the margin follows the wake-up delay)`,
-  );
-  print(
     findings.length === 0
       ? '\nNothing was found that hurts.'
       : `\nWhat hurts:\n${findings.map(({ problem, remedy }) => `- ${problem}\n  remedy: ${remedy}`).join('\n')}`,
-  );
+  ].join('\n');
 }
 
 function cellsOf({ p50, p99, p999, max, cpuShare }: Latency): string[] {

@@ -10,6 +10,7 @@ import { chooseMaster } from './running-masters.js';
 export interface CtlFlags {
   discriminator?: number;
   scheduleManagerName?: string;
+  soc?: string;
   wait: number;
 }
 
@@ -20,11 +21,8 @@ export async function ctl(request: ManagerRequest, flags: CtlFlags): Promise<voi
     name: flags.scheduleManagerName ?? ANY_MANAGER,
   } as const;
   const [discriminator, timeoutMs] = [flags.discriminator, flags.wait / 1e6];
-  const requester = await join(
-    hello,
-    request.op === 'status' ? await chooseMaster(discriminator, timeoutMs) : { discriminator, timeoutMs },
-    ({ connection }) => new Requester(connection),
-  );
+  const master = request.op === 'status' ? await chooseMaster(discriminator, timeoutMs) : { discriminator, timeoutMs };
+  const requester = await join(hello, { ...master, soc: flags.soc }, ({ connection }) => new Requester(connection));
   try {
     const status = await requester.request<Status | undefined>(request);
     if (status) print(toJson(status, 2));

@@ -4,6 +4,7 @@ import { sum } from '../base/collections.js';
 import { toFailure } from '../base/errors.js';
 import { writeWhole } from '../base/files.js';
 import { plural, toJson } from '../base/words.js';
+import type { ClusterOptions } from '../master/cluster.js';
 import { Master } from '../master/master.js';
 import type { MasterOptions } from '../master/options.js';
 import { canWrite } from '../os/sockets.js';
@@ -21,14 +22,14 @@ const PROGRESS_MS = 250;
 
 /** Runs a master to its end, prints the result and sets the exit code. */
 export async function runMaster(
-  options: MasterOptions,
+  options: ClusterOptions,
   flags: Pick<MasterFlags, 'verbose' | 'summary'>,
   supervisor?: RunSupervisor,
 ): Promise<void> {
   const log = createLogger(flags.verbose === true);
   for (const warning of options.schedules.flatMap(({ warnings }) => warnings)) log.warn(warning);
-  for (const [{ name }] of supervisor ? [] : options.schedules.flatMap(({ commands }) => [...commands]))
-    log.warn(`client ${name} is a Command, which only stm run starts`);
+  for (const [{ name, soc }] of supervisor ? [] : options.schedules.flatMap(({ commands }) => [...commands]))
+    if (!options.soc || soc === options.soc) log.warn(`client ${name} is a Command, which only stm run starts`);
   let signalled: string | undefined;
   let master: Master | undefined;
   const stopListening = onStopSignal(

@@ -2,8 +2,9 @@ import { type Command, Option } from 'commander';
 import type { MasterOptions } from '../master/options.js';
 import { OVERRUN_POLICIES, type OverrunPolicy } from '../master/pacer/policy.js';
 import { decimal, duration, integer, withDiscriminator } from './program.js';
+import { type SocFlags, withSocFlags } from './soc-flags.js';
 
-export interface MasterFlags {
+export interface MasterFlags extends SocFlags {
   schedule?: string[];
   scheduleManagerName?: string;
   numInputSchedule?: number;
@@ -12,7 +13,6 @@ export interface MasterFlags {
   logFreq: number;
   blockingLogging?: boolean;
   masterForkedLogPath?: string;
-  soc?: string;
   timeoutUs: number;
   /** False after `-m`. */
   skipOnOverrun: boolean;
@@ -56,7 +56,6 @@ export function withMasterFlags(command: Command): Command {
     .option('-b, --blocking-logging', 'wait for room in the trace instead of dropping events')
     .option('-L, --master-forked-log-path <folder>', 'folder for the logs of generated clients and started programs')
     .option('--summary <file>', 'write the summary as JSON')
-    .option('-x, --soc <name>', "run this SoC's clients")
     .option('-t, --timeout-us <n>', 'limit on a fence wait; -1 for none', integer(-1, 2 ** 43), 5_000_000)
     .addOption(
       new Option('--overrun-policy <policy>', 'what follows a frame that ends late (default: skip)').choices(
@@ -67,7 +66,7 @@ export function withMasterFlags(command: Command): Command {
     .addOption(
       new Option(
         '--on-client-loss <action>',
-        'fail the run, or wait for the client to come back (default: fail)',
+        'fail the run, or wait for a lost client or SoC to come back (default: fail)',
       ).choices(['fail', 'wait']),
     )
     .option(
@@ -95,7 +94,7 @@ export function withMasterFlags(command: Command): Command {
         .default('auto'),
     )
     .option('--strict', 'fail where priority, a core, memory locking or --keep-awake qos is refused');
-  return withDiscriminator(command)
+  return withDiscriminator(withSocFlags(command))
     .option('--group <group>', 'let the members of this group join')
     .option('--allow-unregistered-runnables', 'pass over runnables that no client registers')
     .option('-v, --verbose', 'log each join and overrun too');

@@ -3,23 +3,24 @@ import { groupBy, unique } from '../base/collections.js';
 import { InputError } from '../base/errors.js';
 import { refuseOverwrite, requireWritable } from '../base/files.js';
 import { plural } from '../base/words.js';
+import type { ClusterOptions } from '../master/cluster.js';
 import type { MasterOptions } from '../master/options.js';
 import { logFileOf } from '../master/record/lane-logs.js';
 import { groupId } from '../os/accounts.js';
 import { chooseDiscriminator } from '../protocol/discovery.js';
 import { keepYoungGenerationSmall } from '../runtime/garbage.js';
 import { MAX_CLIENTS, type Schedule, userClients } from '../schedule/model.js';
-import { selectSoc } from '../schedule/soc.js';
 import { isModule } from './application.js';
 import { type Adjustments, loadSchedule } from './load.js';
 import type { MasterFlags } from './master-flags.js';
+import { placeOnSocs } from './soc-flags.js';
 
 /** Checks the flags against each other and against the schedules. `given` are schedules that need no loading. */
 export async function toMasterOptions(
   flags: MasterFlags,
   given: Schedule[] = [],
   adjustments: Adjustments = {},
-): Promise<MasterOptions> {
+): Promise<ClusterOptions> {
   const files = flags.schedule ?? [];
   const count = files.length + given.length;
   if (count === 0) throw new InputError('no schedule is given (name one with -s FILE; -h lists the flags)');
@@ -28,15 +29,17 @@ export async function toMasterOptions(
   const [overrunPolicy, timeoutNs] = [overrunPolicyOf(flags), timeoutNsOf(flags)];
   if (flags.scheduleManagerName === '') throw new InputError('-N needs a name');
   keepYoungGenerationSmall();
-  const schedules = selectSoc(
+  const { schedules, soc, joinCluster } = await placeOnSocs(
     [...given, ...(await Promise.all(files.map((file) => loadSchedule(file, adjustments))))],
-    flags.soc,
+    flags,
   );
   checkTogether(schedules, flags);
   checkOutputs(flags, schedules);
   if (flags.summary !== undefined) requireWritable(flags.summary);
   return {
     schedules,
+    soc,
+    joinCluster,
     discriminator: chooseDiscriminator(flags.discriminator),
     group: flags.group === undefined ? undefined : groupId(flags.group),
     managerName: flags.scheduleManagerName,
@@ -79,7 +82,8 @@ export function checkOutputs(
   inputs: readonly string[] = [],
 ): void {
   const { log, summary, record, masterForkedLogPath: folder } = flags;
-  const read = [...schedules.map(({ file }) => file), ...inputs];
+  const secrets = [flags.natsCreds, flags.natsCa, flags.natsCert, flags.natsKey].filter((file) => file !== undefined);
+  const read = [...schedules.map(({ file }) => file), ...secrets, ...inputs];
   const names = unique(['manager', ...schedules.flatMap(({ clients }) => clients.map(({ name }) => name))]);
   const logs = folder === undefined ? [] : names.map((name) => logFileOf(folder, name));
   for (const file of logs) refuseOverwrite(file, read);

@@ -30,8 +30,9 @@ export async function run(files: string[], flags: MasterFlags & RunFlags): Promi
     settings,
     wcet,
   });
-  // A client that is started elsewhere looks for the usual one.
-  if (flags.discriminator === undefined && !process.env.STM_DISCRIMINATOR && !external) options.discriminator = 'free';
+  // A client or a master that is started elsewhere looks for the usual one.
+  if (flags.discriminator === undefined && !process.env.STM_DISCRIMINATOR && !external && !options.soc)
+    options.discriminator = 'free';
   const starts = startsOf(options, flags, settings);
   options.inspected = starts.filter(({ isInspected }) => isInspected).map(({ name }) => name);
   const commands = [
@@ -69,6 +70,8 @@ function checkTogether(flags: MasterFlags & RunFlags, hasSettings: boolean, file
   checkRecordFlags(flags);
   if (flags.record !== undefined && !(files.length === 1 && isModule(files[0])))
     throw new InputError('--record needs exactly one application, as in stm run app.ts --record run.mcap');
+  if (flags.record !== undefined && flags.soc !== undefined)
+    throw new InputError('--record needs all clients under one master, and cannot go with -x');
   if (hasSettings && files.filter(isModule).length !== 1)
     throw new InputError('--param and --params need exactly one application, as in stm run app.ts');
   if (flags.restartLimit !== undefined && !flags.restart) throw new InputError('--restart-limit goes with --restart');

@@ -19,6 +19,10 @@ import { commandOf } from './user-commands.js';
 export function startsOf(options: MasterOptions, flags: RunFlags, settings: readonly Setting[]): Start[] {
   const { schedules } = options;
   const names = unique(schedules.flatMap((schedule) => userClients(schedule).map(({ name }) => name)));
+  // Flags for these are passed over, so that one command serves on every SoC.
+  const remote = schedules
+    .flatMap(userClients)
+    .flatMap(({ name, soc }) => (options.soc && soc !== options.soc ? name : []));
   const requireClient = (name: string, flag: string): void => {
     if (!names.includes(name))
       throw new InputError(
@@ -30,6 +34,7 @@ export function startsOf(options: MasterOptions, flags: RunFlags, settings: read
     const [, name, command] = /^([^=]+)=(.+)$/s.exec(given) ?? [];
     if (name === undefined) throw new InputError(`--client ${given}: must be NAME=SCRIPT, or NAME='PROGRAM ARGS'`);
     requireClient(name, `--client ${given}`);
+    if (remote.includes(name)) continue;
     if (own.has(name)) throw new InputError(`--client ${given}: ${name} has a script already`);
     own.set(name, { name, command: commandOf(command, `--client ${given}`) });
   }
@@ -39,7 +44,7 @@ export function startsOf(options: MasterOptions, flags: RunFlags, settings: read
     if (own.has(name)) throw new InputError(`--external ${name}: --client starts it already`);
   }
   const starts = names
-    .filter((name) => !external.includes(name))
+    .filter((name) => !external.includes(name) && !remote.includes(name))
     .map(
       (name) =>
         own.get(name) ??

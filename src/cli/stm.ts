@@ -82,6 +82,7 @@ withRecordFlags(withParameterFlags(program.command('replay')))
 const ctl = withDiscriminator(program.command('ctl'))
   .description('be the schedule manager of a running master, for one call')
   .option('-N, --schedule-manager-name <name>', "call only if this is the master's -N")
+  .option('-x, --soc <name>', "that SoC's master, where several share this machine")
   .addOption(new Option('--wait <time>', 'how long to wait for the master').argParser(duration).default(2e9, '2s'))
   .enablePositionalOptions(false)
   .configureHelp({ showGlobalOptions: true });
@@ -119,8 +120,8 @@ program
 program
   .command('analyze')
   .description('show where the time of a run went')
-  .argument('[trace]', 'the trace')
-  .option('-l, --log <trace>', 'the same')
+  .argument('[trace...]', 'the trace, or that of each SoC of one run')
+  .option('-l, --log <trace>', 'the same', repeated)
   .addOption(
     new Option('-f, --format <format>', 'what to write (default: by the ending of -o, or text)').choices(
       ANALYSIS_FORMATS,
@@ -132,8 +133,9 @@ program
   .option('--to <time>', 'leave out frames released from this time on', offset)
   .option('--wcet <file>', 'also write measured budgets, for stm compile --wcet')
   .option('--margin <factor>', 'a budget is the longest run times this (default: 1.2)', decimal(1, 1000))
-  .action(async (file, flags) => {
-    const log = oneFile(file, flags.log, 'trace', '-l');
+  .action(async (files: string[], flags) => {
+    oneFile(files[0], flags.log?.[0], 'trace', '-l');
+    const log = flags.log ?? files;
     const format = flags.format ?? formatOf(flags.output, ANALYSIS_FORMATS) ?? 'text';
     await (await import('./analyze-command.js')).analyze({ ...flags, log, format });
   });
@@ -147,6 +149,7 @@ program
 
 withDiscriminator(program.command('top'))
   .description('show a running master live')
+  .option('-x, --soc <name>', "that SoC's master, where several share this machine")
   .addOption(new Option('--interval <time>', 'between screens').argParser(duration).default(1e9, '1s'))
   .option('-n, --count <n>', 'end after this many screens', integer(1))
   .action(async (flags) => (await import('./top-command.js')).top(flags));

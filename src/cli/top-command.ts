@@ -5,7 +5,9 @@ import { cells, labeller, optionalNs } from '../analysis/summary-text.js';
 import { formatNs } from '../base/durations.js';
 import { listSome, printable, table } from '../base/words.js';
 import { type Switches, Watcher } from '../manager/watcher.js';
+import type { Status } from '../protocol/api.js';
 import type { LiveFigures } from '../protocol/control.js';
+import type { HyperepochSummary } from '../trace/summary.js';
 import { hasReader, print } from './output.js';
 import { chooseMaster } from './running-masters.js';
 import { onStopSignal } from './signals.js';
@@ -15,14 +17,15 @@ const CLEAR_SCREEN = '\x1b[H\x1b[J';
 
 export interface TopFlags {
   discriminator?: number;
+  soc?: string;
   interval: number;
   count?: number;
 }
 
-export async function top({ discriminator, interval, count = Number.POSITIVE_INFINITY }: TopFlags): Promise<void> {
+export async function top({ discriminator, soc, interval, count = Number.POSITIVE_INFINITY }: TopFlags): Promise<void> {
   setPriority(constants.priority.PRIORITY_LOW);
   const master = await chooseMaster(discriminator, 2000);
-  const attach = (): Promise<Watcher> => Watcher.attach(master);
+  const attach = (): Promise<Watcher> => Watcher.attach({ ...master, soc });
   let watcher = await attach();
   let stopped = false;
   const stop = (): void => {
@@ -80,18 +83,23 @@ function render(figures: LiveFigures, before: LiveFigures, switches: Switches[],
   const label = labeller(figures);
   const rate = (count: number): string => (count / seconds).toFixed(1);
   const absent = status.clients.filter(({ ready }) => !ready).map(({ name }) => name);
+  const isHere = ({ schedule, name }: HyperepochSummary): boolean =>
+    status.hyperepochs.some((each) => each.schedule === schedule && each.name === name);
   const short = (name: string): string => (name.length > 40 ? `...${name.slice(-37)}` : name);
   return [
     `${status.state}${status.schedule === null ? '' : `: schedule ${status.schedule}`}${absent.length > 0 ? `; waiting for ${listSome(absent)}` : ''}`,
+    ...renderPeers(status),
     table([
       ['hyperepoch', 'period', 'frames/s', 'frames', 'overruns', 'skipped', 'latency p50', 'p99', 'max'],
-      ...hyperepochs.map((each, i) => [
-        label(each),
-        formatNs(each.periodNs, 4),
-        rate(each.frames - before.hyperepochs[i].frames),
-        ...[each.frames, each.overruns, each.skipped].map(String),
-        ...cells(each.releaseLatencyNs, ['p50', 'p99', 'max']),
-      ]),
+      ...hyperepochs
+        .map((each, i) => [
+          label(each),
+          formatNs(each.periodNs, 4),
+          rate(each.frames - before.hyperepochs[i].frames),
+          ...[each.frames, each.overruns, each.skipped].map(String),
+          ...cells(each.releaseLatencyNs, ['p50', 'p99', 'max']),
+        ])
+        .filter((_, i) => isHere(hyperepochs[i])),
     ]),
     table(
       [
@@ -116,4 +124,20 @@ function render(figures: LiveFigures, before: LiveFigures, switches: Switches[],
       ]),
     ]),
   ].join('\n\n');
+}
+
+function renderPeers({ soc, peers = [], messages }: Status): string[] {
+  if (!messages) return [];
+  const rows = peers.map(({ soc: name, state, offsetNs, errorNs, driftPpm, roundTripNs }) => [
+    name,
+    state,
+    offsetNs === undefined ? '-' : `${(offsetNs / 1e9).toFixed(6)} s`,
+    optionalNs(errorNs),
+    driftPpm === undefined ? '-' : `${driftPpm.toFixed(1)} ppm`,
+    optionalNs(roundTripNs),
+  ]);
+  return [
+    `SoC ${soc}: ${messages.sent} messages sent, ${messages.received} received, ${messages.bad} bad`,
+    table([['peer', 'state', 'clock offset', 'error', 'drift', 'round trip'], ...rows], 2),
+  ];
 }

@@ -113,6 +113,11 @@ export class JoinedClient extends Registry implements Client {
     return this.welcome.dataHash === hash && !this.hasEnded ? new Mapping(fd, fstatSync(fd).size).buffer : undefined;
   }
 
+  /** Other SoCs have masters of their own. */
+  get hasGateway(): boolean {
+    return this.welcome.soc !== undefined;
+  }
+
   /** Where an application's frames are to be logged, if the run is recorded. */
   mapRecording(): (RecordingRequest & { memory: ArrayBuffer }) | undefined {
     const [{ recording }, fd] = [this.welcome, this.descriptors[3]];

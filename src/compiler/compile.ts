@@ -44,7 +44,7 @@ export function compile(graph: Graph, { searchSeconds = 0, heuristic = 'default'
 function plan(graph: Graph, searchSeconds: number, isSerial: boolean): { text: string; reports: HyperepochReport[] } {
   const problems = new Problems(graph.file);
   const prepared = graph.hyperepochs.map((hyperepoch) => {
-    const tasks = buildTasks(hyperepoch);
+    const tasks = buildTasks(hyperepoch, graph.linkLatencyNs);
     // Bounds come first, since a fixed order on a stream is a choice that they must not lean on.
     const bounds = boundsOf(tasks, isSerial);
     if (

@@ -87,7 +87,7 @@ export class Emitter {
     };
     const framesyncEnd = { client: framesync.name, engine: 'CPU', argument: '' };
     const opening = this.fence(hyperepoch, framesyncEnd);
-    // Another SoC's master releases and ends the frames there by itself, and no fence could reach it.
+    // Another SoC's master releases and ends its own part of a frame, which saves a message each way.
     const isHome = ({ track }: Placement): boolean => track.client.soc === soc;
     const lasts = leaves.every(isHome) ? leaves : tracks.map((track) => must(track.placements.at(-1))).filter(isHome);
     const awaited = new Set([...lasts, ...[...placements.values()].flatMap(({ waitsFor }) => waitsFor)]);

@@ -89,6 +89,8 @@ export interface Graph {
   id: number;
   hyperepochs: GraphHyperepoch[];
   clients: GraphClient[];
+  /** Planned between a runnable and one on another SoC that depends on it. */
+  linkLatencyNs?: number;
   warnings: string[];
   /** Where it comes from an application. */
   outline?: Outline;
@@ -106,7 +108,7 @@ export function runnablesOf(graph: Graph): Runnable[] {
 
 /** The keys of a graph file. schedules/graph.schema.json has the same ones. */
 export const KEYS = {
-  graph: ['Identifier', 'Resources', 'SOC', 'Hyperepochs', 'Clients'],
+  graph: ['Identifier', 'Resources', 'SOC', 'LinkLatency', 'Hyperepochs', 'Clients'],
   soc: ['Resources'],
   hyperepoch: ['Period', 'Resources', 'Epochs', 'Identifier', 'Monitor'],
   epoch: ['Period', 'Frames', 'AliasGroups'],

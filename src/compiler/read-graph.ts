@@ -60,9 +60,18 @@ export function readGraph(text: string, file: string): Graph {
     placeFramesync(at, hyperepochs.find(({ name }) => name === at.name) ?? epochAt(at)?.hyperepoch, shared);
   }
   const id = fields.Identifier.integer(0, MAX_SCHEDULE_ID) ?? 0;
+  const linkLatencyNs = fields.LinkLatency.time();
+  const crossing = [...epochs.values()]
+    .flatMap((epoch) => epoch.runnables)
+    .find(({ client, dependencies }) => dependencies.some((other) => other.client.soc !== client.soc));
+  if (crossing && fields.LinkLatency.isAbsent)
+    crossing.at.warn(
+      `${crossing.id} depends on another SoC, and no time is planned for that (set LinkLatency, as in 500us)`,
+    );
   problems.throwIfAny();
   return {
     file,
+    linkLatencyNs,
     name: body.name,
     id,
     hyperepochs,

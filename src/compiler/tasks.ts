@@ -1,5 +1,5 @@
 // One hyperepoch as a scheduling problem: a task for each slot in each frame of its epoch.
-import { largest } from '../base/collections.js';
+import { entry, largest, unique } from '../base/collections.js';
 import { must } from '../base/errors.js';
 import { slotDependencies } from './alias-groups.js';
 import { DEFAULT_PRIORITY, type GraphEpoch, type GraphHyperepoch, type Resource, type Runnable } from './graph.js';
@@ -29,12 +29,13 @@ export function addOrder(first: Task, second: Task): void {
   second.before.push(first);
 }
 
-export function buildTasks(hyperepoch: GraphHyperepoch): Task[] {
+export function buildTasks(hyperepoch: GraphHyperepoch, linkLatencyNs = 0): Task[] {
   const tasks: Task[] = [];
   for (const epoch of hyperepoch.epochs) {
     const slots = epoch.runnables
       .filter((runnable) => runnable.aliasSteps[0] === runnable)
       .map((slot) => ({ slot, dependencies: slotDependencies(slot) }));
+    const spansSocs = unique(slots.map(({ slot }) => slot.client.soc)).length > 1;
     let lastFrameEnd: Task | undefined;
     for (let frame = 0; frame < epoch.frames && slots.length > 0; frame++) {
       const beginNs = frame * (epoch.periodNs ?? 0);
@@ -51,9 +52,19 @@ export function buildTasks(hyperepoch: GraphHyperepoch): Task[] {
         return tasks[tasks.length - 1];
       };
       const own = new Map(slots.map(({ slot }) => [slot, add(fieldsOf(slot, frame, beginNs))]));
+      const links = new Map<Task, Task>();
+      const linkAfter = (sender: Task): Task =>
+        entry(links, sender, () => {
+          const link = add({ durationNs: linkLatencyNs });
+          addOrder(sender, link);
+          return link;
+        });
       for (const { slot, dependencies } of slots) {
         const task = must(own.get(slot));
-        for (const other of dependencies) addOrder(must(own.get(other)), task);
+        for (const other of dependencies) {
+          const first = must(own.get(other));
+          addOrder(linkLatencyNs > 0 && other.client.soc !== slot.client.soc ? linkAfter(first) : first, task);
+        }
         if (slot.submittee) task.submittee = own.get(slot.submittee);
         if (slot.submitter) task.submitter = own.get(slot.submitter);
         if (!lastFrameEnd) continue;
@@ -68,6 +79,7 @@ export function buildTasks(hyperepoch: GraphHyperepoch): Task[] {
       if (frame === epoch.frames - 1 && !isFaster) continue;
       lastFrameEnd = add(isFaster ? { deadlineNs: beginNs + (epoch.periodNs ?? 0) } : {});
       for (const task of own.values()) if (task.after.length === 0) addOrder(task, lastFrameEnd);
+      if (spansSocs && linkLatencyNs > 0 && frame < epoch.frames - 1) lastFrameEnd = linkAfter(lastFrameEnd);
     }
   }
   return tasks;

@@ -29,7 +29,7 @@ export class Watcher {
   private readonly message = new Message();
   private readonly clients;
 
-  static attach(options: JoinOptions): Promise<Watcher> {
+  static attach(options: JoinOptions & { soc?: string }): Promise<Watcher> {
     return join<ObserverWelcome, Watcher>(
       { role: 'observer', name: RING_WATCHER },
       options,

@@ -56,6 +56,6 @@ export function describeFault(
   const cause =
     running.length > 0
       ? `${listSome(running)} ${running.length === 1 ? 'has' : 'have'} not returned (raise -t, or fix the runnable)`
-      : `no runnable is running, but the frame has not ended in ${listSome(late.map((client) => client.name)) || 'the master'} (is a process stopped, or busy outside its runnables?)`;
+      : `no runnable is running, but the frame has not ended in ${listSome(late.map((client) => client.name)) || 'the master'} (is a process stopped, or busy outside its runnables${catalog.socs ? ', here or on another SoC' : ''}?)`;
   return { code: 'STM_ERROR_TIMEOUT', message: `${frame} timed out after ${formatNs(timeoutNs)}: ${cause}` };
 }

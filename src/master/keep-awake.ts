@@ -94,9 +94,10 @@ export class KeepAwake {
   }
 
   private coresOf({ clients, generated }: Schedule): readonly number[] {
-    const { pin, core } = this.options;
+    const { pin, core, soc } = this.options;
     if (!pin) return this.cores.inherited;
-    const lanes = clients.flatMap((client) => (core !== undefined && generated.has(client) ? [] : client.lanes));
+    const own = clients.filter((client) => !soc || client.soc === soc);
+    const lanes = own.flatMap((client) => (core !== undefined && generated.has(client) ? [] : client.lanes));
     const named = unique([...lanes.map((lane) => lane.core), ...(core === undefined ? [] : [core])]);
     return unique(named.flatMap((each) => coresFor([each], this.cores)));
   }

@@ -3,16 +3,14 @@ import type { Logger } from 'pino';
 import { formatNs } from '../base/durations.js';
 import { type Failure, toFailure } from '../base/errors.js';
 import { listSome, plural } from '../base/words.js';
-import { Cores, confineTo } from '../os/cores.js';
-import { lockMemory } from '../os/memlock.js';
 import type { Status } from '../protocol/api.js';
-import type { Readiness, Shortfall } from '../protocol/control.js';
+import type { Readiness } from '../protocol/control.js';
 import { describeInstance } from '../protocol/discovery.js';
 import { trimHeap } from '../runtime/garbage.js';
-import { coreShortfall } from '../runtime/placement.js';
 import { type EventView, KIND } from '../trace/events.js';
 import type { TraceEnd } from '../trace/format.js';
 import { Summarizer, type Summary } from '../trace/summary.js';
+import type { Cluster, ClusterOptions } from './cluster.js';
 import { RequestServer } from './control/request-server.js';
 import { type Member, Roster } from './control/roster.js';
 import { ScheduleSwitcher } from './control/schedule-switcher.js';
@@ -20,7 +18,10 @@ import { endIfStuck } from './control/stuck.js';
 import { activityOf, describeFault, describeLoss } from './diagnosis.js';
 import { KeepAwake } from './keep-awake.js';
 import { clientPriority, type MasterOptions, masterPriority } from './options.js';
+import { isHere, ownPart } from './own-part.js';
+import { createNoteMemory } from './pacer/notes.js';
 import { type PacerEnd, PacerThread } from './pacer-thread.js';
+import { placeProcess } from './placement.js';
 import { Recorder } from './record/recorder.js';
 import { acquireResources, type RunResources } from './resources.js';
 import { Shortfalls } from './shortfalls.js';
@@ -47,6 +48,7 @@ export class Master {
   private readonly timers: NodeJS.Timeout[];
   private markReady: () => void = () => {};
   private readonly ticksEachWrite: number;
+  private readonly said = new Set<string>();
   private ticks = 0;
   private isEnding = false;
   private wasSignalled = false;
@@ -54,18 +56,25 @@ export class Master {
   private losses: Promise<unknown> = Promise.resolve();
 
   /** Throws if the run cannot even begin. */
-  static async start(options: MasterOptions, log: Logger): Promise<Master> {
+  static async start(options: ClusterOptions, log: Logger): Promise<Master> {
     const resources = await acquireResources(options, log);
     const { plan, board, boardFd } = resources;
     const { frames, durationNs, overrunPolicy, timeoutNs, blockingLogging, firstCounters } = options;
     const core =
       options.core ?? plan.hyperepochs.flatMap(({ master }) => master.lanes).find((lane) => lane.core >= 0)?.core;
     const inspectedClients = options.inspected?.map((name) => resources.header.catalog.clients.indexOf(name));
+    const notes = plan.gateway && createNoteMemory(plan.hyperepochs.length);
     const pacer = new PacerThread(
       {
-        plan: { board: plan.board, hyperepochs: plan.hyperepochs, masterTraceBytes: plan.masterTraceBytes },
+        plan: {
+          board: plan.board,
+          hyperepochs: plan.hyperepochs,
+          masterTraceBytes: plan.masterTraceBytes,
+          gateway: plan.gateway,
+        },
         rules: { frames, durationNs, overrunPolicy, timeoutNs, blockingLogging, firstCounters, inspectedClients },
         boardFd,
+        notes,
         cores: options.pin && core !== undefined ? [core] : undefined,
         priority: masterPriority(options.threadPriority),
       },
@@ -74,8 +83,10 @@ export class Master {
     trimHeap();
     const shortfalls = new Shortfalls(options, log);
     const keepAwake = new KeepAwake(options, resources.header.catalog, log);
+    let cluster: Cluster | undefined;
     try {
       shortfalls.tolerate([...placeProcess(options, resources, await pacer.placed), ...keepAwake.shortfalls]);
+      cluster = notes && (await options.joinCluster?.({ options, resources, notes, log }));
       await options.recording?.open(log);
     } catch (error) {
       pacer.send({ type: 'end', abort: false });
@@ -89,7 +100,7 @@ export class Master {
       resources.release();
       throw error;
     }
-    return new Master(options, log, resources, pacer, shortfalls, keepAwake);
+    return new Master(options, log, resources, pacer, shortfalls, keepAwake, cluster);
   }
 
   private constructor(
@@ -99,6 +110,7 @@ export class Master {
     private readonly pacer: PacerThread,
     private readonly shortfalls: Shortfalls,
     private readonly keepAwake: KeepAwake,
+    private readonly cluster: Cluster | undefined,
   ) {
     const { header, listener, laneLogs } = resources;
     const { schedules, managerName, blockingLogging, traceWritesPerSecond } = options;
@@ -121,21 +133,30 @@ export class Master {
       blockingLogging,
     };
     this.roster = new Roster(
-      { ...resources, pacer, recorder: this.recorder, settings, recording: options.recording },
+      { ...resources, pacer, recorder: this.recorder, settings, recording: options.recording, soc: options.soc },
       {
         vet: (_, readiness) => this.vet(readiness),
         onChange: (member) => this.onChange(member),
         onLoss: (member, failure, wasReady) => this.onLoss(member, failure, wasReady),
         onExitRequest: (member) => this.stop(`${member.plan.name} called exitScheduler()`),
+        onStray: ({ plan }) =>
+          this.sayOnce(`client ${plan.name} is of SoC ${plan.remoteSoc}, and waits for that one's master`),
       },
     );
     const clientsReady = new Promise<void>((resolve) => {
       this.markReady = resolve;
     });
-    this.switcher = new ScheduleSwitcher(schedules, pacer, clientsReady, keepAwake, (message) => log.info(message));
+    this.switcher = new ScheduleSwitcher(options, pacer, clientsReady, keepAwake, (message) => log.info(message));
+    const switcher = cluster?.attach({
+      switcher: this.switcher,
+      onChange: () => this.beginIfReady(),
+      stop: (reason) => this.stop(reason),
+      fail: (failure) => this.fail(failure),
+      record: (event) => this.recorder.add(event),
+    });
     this.requests = new RequestServer({
       managerName,
-      switcher: this.switcher,
+      switcher: switcher ?? this.switcher,
       summarizer: this.summarizer,
       members: this.roster.members,
       log,
@@ -156,7 +177,7 @@ export class Master {
     void options.recording?.failure.then((failure) => this.fail(failure));
     this.sayWhoIsAwaited();
     this.beginIfReady();
-    if (managerName === undefined) void this.switcher.start(schedules[0].id);
+    if (managerName === undefined && !cluster) void this.switcher.change({ op: 'start', schedule: schedules[0].id });
     this.done = pacer.ended.then(
       (end) => this.finish(end),
       (error) => {
@@ -176,12 +197,14 @@ export class Master {
     if (this.isEnding) return;
     this.isEnding = true;
     this.log.info(`stopping: ${reason}`);
+    this.cluster?.stop(reason);
     this.pacer.send({ type: 'end', abort: false });
   }
 
   fail(failure: Failure): void {
     this.failure ??= failure;
     this.isEnding = true;
+    this.cluster?.fail(this.failure);
     this.pacer.send({ type: 'end', abort: true });
   }
 
@@ -195,11 +218,14 @@ export class Master {
       state: this.isEnding ? 'ending' : running ? 'running' : this.hasBegun ? 'idle' : 'waiting',
       schedule: running?.id ?? null,
       schedules: this.options.schedules.map(({ id }) => id),
-      clients: this.roster.members.map(({ plan, state }) => ({ name: plan.name, ready: state === 'ready' })),
-      hyperepochs: this.resources.header.catalog.hyperepochs.map(({ schedule, name }, i) => {
-        const { frames, overruns, skipped } = this.summarizer.hyperepochs[i];
-        return { schedule, name, frames, overruns, skipped };
-      }),
+      clients: this.roster.own.map(({ plan, state }) => ({ name: plan.name, ready: state === 'ready' })),
+      hyperepochs: this.resources.header.catalog.hyperepochs
+        .map(({ schedule, name }, i) => {
+          const { frames, overruns, skipped } = this.summarizer.hyperepochs[i];
+          return { schedule, name, frames, overruns, skipped };
+        })
+        .filter((_, i) => isHere(this.resources.plan.hyperepochs[i])),
+      ...this.cluster?.status(),
     };
   }
 
@@ -230,9 +256,13 @@ export class Master {
   }
 
   private beginIfReady(): void {
-    if (this.hasBegun || this.isEnding || this.roster.awaited.length > 0) return;
+    if (this.hasBegun || this.isEnding) return;
+    const isReady = this.roster.awaited.length === 0;
+    this.cluster?.setReady(isReady);
+    if (!isReady || this.cluster?.awaited.length) return;
     this.hasBegun = true;
     this.markReady();
+    this.cluster?.begin();
     const { managerName } = this.options;
     if (managerName !== undefined)
       this.log.info(`all clients are ready; idle until the schedule manager ${managerName} starts a schedule`);
@@ -241,6 +271,7 @@ export class Master {
   private onLoss(member: Member, said: Failure | undefined, wasReady: boolean): void {
     const failure = said ?? describeLoss(member.plan, this.resources.board.words, this.resources.header.catalog);
     if (this.failure) return;
+    this.beginIfReady();
     if (!this.mayComeBack(member.plan.name)) {
       // Without its last words, whoever started it can say more.
       if (said?.code === 'STM_ERROR_GENERIC') this.fail(said);
@@ -261,10 +292,17 @@ export class Master {
       state === 'absent' ? plan.name : `${plan.name} (joined, but not in enterScheduler())`,
     );
     const awaited = names.length > 0 ? [`${plural(names.length, 'client')}: ${listSome(names, 20)}`] : [];
+    const socs = this.cluster?.awaited ?? [];
+    if (socs.length > 0) awaited.push(`${plural(socs.length, 'SoC')}: ${listSome(socs, 20)}`);
     if (managerName !== undefined && !this.hasBegun && !this.requests.hasManager)
       awaited.push(`the schedule manager ${managerName}`);
     if (awaited.length > 0 && !this.isEnding)
       this.log.info(`waiting ${describeInstance(this.discriminator)} for ${awaited.join(', and for ')}`);
+  }
+
+  private sayOnce(message: string): void {
+    if (!this.said.has(message)) this.log.info(message);
+    this.said.add(message);
   }
 
   private logEvent(event: EventView): void {
@@ -287,6 +325,9 @@ export class Master {
     if (fault && board)
       this.failure ??= describeFault(fault, board, plan.clients, header.catalog, this.options.timeoutNs);
     await this.losses;
+    if (this.failure) this.cluster?.fail(this.failure);
+    else if (!completed) this.cluster?.stop('a client called exitScheduler()');
+    await this.cluster?.close();
     this.recorder.drain({ isLast: true });
     const stuck =
       fault?.kind === 'timeout' ? fault.clients.map((index) => this.endIfStuck(this.roster.members[index])) : [];
@@ -311,7 +352,10 @@ export class Master {
     laneLogs?.close(totals, outcome);
     this.resources.release();
     if (end().droppedEvents > 0) this.log.warn(`${plural(end().droppedEvents, 'trace event')} could not be kept`);
-    return { ...this.summarizer.toSummary(outcome, end()), recording };
+    const summary = { ...this.summarizer.toSummary(outcome, end()), recording };
+    return this.cluster
+      ? { ...ownPart(summary, plan, this.summarizer, header.catalog), ...this.cluster.status() }
+      : summary;
   }
 
   private async endIfStuck(member: Member): Promise<void> {
@@ -320,15 +364,4 @@ export class Master {
     const warning = await endIfStuck(member, running);
     if (warning) this.log.warn(warning);
   }
-}
-
-/** Applies what concerns the whole process, and returns all that was refused, the pacer's part included. */
-function placeProcess(options: MasterOptions, { plan }: RunResources, pacers: Shortfall[]): Shortfall[] {
-  const machine = new Cores();
-  const named = [...plan.clients.flatMap(({ cores }) => cores), ...(options.core === undefined ? [] : [options.core])];
-  const cores = options.pin ? coreShortfall(named, machine) : [];
-  if (options.pin && options.core !== undefined) confineTo([machine.fold(options.core)]);
-  const refusal = options.lockMemory ? lockMemory() : undefined;
-  const memlock: Shortfall[] = refusal ? [{ kind: 'memlock', message: refusal }] : [];
-  return [...cores, ...pacers.filter(({ kind }) => kind !== 'cores' || cores.length === 0), ...memlock];
 }

@@ -20,6 +20,8 @@ export interface Recording {
 
 export interface MasterOptions {
   schedules: Schedule[];
+  /** This master's, where the other SoCs have masters of their own. */
+  soc?: string;
   /** `free` takes one that no other master has. */
   discriminator: number | 'free';
   group?: number;

@@ -1,4 +1,5 @@
 // All that a master must get before it lets anyone in. If a part is refused, the rest is given back.
+import { randomInt } from 'node:crypto';
 import type { Logger } from 'pino';
 import { sum } from '../base/collections.js';
 import { Instant, openClock } from '../os/clock.js';
@@ -25,7 +26,7 @@ export interface RunResources {
   listener: ControlListener;
   board: Board;
   boardFd: number;
-  memories: ClientMemory[];
+  memories: (ClientMemory | undefined)[];
   data?: DataMemory;
   writer?: TraceWriter;
   laneLogs?: LaneLogs;
@@ -36,10 +37,11 @@ export interface RunResources {
 
 export async function acquireResources(options: MasterOptions, log: Logger): Promise<RunResources> {
   requireLinux();
-  const { schedules, traceFile, logFolder } = options;
+  const { schedules, traceFile, logFolder, soc } = options;
   const catalog = buildCatalog(schedules);
-  const plan = planRun(schedules, catalog);
-  countNeighbours(plan.clients);
+  const plan = planRun(schedules, catalog, soc);
+  const own = plan.clients.filter(({ remoteSoc }) => remoteSoc === undefined);
+  countNeighbours(own);
   const dataPlan = dataPlanOf(schedules);
   const origin = new Instant().readClock();
   const originNs = openClock(options.clock)(origin);
@@ -50,6 +52,7 @@ export async function acquireResources(options: MasterOptions, log: Logger): Pro
     overrunPolicy: options.overrunPolicy,
     schedules: schedules.map(({ id, name, text }) => ({ id, name, text })),
     catalog,
+    soc: soc === undefined ? undefined : { name: soc, session: randomInt(1, 2 ** 47) },
   };
   const held: { close(): void }[] = [];
   const hold = <T extends { close(): void }>(thing: T): T => {
@@ -61,17 +64,21 @@ export async function acquireResources(options: MasterOptions, log: Logger): Pro
   };
   try {
     // The socket comes first and the trace last, so that a master that is refused overwrites nothing.
-    const listener = hold(new ControlListener(options.discriminator, options.group));
+    const aliases =
+      soc === undefined ? undefined : { soc, clients: own.map(({ name }) => name), manager: options.managerName };
+    const listener = hold(new ControlListener(options.discriminator, options.group, aliases));
     const sizes = [
       4 * plan.board.words,
-      ...plan.clients.map(({ traceBytes }) => channelBytes(traceBytes)),
+      ...own.map(({ traceBytes }) => channelBytes(traceBytes)),
       dataPlan?.bytes ?? 0,
     ];
     requireSharedMemory(sum(sizes.map((bytes) => Math.ceil(bytes / PAGE_BYTES) * PAGE_BYTES)));
     const boardFd = createSharedFile(sizes[0]);
     hold({ close: () => closeFd(boardFd) });
     const board = new Board(hold(new Mapping(boardFd, sizes[0])).buffer, plan.board);
-    const memories = plan.clients.map(({ traceBytes }) => hold(new ClientMemory(1, traceBytes)));
+    const memories = plan.clients.map(({ traceBytes, remoteSoc }) =>
+      remoteSoc === undefined ? hold(new ClientMemory(1, traceBytes)) : undefined,
+    );
     const data = dataPlan && hold(new DataMemory(dataPlan));
     const laneLogs = logFolder === undefined ? undefined : new LaneLogs(logFolder, schedules, printTime);
     const onLoss = (cause: string): void =>

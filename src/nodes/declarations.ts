@@ -16,6 +16,10 @@ export interface ApplicationOptions {
   id?: number;
   hyperepochs: Readonly<Record<string, HyperepochOptions>>;
   providers?: readonly Provider[];
+  /** For several machines: the clients of each SoC. Resources are then written as `front.CPU0`. */
+  socs?: Readonly<Record<string, readonly string[]>>;
+  /** The time to plan for a dependency between two SoCs, such as `'500us'`. */
+  linkLatency?: string;
 }
 
 export interface InstanceOptions<Pass extends PropertyKey = string> {

@@ -30,8 +30,9 @@ export const LOGGED = {
 
 /** A pass that spins on the clock would fill the log. */
 const MOST_CLOCK_READINGS = 16;
-/** Values leave this share of the FIFO to the small records, without which no frame can be replayed. */
+/** Values that are not small leave this share of the FIFO to the other records, without which no frame can be replayed. */
 const RESERVED_SHARE = 1 / 16;
+const SMALL_BYTES = 256;
 const NO_BYTES = new Uint8Array();
 
 export function logViews(memory: ArrayBufferLike): { dropped: Int32Array; fifo: RecordFifo } {
@@ -73,7 +74,7 @@ export class FrameLog {
     const { fifo, dropped } = this.views;
     this.record[RECORD.kind] = kind;
     this.record[RECORD.instance] = instance;
-    const bytes = RECORD_BYTES + (value.length > 0 ? value.length + this.reservedBytes : 0);
+    const bytes = RECORD_BYTES + value.length + (value.length > SMALL_BYTES ? this.reservedBytes : 0);
     while (fifo.free < bytes) {
       if (this.setup.awaitRoom()) continue;
       Atomics.add(dropped, 0, 1);

@@ -5,6 +5,7 @@
 // and come back. A slot is given by its number from 1, and 0 is none.
 import { StmError } from '../base/errors.js';
 import { Instant } from '../os/clock.js';
+import type { ConnectionPlace } from '../schedule/model.js';
 import type { Data, DataType } from './data-type.js';
 import type { FrameInfo, InputEnd, OutputEnd } from './instance.js';
 
@@ -14,20 +15,6 @@ export const STAMP = { sequence: 0, frame: 1, words: 2 };
 export const INSTANT_WORDS = 2;
 /** Word offsets in a connection's block. A queue's entries follow; its counters run to twice its depth. */
 export const CONNECTION = { held: 0, lastSequence: 1, out: 2, in: 3, entries: 4 };
-
-export interface ConnectionPlace {
-  at: number;
-  /** Where the master reads how many values it has lost. */
-  lossesAt: number;
-  /**
-   * `sameFrame`: in one epoch, after its producer. `lastFrame`: in one epoch, and indirect. Between epochs a mailbox
-   * gives the `latest`, and a queue the `oldest`.
-   */
-  gives: 'sameFrame' | 'lastFrame' | 'latest' | 'oldest';
-  /** A mailbox hands its value out again; a queue does not. */
-  repeats: boolean;
-  depth: number;
-}
 
 export interface OutputPlace {
   at: number;
@@ -88,17 +75,22 @@ export class SharedOutput implements OutputEnd {
   }
 
   send(frame: number): void {
-    if (this.skips) return;
+    if (!this.skips) this.sendAfterGap(frame, 0);
+  }
+
+  /** `lost` values before this one never came from another SoC. */
+  sendAfterGap(frame: number, lost: number): void {
     const { words, slot } = this;
     const { at, connections } = this.place;
     const latest = words[at + OUTPUT.latest];
-    words[stampOf(at, slot) + STAMP.sequence] = this.nextSequence;
+    words[stampOf(at, slot) + STAMP.sequence] = this.nextSequence + lost;
     words[stampOf(at, slot) + STAMP.frame] = frame;
     Atomics.store(words, at + OUTPUT.previous, latest);
     Atomics.store(words, at + OUTPUT.latest, slot);
     for (let i = 0; i < connections.length; i++) {
       const { at: block, depth, lossesAt } = connections[i];
       if (depth === 0) continue;
+      if (lost > 0) Atomics.add(words, lossesAt, lost);
       const put = words[block + CONNECTION.in];
       if ((put + depth) % (2 * depth) === Atomics.load(words, block + CONNECTION.out)) {
         Atomics.add(words, lossesAt, 1);
@@ -133,11 +125,23 @@ export class SharedInput implements InputEnd {
     return this.words[stampOf(this.outputAt, this.slot) + STAMP.sequence];
   }
 
-  ageNs(): number {
+  /** The frame that wrote the value. */
+  get frame(): number {
+    return this.words[stampOf(this.outputAt, this.slot) + STAMP.frame];
+  }
+
+  /** The planned start of that frame. */
+  start(): Instant {
     if (!this.times)
       throw new StmError('STM_ERROR_NOT_SUPPORTED', 'this schedule keeps no times for ageNs() (compile it again)');
+    return this.valueStart.load(this.times, INSTANT_WORDS * this.slot);
+  }
+
+  ageNs(): number {
+    const start = this.start();
     if (this.slot === 0) return Number.POSITIVE_INFINITY;
-    return this.frameStart.since(this.valueStart.load(this.times, INSTANT_WORDS * this.slot));
+    // A time from another SoC is only as good as the clocks.
+    return this.isFresh && this.place.gives === 'sameFrame' ? 0 : this.frameStart.since(start);
   }
 
   take(info: FrameInfo): void {

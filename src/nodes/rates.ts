@@ -8,11 +8,15 @@ import {
   type Instance,
   isInOneEpoch,
 } from './declarations.js';
+import { crossesSocs } from './socs.js';
 
 export const LEAST_DEPTH = 4;
 export const MOST_DEPTH = 4096;
 /** A queue has room for this many of its consumer's frames: its own, one that starts late, and one that is skipped. */
 const FRAMES_OF_ROOM = 3;
+
+/** Between SoCs it also has room for what a stall of this length holds back. */
+const LINK_STALL_NS = 50_000_000;
 
 interface Pace {
   hyperepoch: string;
@@ -45,16 +49,19 @@ export function hertzOf(options: ApplicationOptions, { epoch }: Pick<Instance, '
   return (1e9 * frames) / wholeNs;
 }
 
-export function depthOf(options: ApplicationOptions, { from, to, depth }: Connection): number {
+export function depthOf(options: ApplicationOptions, connection: Connection): number {
+  const { from, to, depth } = connection;
+  const crosses = crossesSocs(options, connection);
   if (depth !== undefined) return depth;
   const [producer, consumer] = [paceOf(options, from.instance.epoch), paceOf(options, to.instance.epoch)];
-  const spanNs = FRAMES_OF_ROOM * (consumer.wholeNs - (consumer.frames - 1) * consumer.periodNs);
+  const spanNs =
+    FRAMES_OF_ROOM * (consumer.wholeNs - (consumer.frames - 1) * consumer.periodNs) + (crosses ? LINK_STALL_NS : 0);
   const inSpan = Math.min(
     producer.frames * Math.ceil(spanNs / producer.wholeNs),
     Math.ceil(spanNs / producer.periodNs),
   );
   // In one hyperepoch the consumer has a turn in every frame, however late, so this much is always enough.
-  const isEnough = producer.hyperepoch === consumer.hyperepoch && producer.frames > consumer.frames;
+  const isEnough = !crosses && producer.hyperepoch === consumer.hyperepoch && producer.frames > consumer.frames;
   return Math.min(Math.max(isEnough ? 2 * producer.frames : inSpan, LEAST_DEPTH), MOST_DEPTH);
 }
 

@@ -38,7 +38,7 @@ export async function runInstances(
       };
       try {
         const passes = createInstance(instance, {
-          ends: wiring.endsOf(instance, memory),
+          ends: wiring.endsOf(instance, memory, client.hasGateway),
           taps: log ? [new FrameLogger(log, declarations, instance)] : [],
           providers: declarations.providers,
           onStop,

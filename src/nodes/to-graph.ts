@@ -3,6 +3,7 @@ import { ENGINES } from '../compiler/graph.js';
 import { type Declarations, epochIds, type Instance, isInOneEpoch } from './declarations.js';
 import { passesOf } from './node.js';
 import { framesOf } from './rates.js';
+import { socOf } from './socs.js';
 
 /** For SETUP, TEARDOWN and submitters, which do next to nothing themselves. */
 const SMALL_BUDGET = '50us';
@@ -10,10 +11,13 @@ const SMALL_BUDGET = '50us';
 const listed = <T>(entries: Iterable<[string, T]>): object[] =>
   Array.from(entries, ([name, value]) => ({ [name]: value }));
 const typeOf = (resource: string): string => resource.replace(/\d+$/, '');
+/** Without the SoC's name. */
+const onSoc = (soc: string | undefined, resources: readonly string[]): string[] =>
+  resources.flatMap((id) => (soc === undefined ? id : id.startsWith(`${soc}.`) ? id.slice(soc.length + 1) : []));
 
 /** The graph file of an application. JSON is YAML. */
 export function toGraph(declarations: Declarations): string {
-  const { name, id = 0, hyperepochs, instances, connections } = declarations;
+  const { name, id = 0, hyperepochs, instances, connections, socs, linkLatency } = declarations;
   const epochs = epochIds(declarations);
   const direct = groupBy(
     connections.filter((connection) => !connection.indirect && isInOneEpoch(connection, epochs)),
@@ -37,7 +41,9 @@ export function toGraph(declarations: Declarations): string {
       const streamType = ENGINES.find(({ type }) => type === on)?.streamType;
       if (!streamType) return [[own, { ...common, Resources: [cpu] }]];
       const { resources } = hyperepochs[epochs.get(instance.epoch)?.split('.')[0] ?? ''];
-      for (const engine of resources.filter((resource) => typeOf(resource) === on))
+      for (const engine of onSoc(socOf(declarations, instance), resources).filter(
+        (resource) => typeOf(resource) === on,
+      ))
         entry(streams, streamType, () => new Set()).add(engine);
       return [
         [own, { ...common, WCET: SMALL_BUDGET, Resources: [cpu, streamType], Submits: idOf(pass) }],
@@ -57,7 +63,7 @@ export function toGraph(declarations: Declarations): string {
     const Resources = Object.fromEntries(
       [...streams].map(([type, engines]) => [type, [...engines].map((engine) => ({ [`STREAM_${engine}`]: engine }))]),
     );
-    return [client, { Resources, Epochs: listed(Epochs) }];
+    return [client, { SOC: socOf(declarations, { client }), Resources, Epochs: listed(Epochs) }];
   });
   const Hyperepochs = Object.entries(hyperepochs).map(
     ([hyperepoch, { period, resources, epochs: own = { [hyperepoch]: { period } } }]): [string, object] => [
@@ -71,13 +77,19 @@ export function toGraph(declarations: Declarations): string {
       },
     ],
   );
-  const Resources = Object.fromEntries(
-    groupBy(unique(Object.values(hyperepochs).flatMap(({ resources }) => resources)), typeOf),
-  );
+  const all = unique(Object.values(hyperepochs).flatMap(({ resources }) => resources));
+  const machineOf = (soc?: string): object => ({ Resources: Object.fromEntries(groupBy(onSoc(soc, all), typeOf)) });
+  const machines = socs ? { SOC: listed(Object.keys(socs).map((soc) => [soc, machineOf(soc)])) } : machineOf();
   return JSON.stringify(
     {
       Version: '3.0.0',
-      [name]: { Identifier: id, Resources, Hyperepochs: listed(Hyperepochs), Clients: listed(Clients) },
+      [name]: {
+        Identifier: id,
+        ...machines,
+        LinkLatency: linkLatency,
+        Hyperepochs: listed(Hyperepochs),
+        Clients: listed(Clients),
+      },
     },
     null,
     1,

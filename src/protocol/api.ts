@@ -7,8 +7,29 @@ export interface JoinOptions {
   timeoutMs?: number;
 }
 
+/** The master of another SoC. The figures of its clock are absent until they are known. */
+export interface PeerStatus {
+  soc: string;
+  /** `waiting` is for its clients, or for a third SoC. */
+  state: 'absent' | 'waiting' | 'ready' | 'lost' | 'ended';
+  /** How far its CLOCK_MONOTONIC is ahead of this one's, and by how much that may be wrong. */
+  offsetNs?: number;
+  errorNs?: number;
+  driftPpm?: number;
+  /** The quickest of late. */
+  roundTripNs?: number;
+}
+
+/** Of a master with `--nats`. */
+export interface ClusterStatus {
+  soc: string;
+  peers: PeerStatus[];
+  /** `bad` ones were received, and dropped. */
+  messages: { sent: number; received: number; bad: number };
+}
+
 /** What a master is doing. Later releases may add keys. */
-export interface Status {
+export interface Status extends Partial<ClusterStatus> {
   /** `waiting` is for clients, before any schedule can start. */
   state: 'waiting' | 'idle' | 'running' | 'ending';
   /** The ID of the running schedule. */

@@ -55,6 +55,8 @@ export interface ClientWelcome {
   plan: ClientPlan;
   settings: ClientSettings;
   dataHash?: string;
+  /** The client's, if other SoCs have masters of their own. */
+  soc?: string;
   recording?: RecordingRequest;
   /** Releases are absolute times, so both must read the same clock. */
   sentAt: { sec: number; nsec: number };

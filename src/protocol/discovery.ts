@@ -24,9 +24,17 @@ export function groupSocket(group: number, discriminator: number): string {
   return `stm-runtime/group/${group}/${discriminator < 0 ? 'none' : discriminator}`;
 }
 
+/** Masters of several SoCs may share a discriminator on one machine, so each also has a socket for whom it serves. */
+export function aliasOf(kind: Hello['role'] | 'soc', name: string): string {
+  const fnv1a = Buffer.from(name).reduce((hash, byte) => Math.imul(hash ^ byte, 16777619) >>> 0, 2166136261);
+  return `/${kind}/${fnv1a}`;
+}
+
 /** The discriminators of this user's masters, in rising order. */
 export function ownMasters(): number[] {
-  const names = readProc('net/unix').matchAll(new RegExp(`@stm-runtime/user/${ownUser()}/(none|\\d+)@*$`, 'gm'));
+  const names = readProc('net/unix').matchAll(
+    new RegExp(`@stm-runtime/user/${ownUser()}/(none|\\d+)(?:/soc/\\d+)?@*$`, 'gm'),
+  );
   return unique([...names].map(([, name]) => (name === 'none' ? -1 : Number(name)))).sort((a, b) => a - b);
 }
 
@@ -56,7 +64,7 @@ export interface Joined<Welcome> {
  */
 export async function join<Welcome, T>(
   hello: Omit<Hello, 'type' | 'protocol'>,
-  { discriminator: given, timeoutMs = Number.POSITIVE_INFINITY }: JoinOptions,
+  { discriminator: given, timeoutMs = Number.POSITIVE_INFINITY, soc }: JoinOptions & { soc?: string },
   adopt: (joined: Joined<Welcome>) => T,
 ): Promise<T> {
   requireLinux();
@@ -67,7 +75,10 @@ export async function join<Welcome, T>(
   const deadline = performance.now() + timeoutMs;
   let speaksAt = hello.role === 'client' ? performance.now() + QUIET_MS : Number.POSITIVE_INFINITY;
   for (;;) {
-    const fd = findMaster(discriminator);
+    const fd =
+      soc === undefined
+        ? (findMaster(discriminator, aliasOf(hello.role, hello.name)) ?? findMaster(discriminator, ''))
+        : findMaster(discriminator, aliasOf('soc', soc));
     // A master that goes without an answer was ending; the next one may come.
     const answer =
       fd === undefined ? undefined : await introduce(fd, { type: 'hello', protocol: PROTOCOL, ...hello }, adopt);
@@ -75,7 +86,7 @@ export async function join<Welcome, T>(
     if (performance.now() >= deadline) {
       throw new StmError(
         'STM_ERROR_TIMEOUT',
-        `no master is running ${describeInstance(discriminator)} (start stm-master, or give the same -D as it has)`,
+        `no master${soc === undefined ? '' : ` of SoC ${soc}`} is running ${describeInstance(discriminator)} (start stm-master, or give the same -D as it has)`,
       );
     }
     if (performance.now() >= speaksAt) {
@@ -90,9 +101,9 @@ export async function join<Welcome, T>(
   }
 }
 
-function findMaster(discriminator: number): number | undefined {
+function findMaster(discriminator: number, alias: string): number | undefined {
   const connectIf = (name: string, trusts: (master: Peer) => boolean): number | undefined => {
-    const fd = connectTo(name);
+    const fd = connectTo(name + alias);
     if (fd === undefined) return undefined;
     const master = peerOf(fd);
     if (trusts(master)) return fd;

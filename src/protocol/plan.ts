@@ -69,6 +69,25 @@ export interface DomainPlan {
   lanes: LanePlan[];
 }
 
+/** A fence from one SoC to others. Every master lists those of a hyperepoch in the same order. */
+export interface CrossingFence {
+  from: string;
+  to: string[];
+  at: number;
+  sites: number;
+  history?: number;
+}
+
+/** Of a hyperepoch that this SoC shares with others. */
+export interface SpanPlan {
+  /** The first is the leader. */
+  socs: string[];
+  leads: boolean;
+  fences: CrossingFence[];
+  /** The status blocks of the lanes of this SoC's clients. */
+  statuses: number[];
+}
+
 export interface HyperepochPlan {
   master: DomainPlan;
   clients: number[];
@@ -81,6 +100,7 @@ export interface HyperepochPlan {
   framesAhead: number;
   /** The master has work to do inside each frame, so no client may open one. */
   needsMaster: boolean;
+  span?: SpanPlan;
 }
 
 export interface ClientPlan {
@@ -93,6 +113,8 @@ export interface ClientPlan {
   traceBytes: number;
   streams: string[];
   domains: DomainPlan[];
+  /** Only of a client that is on another SoC, and so has no domains here. */
+  remoteSoc?: string;
 }
 
 export interface Plan {
@@ -100,6 +122,8 @@ export interface Plan {
   hyperepochs: HyperepochPlan[];
   clients: ClientPlan[];
   masterTraceBytes: number;
+  /** The thread that talks to other SoCs. It leaves its doorbell for good at the `sites` of the fences that go there. */
+  gateway?: { bell: number; sites: number[] };
 }
 
 /** What one thread of a client runs. */

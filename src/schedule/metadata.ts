@@ -28,6 +28,28 @@ const runnable = z.object({
   monitoring_threshold: number.nullish(),
 });
 
+const size = number.pipe(z.int().nonnegative());
+const place = z.object({
+  at: size,
+  lossesAt: size,
+  gives: z.enum(['sameFrame', 'lastFrame', 'latest', 'oldest']),
+  repeats: flag,
+  depth: size,
+});
+const crossing = z.object({
+  output: z.string(),
+  from: z.string(),
+  to: z.string(),
+  at: size,
+  slots: size,
+  dataAt: size,
+  timesAt: size,
+  slotBytes: size,
+  valueBytes: size,
+  uplink: place,
+  connections: list(place.extend({ input: z.string() })),
+});
+
 const shape = z.object({
   id_: text,
   application_data: z
@@ -35,6 +57,7 @@ const shape = z.object({
       bytes: number.pipe(z.int().positive()),
       hash: z.string(),
       connections: list(z.object({ name: z.string(), kind: z.enum(['queue', 'mailbox']) })),
+      crossings: z.array(crossing).optional(),
     })
     .nullish(),
   clients: list(

@@ -100,12 +100,46 @@ export interface Slot {
   parents: Slot[];
 }
 
+/** Where one connection is in an application's memory, in words. */
+export interface ConnectionPlace {
+  at: number;
+  /** Where the master reads how many values it has lost. */
+  lossesAt: number;
+  /**
+   * `sameFrame`: in one epoch, after its producer. `lastFrame`: in one epoch, and indirect. Between epochs a mailbox
+   * gives the `latest`, and a queue the `oldest`.
+   */
+  gives: 'sameFrame' | 'lastFrame' | 'latest' | 'oldest';
+  /** A mailbox hands its value out again; a queue does not. */
+  repeats: boolean;
+  depth: number;
+}
+
+/** An output with consumers on another SoC. One master takes its values from `uplink`, and the other repeats them. */
+export interface Crossing {
+  /** As `instance.port`. */
+  output: string;
+  from: string;
+  to: string;
+  /** Of the output's block, in words. */
+  at: number;
+  slots: number;
+  /** These four are in bytes. */
+  dataAt: number;
+  timesAt: number;
+  slotBytes: number;
+  valueBytes: number;
+  uplink: ConnectionPlace;
+  connections: (ConnectionPlace & { input: string })[];
+}
+
 /** The shared memory of an application's connections. It begins with a count of losses for each of them. */
 export interface DataPlan {
   bytes: number;
   /** Of the layout, so that a client can tell that it has the same. */
   hash: string;
   connections: { name: string; kind: 'queue' | 'mailbox' }[];
+  crossings?: Crossing[];
 }
 
 export interface Schedule extends Omit<Program, 'hyperepochs'> {

@@ -2,6 +2,7 @@
 import { z } from 'zod';
 import { unique } from '../base/collections.js';
 import { fullName, type Schedule, userClients } from '../schedule/model.js';
+import { membersOf, socsOf } from '../schedule/soc.js';
 import { type EventView, KIND, NONE } from './events.js';
 
 const index = z.int().nonnegative();
@@ -35,6 +36,10 @@ export const catalogShape = z.object({
     }),
   ),
   logs: z.array(z.object({ hyperepoch: index, name: z.string() })),
+  /** Where there are several: their names, each client's, and those of each hyperepoch with its leader first. */
+  socs: z
+    .object({ names: z.array(z.string()), ofClient: z.array(index), ofHyperepoch: z.array(z.array(index)) })
+    .optional(),
 });
 
 export type Catalog = z.output<typeof catalogShape>;
@@ -70,24 +75,38 @@ export function buildCatalog(schedules: readonly Schedule[]): Catalog {
       });
     }
   }
-  return catalog;
+  const names = socsOf(schedules);
+  if (names.length < 2) return catalog;
+  const socOfClient = new Map(schedules.flatMap(userClients).map(({ name, soc }) => [name, names.indexOf(soc)]));
+  const ofHyperepoch = schedules.flatMap((schedule) =>
+    schedule.hyperepochs.map(({ id }) => membersOf(schedule, id).map((soc) => names.indexOf(soc))),
+  );
+  return { ...catalog, socs: { names, ofClient: [...socOfClient.values()], ofHyperepoch } };
 }
 
-export function isConsistent({ clients, hyperepochs, slots, logs }: Catalog): boolean {
+/** Undefined where there is only one. */
+export function socOfSlot({ socs, slots }: Catalog, slot: number): string | undefined {
+  return socs?.names[socs.ofClient[slots[slot].client]];
+}
+
+export function isConsistent({ clients, hyperepochs, slots, logs, socs }: Catalog): boolean {
   const sound = ({ client, hyperepoch, epoch, parents }: CatalogSlot): boolean =>
     client < clients.length &&
     hyperepoch < hyperepochs.length &&
     (epoch === undefined || epoch < hyperepochs[hyperepoch].epochs.length) &&
     parents.every((parent) => parent < slots.length);
+  if (socs && (socs.ofClient.length !== clients.length || socs.ofHyperepoch.length !== hyperepochs.length))
+    return false;
   return slots.every(sound) && logs.every(({ hyperepoch }) => hyperepoch < hyperepochs.length);
 }
 
 /** Whether an event is of a known kind, runs forward in time, and points only at what the catalog has. */
-export function fitsCatalog(event: EventView, { clients, hyperepochs, slots, logs }: Catalog): boolean {
+export function fitsCatalog(event: EventView, { clients, hyperepochs, slots, logs, socs }: Catalog): boolean {
   const { kind, subject, value } = event;
   if (subject < 0 || event.durationNs < 0) return false;
   if (kind === KIND.run) return subject < slots.length && value >= NONE && value < slots.length;
   if (kind === KIND.log) return subject < logs.length;
+  if (kind === KIND.clock) return subject < (socs?.names.length ?? 0);
   if (kind === KIND.gc) return subject < clients.length;
   if (kind === KIND.switch && !(value >= 0 && value < clients.length)) return false;
   return kind >= KIND.run && kind <= KIND.dropped && subject < hyperepochs.length;

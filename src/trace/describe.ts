@@ -1,5 +1,5 @@
 import type { Catalog } from './catalog.js';
-import { type EventView, KIND, NONE } from './events.js';
+import { EVENT, type EventView, KIND, NONE } from './events.js';
 
 interface InHyperepoch {
   schedule: number;
@@ -31,6 +31,7 @@ export type TraceEvent = { startNs: number } & (
   | ({ type: 'paused'; endNs: number; skipped: number } & InHyperepoch)
   | { type: 'gc'; client: string; endNs: number; planned: boolean }
   | { type: 'dropped'; count: number }
+  | { type: 'clock'; soc: string; offsetNs: number; errorNs: number }
 );
 
 /** @internal */
@@ -85,6 +86,14 @@ export function describeEvent(event: EventView, catalog: Catalog): TraceEvent {
       return { type: 'paused', ...within(subject), startNs, endNs, skipped: value };
     case KIND.gc:
       return { type: 'gc', client: catalog.clients[subject], startNs, endNs, planned: event.flag };
+    case KIND.clock:
+      return {
+        type: 'clock',
+        soc: catalog.socs?.names[subject] ?? '',
+        startNs,
+        offsetNs: event.sinceStart(EVENT.third),
+        errorNs: value,
+      };
     default:
       return { type: 'dropped', startNs, count: value };
   }

@@ -19,6 +19,7 @@ export const KIND = {
   paused: 8,
   gc: 9,
   dropped: 10,
+  clock: 11,
 };
 export const NONE = -1;
 

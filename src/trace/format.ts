@@ -4,9 +4,11 @@ import { z } from 'zod';
 import { catalogShape } from './catalog.js';
 
 export const TRACE_FORMAT = 1;
+/** @internal */
 export const SIGNATURE = Buffer.from('STMTRACE');
 export const PREAMBLE_BYTES = SIGNATURE.length + 4;
 
+/** @internal */
 export const CHUNK_MARK = Buffer.from('CHNK');
 /** Byte offsets in a chunk. The checksum covers all that follows it. */
 export const CHUNK = { mark: 0, checksum: 4, type: 8, length: 12, payload: 16 };
@@ -22,6 +24,8 @@ export const headerShape = z.object({
   overrunPolicy: z.string(),
   schedules: z.array(z.object({ id: count, name: z.string(), text: z.string() })),
   catalog: catalogShape,
+  /** Where other SoCs have masters of their own. By its `session` their traces tell this master from a later one. */
+  soc: z.object({ name: z.string(), session: count }).optional(),
 });
 
 export const KEEP_AWAKE_METHODS = ['qos', 'spin', 'off'] as const;
@@ -46,7 +50,7 @@ export type TraceHeader = z.output<typeof headerShape>;
 export type TraceEnd = z.output<typeof endShape>;
 export type Totals = TraceEnd['totals'][number];
 
-/** In `room`, if that is given and large enough. */
+/** @internal In `room`, if that is given and large enough. */
 export function encodeChunk(type: number, payload: Uint8Array, room?: Buffer): Buffer {
   const length = CHUNK.payload + payload.length;
   const chunk = room && room.length >= length ? room.subarray(0, length) : Buffer.allocUnsafe(length);
@@ -58,6 +62,7 @@ export function encodeChunk(type: number, payload: Uint8Array, room?: Buffer): B
   return chunk;
 }
 
+/** @internal */
 export function encodeStart(header: TraceHeader): Buffer {
   const preamble = Buffer.alloc(PREAMBLE_BYTES);
   SIGNATURE.copy(preamble);

@@ -23,6 +23,8 @@ const MOST_CHUNK_BYTES = 500 * 1024 * 1024;
 const MOST_LATER_CHUNK_BYTES = 16 * 1024 * 1024;
 const MOST_WARNINGS = 10;
 
+export type Trace = Pick<TraceReader, 'header' | 'bytes' | 'position' | 'end' | 'outcome' | 'warnings' | 'events'>;
+
 /** Streams a trace, in memory that does not grow with it. What is cut or damaged is passed over and named in `warnings`. */
 export class TraceReader {
   readonly header: TraceHeader;

@@ -40,6 +40,17 @@ export interface Summary extends Pick<TraceEnd, 'keepAwake' | 'stolenNs'> {
   connections?: TraceEnd['connections'];
   /** With `--record`: how many messages were written, and how many dropped. */
   recording?: { messages: number; dropped: number };
+  /** With `--nats`: as in the master's last status. */
+  soc?: string;
+  peers?: {
+    soc: string;
+    state: string;
+    offsetNs?: number;
+    errorNs?: number;
+    driftPpm?: number;
+    roundTripNs?: number;
+  }[];
+  messages?: { sent: number; received: number; bad: number };
 }
 
 class HyperepochTally {

@@ -7,8 +7,8 @@ import { closeFd, type Watch } from '../../os/libc.js';
 import { connectTo, listenAt, type Peer, peerOf } from '../../os/sockets.js';
 import { REBUILD } from '../../protocol/advice.js';
 import { Connection } from '../../protocol/connection.js';
-import { type Hello, PROTOCOL, type Refused } from '../../protocol/control.js';
-import { describeInstance, groupSocket, MAX_DISCRIMINATOR, userSocket } from '../../protocol/discovery.js';
+import { ANY_MANAGER, type Hello, PROTOCOL, type Refused } from '../../protocol/control.js';
+import { aliasOf, describeInstance, groupSocket, MAX_DISCRIMINATOR, userSocket } from '../../protocol/discovery.js';
 import { type Flattened, flatten } from '../../protocol/flat.js';
 
 const HELLO_WITHIN_MS = 10_000;
@@ -22,6 +22,13 @@ const helloShape = z.object({
   threads: z.boolean().optional(),
   flat: z.boolean().optional(),
 });
+
+/** Whom the master of one SoC serves. */
+export interface Aliases {
+  soc: string;
+  clients: string[];
+  manager?: string;
+}
 
 export interface Newcomer {
   connection: Connection;
@@ -45,6 +52,7 @@ export class ControlListener {
   constructor(
     wanted: number | 'free',
     private readonly group: number | undefined,
+    aliases?: Aliases,
   ) {
     if (group !== undefined && ownUser() !== 0 && !ownGroups().includes(group)) {
       throw new StmError(
@@ -54,10 +62,17 @@ export class ControlListener {
     }
     for (;;) {
       this.discriminator = wanted === 'free' ? randomInt(1_000_000, MAX_DISCRIMINATOR) : wanted;
-      const taken = this.listen();
-      if (taken === undefined) return;
-      if (wanted !== 'free') throw takenError(taken, wanted);
+      const taken = this.listen(aliases ? aliasOf('soc', aliases.soc) : '');
+      if (taken === undefined) break;
+      this.close();
+      if (wanted !== 'free') throw takenError(taken, wanted, aliases?.soc);
     }
+    if (!aliases) return;
+    // Another SoC's master may have the plain name, or a manager of the same name.
+    const { clients, manager } = aliases;
+    for (const name of clients) this.listen(aliasOf('client', name));
+    for (const name of manager === undefined ? [] : [manager, ANY_MANAGER]) this.listen(aliasOf('manager', name));
+    this.listen('');
   }
 
   close(): void {
@@ -66,21 +81,18 @@ export class ControlListener {
   }
 
   /** Returns the name that is taken, if one is. */
-  private listen(): string | undefined {
+  private listen(alias: string): string | undefined {
     const names = [
       userSocket(this.discriminator),
       ...(this.group === undefined ? [] : [groupSocket(this.group, this.discriminator)]),
     ];
-    for (const name of names) {
+    for (const name of names.map((each) => each + alias)) {
       const listener = listenAt(
         name,
         (fd) => this.accept(fd),
         (error) => this.onRefusal(messageOf(error)),
       );
-      if (!listener) {
-        this.close();
-        return name;
-      }
+      if (!listener) return name;
       this.listeners.push(listener);
     }
     return undefined;
@@ -139,14 +151,14 @@ function requireProtocol({ name, protocol, flat }: Hello): void {
   );
 }
 
-function takenError(name: string, discriminator: number): StmError {
+function takenError(name: string, discriminator: number, soc: string | undefined): StmError {
   const fd = connectTo(name);
   const holder = fd === undefined ? undefined : peerOf(fd);
   if (fd !== undefined) closeFd(fd);
   const who =
     holder && holder.uid !== ownUser()
       ? `another user (${holder.uid}) holds the instance's socket`
-      : `a master${holder?.pid ? ` (process ${holder.pid})` : ''} is already running`;
+      : `a master${holder?.pid ? ` (process ${holder.pid})` : ''} is already running${soc === undefined ? '' : ` SoC ${soc}`}`;
   return new StmError(
     'STM_ERROR_INVALID_STATE',
     `${who} ${describeInstance(discriminator)}; choose another discriminator with -D`,

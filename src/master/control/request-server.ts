@@ -17,7 +17,7 @@ import type { Summarizer } from '../../trace/summary.js';
 import type { Newcomer } from './listener.js';
 import { liveFigures, shareRings } from './live.js';
 import type { Member } from './roster.js';
-import type { ScheduleSwitcher } from './schedule-switcher.js';
+import type { Switcher } from './schedule-switcher.js';
 
 /** A caller that asks and never reads would otherwise fill the master's memory. */
 const MOST_UNREAD_BYTES = 4 * 1024 * 1024;
@@ -34,7 +34,7 @@ const requestShape: z.ZodType<{ id: number; request: ManagerRequest }> = z.objec
 
 export interface RequestServerSetup {
   managerName?: string;
-  switcher: ScheduleSwitcher;
+  switcher: Switcher;
   log: Logger;
   summarizer: Summarizer;
   members: readonly Member[];
@@ -119,9 +119,7 @@ export class RequestServer {
     if (request.op === 'figures') return { status: status(), ...liveFigures(summarizer, members) };
     if (!isManager)
       throw new StmError('STM_ERROR_INVALID_STATE', `only the schedule manager may ask for ${request.op}`);
-    if (request.op === 'start') return switcher.start(request.schedule);
-    if (request.op === 'stop') return switcher.stop(request.schedule);
-    if (request.op === 'rollover') return switcher.rollOver(request.from, request.to);
+    if (request.op !== 'exit') return switcher.change(request);
     stop('the schedule manager asked to exit');
     return new Promise(() => {}); // The end of the run is the answer.
   }

@@ -63,6 +63,8 @@ export interface RosterEvents {
   /** `failure` is absent where the client went without a word, and `wasReady` says whether it had begun to take part. */
   onLoss(member: Member, failure: Failure | undefined, wasReady: boolean): void;
   onExitRequest(member: Member): void;
+  /** It was sent away to look for the master of its own SoC. */
+  onStray(member: Member): void;
 }
 
 export interface RosterSetup {
@@ -73,7 +75,8 @@ export interface RosterSetup {
   recorder: Recorder;
   settings: ClientSettings;
   /** One for each client, reserved at the start. */
-  memories: ClientMemory[];
+  memories: (ClientMemory | undefined)[];
+  soc?: string;
   data?: DataMemory;
   recording?: Recording;
 }
@@ -98,8 +101,13 @@ export class Roster {
     setup.recorder.onMalformed = dropAsMalformed;
   }
 
+  /** Without those of other SoCs. */
+  get own(): Member[] {
+    return this.members.filter(({ plan }) => plan.remoteSoc === undefined);
+  }
+
   get awaited(): Member[] {
-    return this.members.filter(({ state }) => state !== 'ready');
+    return this.own.filter(({ state }) => state !== 'ready');
   }
 
   async admit({ connection, hello, peer }: Newcomer): Promise<void> {
@@ -110,6 +118,10 @@ export class Roster {
         'STM_ERROR_NOT_FOUND',
         `no schedule has a client ${hello.name}${suggest(hello.name, names)}; the clients are ${listSome(names)}`,
       );
+    if (member.plan.remoteSoc !== undefined) {
+      this.events.onStray(member);
+      return connection.close();
+    }
     if (member.state !== 'absent') await this.awaitDeparture(member);
     if (this.isDismissed || connection.hasHungUp) return connection.close();
     if (member.state !== 'absent')
@@ -142,6 +154,7 @@ export class Roster {
       plan: member.plan,
       settings,
       dataHash: data?.plan.hash,
+      soc: this.setup.soc,
       recording: recording?.request,
       sentAt: new Instant().readClock(),
     };

@@ -6,6 +6,7 @@ import { FENCE, nextToken, PACER_BELL, STATUS } from '../../protocol/layout.js';
 import type { HyperepochPlan } from '../../protocol/plan.js';
 import { Interpreter } from '../../runtime/interpreter.js';
 import { type EventWriter, KIND } from '../../trace/events.js';
+import type { Followers } from './followers.js';
 import { FrameQueue } from './frame-queue.js';
 import type { RemotePart } from './link.js';
 
@@ -23,7 +24,7 @@ export class Frame {
   fate: 'whole' | 'withdrawn' | 'abandoned' = 'whole';
   /** As of the last `advance`: it ended in time, and a client has opened the next. */
   hasSuccessor = false;
-  private token = 0;
+  token = 0;
   private readonly words: Int32Array;
   private readonly scratch = new Instant();
   private readonly switchBegan = new Instant();
@@ -32,6 +33,7 @@ export class Frame {
     private readonly plan: HyperepochPlan,
     board: Board,
     tokenBefore: number,
+    private readonly followers: Followers | undefined,
   ) {
     this.lanes = new Interpreter(plan.master, board, PACER_BELL);
     this.gate = this.lanes.gate;
@@ -88,7 +90,8 @@ export class Frame {
     this.hasSuccessor = length > 0 && this.gate.token !== this.token;
     this.lanes.advance(now);
     if (this.hasSuccessor) return true;
-    return partsAreDone && (this.fate !== 'whole' || (this.lanes.unfinishedLanes === 0 && !now.isBefore(this.release)));
+    if (!partsAreDone || this.fate !== 'whole') return partsAreDone;
+    return this.lanes.unfinishedLanes === 0 && !now.isBefore(this.release) && this.followers?.areDone !== false;
   }
 
   /** Gathers the times and answers of a frame that is over. False if a client failed to answer. */
@@ -111,6 +114,11 @@ export class Frame {
       if (!windowClients.includes(link.client)) workEnd.keepLater(answer.end);
       firstRun.keepEarlier(answer.firstRun);
     }
+    if (this.followers?.areDone) {
+      end.keepLater(this.followers.end);
+      workEnd.keepLater(this.followers.workEnd);
+      firstRun.keepEarlier(this.followers.firstRun);
+    }
     // These times are the clients' word, so they are held to what is possible.
     end.keepEarlier(now).keepLater(this.release);
     workEnd.keepEarlier(end);
@@ -118,7 +126,8 @@ export class Frame {
     return answered;
   }
 
-  writeDetails(events: EventWriter): void {
+  /** Traces a whole frame, after which `skipped` releases are passed over. */
+  write(events: EventWriter, skipped: number): void {
     const { scratch, end } = this;
     const { parts } = this.queue;
     this.lanes.writeLogs(events);
@@ -129,6 +138,11 @@ export class Frame {
       this.switchBegan.set(scratch.set(firstRun).keepEarlier(end)).add(-switchNs);
       events.begin(KIND.switch, hyperepoch, this.frame, this.switchBegan, scratch, link.client).send();
     }
+    events
+      .begin(KIND.frame, this.lanes.hyperepoch, this.frame, this.release, end, skipped)
+      .third(this.firstRun)
+      .flag(end.since(this.release) > this.lanes.periodNs)
+      .send();
   }
 
   private begin(token: number, now: Instant): void {

@@ -4,6 +4,7 @@ import type { Shortfall } from '../../protocol/control.js';
 import type { Plan } from '../../protocol/plan.js';
 import type { Totals } from '../../trace/format.js';
 import type { MasterOptions } from '../options.js';
+import type { NoteMemory } from './notes.js';
 
 /** Word offsets in the memory that the two threads share. */
 export const SIGNALS = { commands: 0, heartbeat: 1, boosted: 2, droppedEvents: 3, ending: 4, words: 8 };
@@ -19,6 +20,7 @@ export interface PacerSetup {
   boardFd: number;
   signals: Int32Array;
   traceMemory: Uint8Array;
+  notes?: NoteMemory;
   cores?: number[];
   priority: Priority;
   mainThread: number;
@@ -32,13 +34,21 @@ export interface Attachment {
   threads: { bell: number; parts: { hyperepoch: number; statusAt: number }[] }[];
 }
 
+/** What the masters of several SoCs have agreed on for a start or a rollover, on this one's clock. */
+export interface Agreed {
+  number: number;
+  release: { sec: number; nsec: number };
+  endsAt?: { sec: number; nsec: number };
+  frames?: number;
+}
+
 /** Hyperepochs are given by their index in the catalog. */
 export type PacerCommand =
   | ({ type: 'attach' } & Attachment)
   | { type: 'detach'; client: number }
-  | { type: 'start'; hyperepochs: number[] }
+  | { type: 'start'; hyperepochs: number[]; agreed?: Agreed }
   | { type: 'stop' }
-  | { type: 'rollover'; pairs: [from: number, to: number][] }
+  | { type: 'rollover'; pairs: [from: number, to: number][]; agreed?: Agreed }
   | { type: 'end'; abort: boolean };
 
 export type PacerFault =

@@ -1,15 +1,16 @@
 // Frame path: decides when each frame of one hyperepoch is released. A frame that ends in time allocates nothing.
-import { unique } from '../../base/collections.js';
 import { Instant } from '../../os/clock.js';
-import type { Board } from '../../protocol/board.js';
 import { BOARD } from '../../protocol/layout.js';
 import type { HyperepochPlan } from '../../protocol/plan.js';
-import { type EventWriter, KIND, NONE } from '../../trace/events.js';
+import { KIND, NONE } from '../../trace/events.js';
 import type { Totals } from '../../trace/format.js';
+import { Followers, ORDER_LEAD_NS, type Order } from './followers.js';
 import { Frame } from './frame.js';
+import type { Hyperepoch, Pacing, Successor } from './hyperepoch.js';
 import type { RemotePart } from './link.js';
-import type { PacerFault, PacingRules } from './messages.js';
+import type { Note } from './notes.js';
 import { ABORT, nextReleaseAfter } from './policy.js';
+import { Timeout } from './timeout.js';
 
 /** How far ahead a first frame is announced, so that every client is ready and waiting for it. */
 export const START_LEAD_NS = 5_000_000;
@@ -18,43 +19,32 @@ const ROLLOVER_LEAD_NS = 2_000_000;
 /** After an overrun the queue grows again from this, so that a run that keeps overrunning has little to replace. */
 const LEAST_FRAMES_AHEAD = 2;
 
-/** What the hyperepochs of a run share. */
-export interface Pacing {
-  board: Board;
-  events: EventWriter;
-  rules: PacingRules;
-  now: Instant;
-  /** The end that `--duration` sets. */
-  endsAt: Instant;
-  attached: Set<number>;
-  fault(fault: PacerFault): void;
-}
-
-export class PacedHyperepoch {
-  /** `paused` is for want of a client; `complete` is after `-e` or `--duration`. */
-  state: 'idle' | 'inFrame' | 'paused' | 'complete' = 'idle';
+export class PacedHyperepoch implements Hyperepoch {
+  /** `paused` is for want of a client or a SoC; `complete` is after `-e` or `--duration`. */
+  private state: 'idle' | 'inFrame' | 'paused' | 'complete' = 'idle';
   readonly totals: Totals = { frames: 0, overruns: 0, skipped: 0 };
   isStopping = false;
   private readonly frame: Frame;
   private readonly index: number;
   private readonly periodNs: number;
-  private successor: { hyperepoch: PacedHyperepoch; startNumber: number } | undefined = undefined;
-  private readonly timeout: Instant | undefined;
+  private successor: Successor | undefined = undefined;
+  private readonly timeout: Timeout;
+  private readonly followers: Followers | undefined;
+  private readonly order: Order;
   private framesSinceStart = 0;
   private framesAhead = LEAST_FRAMES_AHEAD;
   private hasAllClients: boolean;
-  /** No fence wait has lasted since before this. */
-  private readonly waitingSince = new Instant();
   private readonly scratch = new Instant();
 
   constructor(
     private readonly plan: HyperepochPlan,
     private readonly pacing: Pacing,
   ) {
-    this.frame = new Frame(plan, pacing.board, pacing.rules.firstCounters?.token ?? 0);
-    const { timeoutNs, inspectedClients = [] } = pacing.rules;
-    const mayPause = inspectedClients.some((client) => plan.clients.includes(client));
-    this.timeout = timeoutNs === undefined || mayPause ? undefined : new Instant().add(timeoutNs);
+    this.followers = plan.span && pacing.notes && new Followers(pacing.notes, plan.master.hyperepoch);
+    this.frame = new Frame(plan, pacing.board, pacing.rules.firstCounters?.token ?? 0, this.followers);
+    const { release } = this.frame;
+    this.order = { frame: 0, token: 0, release, startNumber: 0, predecessor: NONE, firstRelease: new Instant() };
+    this.timeout = new Timeout(plan, pacing, this.frame);
     this.index = plan.master.hyperepoch;
     this.periodNs = plan.master.periodNs;
     this.hasAllClients = plan.clients.length === 0;
@@ -64,8 +54,19 @@ export class PacedHyperepoch {
     return this.state === 'inFrame' || this.state === 'paused';
   }
 
-  start(release: Instant, startNumber: number, predecessor = NONE): void {
-    const { frame, pacing } = this;
+  get isComplete(): boolean {
+    return this.state === 'complete';
+  }
+
+  private get canRun(): boolean {
+    return this.hasAllClients && this.followers?.areAvailable !== false;
+  }
+
+  start(release: Instant, startNumber: number, predecessor: number, mayBeLate: boolean): void {
+    const { frame, pacing, order } = this;
+    order.startNumber = startNumber;
+    order.predecessor = predecessor;
+    order.firstRelease.set(release);
     frame.release.set(release);
     frame.gate.setFirstRelease(release);
     frame.frame = pacing.rules.firstCounters?.frame ?? 0;
@@ -73,12 +74,12 @@ export class PacedHyperepoch {
     this.framesSinceStart = 0;
     this.isStopping = false;
     this.successor = undefined;
-    pacing.events.begin(KIND.start, this.index, 0, release, release, predecessor).send();
+    if (mayBeLate) this.skipToFutureRelease();
+    pacing.events.begin(KIND.start, this.index, 0, frame.release, frame.release, predecessor).send();
     this.goOn(false);
   }
 
-  /** Stops at the next frame boundary, where `successor` takes over the release that would have come. */
-  stop(successor?: { hyperepoch: PacedHyperepoch; startNumber: number }): void {
+  stop(successor?: Successor): void {
     if (this.state === 'idle') return;
     this.isStopping = true;
     this.successor = successor;
@@ -90,7 +91,6 @@ export class PacedHyperepoch {
     }
   }
 
-  /** For a run that has failed: leaves the frame in flight without waiting for anyone. */
   abort(): void {
     this.isStopping = true;
     this.successor = undefined;
@@ -114,24 +114,38 @@ export class PacedHyperepoch {
     frame.queue.parts = frame.queue.parts.filter(({ link }) => link.client !== client);
   }
 
-  /** The whole master stood still for this long, so nobody is to blame for that time. */
-  excuse(ns: number): void {
-    if (this.waitingSince.isBefore(this.pacing.now)) this.waitingSince.add(ns).keepEarlier(this.pacing.now);
+  hear(note: Note): void {
+    if (!this.followers?.hear(note) && this.takeOver()) this.frame.abandon();
   }
 
-  /** Does what is due, and moves `wake` up to when that is next. */
+  excuse(ns: number): void {
+    this.timeout.excuse(ns);
+  }
+
   poll(wake: Instant): void {
     const { frame, pacing } = this;
-    if (this.state === 'paused' && (this.hasAllClients || !pacing.now.isBefore(pacing.endsAt))) this.resume();
+    if (this.state === 'paused' && (this.canRun || !pacing.now.isBefore(pacing.endsAt))) this.resume();
     if (!this.catchUp()) return;
     this.fillQueue();
     wake.keepEarlier(frame.lanes.due);
     if (frame.queue.parts.length === 0) wake.keepEarlier(frame.release);
-    if (!this.timeout) return;
-    frame.lanes.keepProgress(this.waitingSince);
-    const deadline = this.scratch.set(this.waitingSince).addSpan(this.timeout);
-    if (pacing.now.isBefore(deadline)) wake.keepEarlier(deadline);
-    else this.timeOut();
+    if (this.followers) this.orderFrame(this.followers, wake);
+    this.timeout.poll(wake);
+  }
+
+  /** Entering the gate first keeps the frame from being withdrawn here when it may run elsewhere. */
+  private orderFrame(followers: Followers, wake: Instant): void {
+    const { frame, order } = this;
+    if (followers.isOrdered || frame.fate !== 'whole') return;
+    const due = this.scratch.set(frame.release).add(-ORDER_LEAD_NS);
+    if (this.pacing.now.isBefore(due)) {
+      wake.keepEarlier(due);
+      return;
+    }
+    frame.gate.enter();
+    order.frame = frame.frame;
+    order.token = frame.token;
+    followers.order(order, this.totals);
   }
 
   /** Records the frames that have ended. True if one is in flight after that. */
@@ -153,7 +167,7 @@ export class PacedHyperepoch {
   private fillQueue(): void {
     const { queue, fate } = this.frame;
     const { now, endsAt, rules } = this.pacing;
-    if (this.isStopping || !this.hasAllClients || fate !== 'whole') return;
+    if (this.isStopping || !this.canRun || fate !== 'whole') return;
     while (
       queue.length < this.framesAhead &&
       this.framesSinceStart + queue.length + 1 !== rules.frames &&
@@ -161,12 +175,6 @@ export class PacedHyperepoch {
     )
       queue.add(now);
     queue.publish(this.framesAhead >> 1);
-  }
-
-  private timeOut(): void {
-    const { frame } = this;
-    const clients = unique(frame.queue.parts.filter((part) => !frame.isDone(part)).map(({ link }) => link.client));
-    this.pacing.fault({ kind: 'timeout', hyperepoch: this.index, frame: frame.frame, clients });
   }
 
   private finishFrame(): void {
@@ -177,9 +185,12 @@ export class PacedHyperepoch {
     if (frame.fate === 'whole') {
       keepsGrid = this.recordWholeFrame();
     } else if (frame.fate === 'abandoned') {
-      pacing.events.begin(KIND.abandoned, this.index, frame.frame, frame.release, now, 0).send();
+      // One that was ordered from other SoCs may be given up before its release.
+      const end = this.scratch.set(now).keepLater(frame.release);
+      pacing.events.begin(KIND.abandoned, this.index, frame.frame, frame.release, end, 0).send();
       frame.release.add(this.periodNs);
     }
+    this.followers?.close(frame.fate === 'whole');
     if (frame.fate !== 'withdrawn') frame.frame++;
     for (let i = 0; i < frame.queue.parts.length; i++) {
       frame.queue.parts[i].isInFrame = false;
@@ -209,12 +220,7 @@ export class PacedHyperepoch {
     this.framesSinceStart++;
     if (tookNs > periodNs) totals.overruns++;
     const skipped = overrunPolicy === 'skip' && stepNs > periodNs ? this.countSkipped(stepNs / periodNs - 1) : 0;
-    frame.writeDetails(pacing.events);
-    pacing.events
-      .begin(KIND.frame, this.index, frame.frame, frame.release, frame.end, skipped)
-      .third(frame.firstRun)
-      .flag(tookNs > periodNs)
-      .send();
+    frame.write(pacing.events, skipped);
     if (stepNs !== ABORT) {
       frame.release.add(stepNs);
       return stepNs === periodNs;
@@ -261,22 +267,24 @@ export class PacedHyperepoch {
       this.isStopping = false;
       this.successor = undefined;
       pacing.events.begin(KIND.stop, this.index, frame.frame, now, now, 0).send();
-      successor?.hyperepoch.start(frame.release, successor.startNumber, this.index);
+      this.followers?.stop(frame.queue.startNumber, false, this.totals);
+      successor?.hyperepoch.start(frame.release, successor.startNumber, this.index, false);
     } else if (
       this.framesSinceStart === pacing.rules.frames ||
       !frame.release.isBefore(endsAt) ||
       !now.isBefore(endsAt)
     ) {
       this.state = 'complete';
-    } else if (!this.hasAllClients) {
+      this.followers?.stop(frame.queue.startNumber, true, this.totals);
+    } else if (!this.canRun) {
       this.state = 'paused';
     } else if (keepsGrid && frame.queue.length > 0) {
       this.takeQueued(now);
     } else {
       this.state = 'inFrame';
       this.framesAhead = LEAST_FRAMES_AHEAD;
-      this.waitingSince.set(now);
-      this.startWaiting(now);
+      this.timeout.waitingSince.set(now);
+      this.timeout.startWaiting(now);
       frame.announce(now);
       this.fillQueue();
     }
@@ -284,12 +292,7 @@ export class PacedHyperepoch {
 
   private takeQueued(openedBy: Instant): void {
     this.framesAhead = Math.min(this.framesAhead + 1, this.plan.framesAhead);
-    this.startWaiting(openedBy);
+    this.timeout.startWaiting(openedBy);
     this.frame.takeQueued(this.pacing.now);
-  }
-
-  /** Waiting for the release, or for an offset in the frame, is no fence wait. */
-  private startWaiting(openedBy: Instant): void {
-    this.waitingSince.keepLater(this.scratch.set(this.frame.release).add(this.plan.latestOffsetNs)).keepLater(openedBy);
   }
 }

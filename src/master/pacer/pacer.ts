@@ -6,7 +6,9 @@ import type { SharedFile } from '../../os/shared-file.js';
 import { Board } from '../../protocol/board.js';
 import { Channel } from '../../protocol/channel.js';
 import { BOARD, channelBytes, PACER_BELL } from '../../protocol/layout.js';
-import { EventWriter } from '../../trace/events.js';
+import { EventWriter, NONE } from '../../trace/events.js';
+import { FollowedHyperepoch } from './followed-hyperepoch.js';
+import type { Hyperepoch, Pacing } from './hyperepoch.js';
 import { Link, RemotePart } from './link.js';
 import {
   type Attachment,
@@ -16,7 +18,9 @@ import {
   type PacerSetup,
   SIGNALS,
 } from './messages.js';
-import { PacedHyperepoch, type Pacing, START_LEAD_NS } from './paced-hyperepoch.js';
+import { FIELD, Notes } from './notes.js';
+import { PacedHyperepoch, START_LEAD_NS } from './paced-hyperepoch.js';
+import { firstReleaseAfter } from './policy.js';
 
 /** How often it looks for malformed messages in the rings, and at the main thread. */
 const TICK_NS = 30_000_000;
@@ -25,9 +29,6 @@ const EARLY_TICK_NS = 5_000_000;
 const STARVED_NS = 100_000_000;
 /** Waking this late means that the process, and most likely all of the run, was frozen. */
 const FROZEN_NS = 100_000_000;
-/** The kernel's tick comes on whole milliseconds and can take tens of microseconds, so a grid of releases is laid between them. */
-const PHASE_NS = 470_000;
-const MS = 1_000_000;
 const FULL_TRACE_NAP_NS = 500_000;
 
 export interface Surroundings {
@@ -40,9 +41,9 @@ export interface Surroundings {
 export class Pacer {
   private readonly pacing: Pacing;
   private readonly boardMemory: SharedFile;
-  private readonly hyperepochs: PacedHyperepoch[];
+  private readonly hyperepochs: Hyperepoch[];
   /** Those of the schedule that was started last. */
-  private current: PacedHyperepoch[] = [];
+  private current: Hyperepoch[] = [];
   private links: Link[] = [];
   private readonly memories = new Map<number, SharedFile>();
   private readonly now = new Instant();
@@ -67,6 +68,10 @@ export class Pacer {
     this.boardMemory = surroundings.map(setup.boardFd, 4 * plan.board.words);
     const board = new Board(this.boardMemory.buffer, plan.board);
     const trace = new RecordFifo(traceMemory, { prefixBytes: 4 });
+    const notes =
+      setup.notes &&
+      plan.gateway &&
+      new Notes(setup.notes.toPacer, setup.notes.toGateway, board.doorbells[plan.gateway.bell]);
     this.pacing = {
       board,
       events: new EventWriter(
@@ -78,12 +83,17 @@ export class Pacer {
       now: this.now,
       endsAt: new Instant().setNever(),
       attached: new Set(),
+      notes,
       fault: (fault) => {
         this.fault ??= { fault, board: board.words.slice() };
         this.aborts = true;
       },
     };
-    this.hyperepochs = plan.hyperepochs.map((hyperepoch) => new PacedHyperepoch(hyperepoch, this.pacing));
+    this.hyperepochs = plan.hyperepochs.map((hyperepoch) =>
+      notes && hyperepoch.span?.leads === false
+        ? new FollowedHyperepoch(hyperepoch, this.pacing, notes)
+        : new PacedHyperepoch(hyperepoch, this.pacing),
+    );
   }
 
   run(): void {
@@ -108,7 +118,7 @@ export class Pacer {
   /** Does all that is due. False when the run is over. */
   advance(): boolean {
     const { now, wake, hyperepochs } = this;
-    const { board } = this.pacing;
+    const { board, notes } = this.pacing;
     board.doorbells[PACER_BELL].answer();
     if (now.readClock().sinceNear(wake) > FROZEN_NS)
       for (const hyperepoch of hyperepochs) hyperepoch.excuse(now.since(wake));
@@ -116,6 +126,7 @@ export class Pacer {
       this.commandsTaken++;
       this.obey(this.surroundings.receive());
     }
+    while (notes?.receive()) hyperepochs[notes.received.words[FIELD.hyperepoch]].hear(notes.received);
     if (!this.isEnding && Atomics.load(board.words, BOARD.stopRequested) !== 0)
       this.obey({ type: 'end', abort: false });
     if (this.nextTick.sinceNear(now) < TICK_NS - EARLY_TICK_NS) this.tick();
@@ -152,15 +163,20 @@ export class Pacer {
 
   private change(command: Extract<PacerCommand, { type: 'start' | 'stop' | 'rollover' }>): void {
     const { hyperepochs, pacing } = this;
-    const startNumber = ++this.starts;
+    const agreed = command.type === 'stop' ? undefined : command.agreed;
+    const startNumber = agreed?.number ?? ++this.starts;
     this.isSettling = true;
     if (command.type === 'start') {
-      const release = new Instant().set(this.now.readClock()).add(START_LEAD_NS);
-      release.add((MS + PHASE_NS - (release.nsec % MS)) % MS);
-      if (pacing.endsAt.isNever() && pacing.rules.durationNs !== undefined)
+      const now = this.now.readClock();
+      const release = agreed ? new Instant().set(agreed.release as Instant) : firstReleaseAfter(now, START_LEAD_NS);
+      if (agreed) {
+        pacing.rules.frames = agreed.frames;
+        if (agreed.endsAt) pacing.endsAt.set(agreed.endsAt as Instant);
+      } else if (pacing.endsAt.isNever() && pacing.rules.durationNs !== undefined) {
         pacing.endsAt.set(release).add(pacing.rules.durationNs);
+      }
       this.current = command.hyperepochs.map((index) => hyperepochs[index]);
-      for (const hyperepoch of this.current) hyperepoch.start(release, startNumber);
+      for (const hyperepoch of this.current) hyperepoch.start(release, startNumber, NONE, agreed !== undefined);
     } else if (command.type === 'rollover') {
       this.current = command.pairs.map(([, to]) => hyperepochs[to]);
       for (const [from, to] of command.pairs) hyperepochs[from].stop({ hyperepoch: hyperepochs[to], startNumber });
@@ -228,10 +244,10 @@ export class Pacer {
   }
 }
 
-function isStopping(hyperepoch: PacedHyperepoch): boolean {
+function isStopping(hyperepoch: Hyperepoch): boolean {
   return hyperepoch.isStopping;
 }
 
-function isComplete(hyperepoch: PacedHyperepoch): boolean {
-  return hyperepoch.state === 'complete';
+function isComplete(hyperepoch: Hyperepoch): boolean {
+  return hyperepoch.isComplete;
 }

@@ -67,6 +67,7 @@ export function warmUp(real: PacerSetup): void {
         },
       ],
       masterTraceBytes: TRACE_BYTES,
+      gateway: undefined,
     },
     rules: {
       ...real.rules,
@@ -75,6 +76,7 @@ export function warmUp(real: PacerSetup): void {
       overrunPolicy: overrunPolicy === 'abort' ? 'skip' : overrunPolicy,
     },
     boardFd: 0,
+    notes: undefined,
     signals,
     traceMemory: trace.memory,
   });

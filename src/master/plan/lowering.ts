@@ -1,8 +1,8 @@
 // Turns the instructions of one schedule into the interpreter's steps.
-import { entry, groupBy } from '../../base/collections.js';
+import { entry, groupBy, unique } from '../../base/collections.js';
 import { must } from '../../base/errors.js';
 import { FENCE, HISTORY_ENTRY_WORDS, HISTORY_FRAMES } from '../../protocol/layout.js';
-import { type LanePlan, OP, type StepPlan } from '../../protocol/plan.js';
+import { type CrossingFence, type LanePlan, OP, type StepPlan } from '../../protocol/plan.js';
 import {
   allInstructions,
   awaitedFence,
@@ -22,9 +22,12 @@ interface Block {
   sites: number;
   taken: number;
   history?: number;
+  crosses?: boolean;
 }
 
 export class Lowering {
+  /** Where the gateway leaves its doorbell. */
+  readonly gatewaySites: number[] = [];
   private readonly signallers: Map<FenceId, Placed>;
   private readonly waiters: Map<FenceId | undefined, Placed[]>;
   private readonly slots = new Map<Instruction, number>();
@@ -41,6 +44,8 @@ export class Lowering {
     private readonly catalog: Catalog,
     firstSlot: number,
     private readonly allocate: (words?: number) => number,
+    /** Given where each SoC has a master of its own. */
+    private readonly spread?: { valueFences: ReadonlySet<FenceId>; sharedIds: ReadonlySet<number> },
   ) {
     this.signallers = signallersOf(schedule.clients);
     this.waiters = groupBy(allInstructions(schedule.clients), ({ instruction }) => awaitedFence(instruction));
@@ -59,6 +64,26 @@ export class Lowering {
     return client.lanes
       .filter((lane) => lane.hyperepochId === hyperepochId)
       .flatMap((lane) => this.lower(client, lane, hyperepoch));
+  }
+
+  crossingFencesOf(hyperepochId: number): CrossingFence[] {
+    return [...this.signallers].flatMap(([fence, { client, lane }]) => {
+      const to = lane.hyperepochId === hyperepochId ? this.otherSocsOf(fence) : [];
+      if (to.length === 0) return [];
+      const { at, sites, history } = this.fence(fence);
+      return { from: client.soc, to, at, sites, history };
+    });
+  }
+
+  /** Those that wait for it, if they have masters of their own. */
+  private otherSocsOf(fence: FenceId): string[] {
+    if (!this.spread) return [];
+    const waiters = (this.waiters.get(fence) ?? []).filter(
+      ({ client }) => !this.opening.has(fence) || this.schedule.generated.has(client),
+    );
+    return unique(waiters.map(({ client }) => client.soc)).filter(
+      (soc) => soc !== this.signallers.get(fence)?.client.soc,
+    );
   }
 
   /** The instructions of the master that some client waits behind. The rest can wait until the frame has ended. */
@@ -84,6 +109,7 @@ export class Lowering {
 
   private lower(client: Client, lane: Lane, hyperepoch: number): LanePlan[] {
     const isMaster = this.schedule.generated.has(client);
+    const isShared = this.spread?.sharedIds.has(lane.hyperepochId) === true;
     const steps: StepPlan[] = [];
     const streams = new Map<string, { block: Block; site: number; steps: StepPlan[] }>();
     for (const instruction of lane.instructions) {
@@ -92,7 +118,8 @@ export class Lowering {
       const { guard } = instruction;
       const when = guard && guard.modulus > 1 ? { remainder: guard.remainder, modulus: guard.modulus } : {};
       if (!('stream' in instruction)) {
-        const step = this.laneStep(instruction, hyperepoch, !isMaster || this.urgent.has(instruction));
+        const wakes = !isMaster || this.urgent.has(instruction) || isShared;
+        const step = this.laneStep(instruction, hyperepoch, wakes);
         if (step) steps.push({ ...step, ...when });
         continue;
       }
@@ -184,7 +211,8 @@ export class Lowering {
   private wait(fence: FenceId, wakes: boolean): StepPlan {
     const block = this.fence(fence);
     const { client, lane } = must(this.signallers.get(fence));
-    const peerCore = this.schedule.generated.has(client) ? undefined : lane.core;
+    // Spinning for what comes from another SoC could keep the gateway from the core.
+    const peerCore = this.schedule.generated.has(client) || block.crosses ? undefined : lane.core;
     return { op: OP.wait, at: block.at, history: block.history, site: wakes ? takeSite(block) : undefined, peerCore };
   }
 
@@ -195,7 +223,10 @@ export class Lowering {
 
   private fence(fence: FenceId): Block {
     const waiters = this.waiters.get(fence) ?? [];
-    const block = this.block(`fence ${fence}`, waiters.length);
+    const crosses = this.spread?.valueFences.has(fence) === true || this.otherSocsOf(fence).length > 0;
+    const block = this.block(`fence ${fence}`, waiters.length + Number(crosses));
+    if (crosses && !block.crosses) this.gatewaySites.push(takeSite(block));
+    block.crosses = crosses;
     if (waiters.some(({ client }) => this.schedule.generated.has(client)))
       block.history ??= this.allocate(HISTORY_FRAMES * HISTORY_ENTRY_WORDS);
     return block;

@@ -6,10 +6,12 @@ import { BOARD, HISTORY_FRAMES, LINE_WORDS, PACER_BELL } from '../../protocol/la
 import { type ClientPlan, type DomainPlan, type HyperepochPlan, OP, type Plan } from '../../protocol/plan.js';
 import { coresFor } from '../../runtime/placement.js';
 import type { Client, Schedule } from '../../schedule/model.js';
+import { membersOf } from '../../schedule/soc.js';
 import type { Catalog } from '../../trace/catalog.js';
 import { EVENT_BYTES } from '../../trace/events.js';
 import { markCrossStreamWaits } from './cross-stream.js';
 import { Lowering } from './lowering.js';
+import { addValueFences } from './value-fences.js';
 
 const LEAST_TRACE_BYTES = 64 * 1024;
 const MOST_TRACE_BYTES = 16 * 1024 * 1024;
@@ -19,16 +21,30 @@ const MOST_FRAMES_AHEAD = 0.75 * HISTORY_FRAMES;
 /** A client's hyperepochs share its rings, which must have room for each queue and its replacement. */
 const MOST_QUEUED_MESSAGES = 400;
 
-export function planRun(schedules: readonly Schedule[], catalog: Catalog): Plan {
+/** With `soc`, all SoCs are planned alike, so that their masters agree on every number, and only its lanes are kept. */
+export function planRun(schedules: readonly Schedule[], catalog: Catalog, soc?: string): Plan {
+  const isHere = (client: Client): boolean => soc === undefined || client.soc === soc;
   let doorbells = PACER_BELL + 1;
   const clients = catalog.clients.map((name): ClientPlan => {
     const own = schedules.flatMap((schedule) => schedule.clients.filter((client) => client.name === name));
+    if (!isHere(own[0]))
+      return {
+        name,
+        cores: [],
+        firstBell: 0,
+        neighbours: 0,
+        traceBytes: 0,
+        streams: [],
+        domains: [],
+        remoteSoc: own[0].soc,
+      };
     const cores = unique(own.flatMap(({ lanes }) => lanes.map(({ core }) => core))).sort((a, b) => a - b);
     const streams = unique(own.flatMap((client) => client.streams.map((stream) => stream.name)));
     const firstBell = doorbells;
     doorbells += Math.max(cores.length, 1) + streams.length;
     return { name, cores, firstBell, neighbours: 0, traceBytes: 0, streams, domains: [] };
   });
+  const gateway: Plan['gateway'] = soc === undefined ? undefined : { bell: doorbells++, sites: [] };
   let words = BOARD.doorbells + doorbells * LINE_WORDS;
   const allocate = (size = LINE_WORDS): number => {
     const at = words;
@@ -39,7 +55,10 @@ export function planRun(schedules: readonly Schedule[], catalog: Catalog): Plan 
   const hyperepochs: HyperepochPlan[] = [];
   let firstSlot = 0;
   for (const schedule of schedules) {
-    const lowering = new Lowering(schedule, catalog, firstSlot, allocate);
+    const socsById = new Map(gateway && schedule.hyperepochs.map(({ id }) => [id, membersOf(schedule, id)]));
+    const sharedIds = new Set([...socsById].flatMap(([id, socs]) => (socs.length > 1 ? id : [])));
+    const spread = gateway && { valueFences: addValueFences(schedule), sharedIds };
+    const lowering = new Lowering(schedule, catalog, firstSlot, allocate, spread);
     firstSlot += schedule.slots.length;
     for (const { id, name, periodNs } of schedule.hyperepochs) {
       const common = {
@@ -52,7 +71,7 @@ export function planRun(schedules: readonly Schedule[], catalog: Catalog): Plan 
       };
       const domainOf = (owners: Client[]): DomainPlan => ({
         ...common,
-        lanes: owners.flatMap((owner) => lowering.lanesOf(owner, id, common.hyperepoch)),
+        lanes: owners.flatMap((owner) => lowering.lanesOf(owner, id, common.hyperepoch).filter(() => isHere(owner))),
       });
       const master = domainOf(schedule.clients.filter((client) => schedule.generated.has(client)));
       const members: number[] = [];
@@ -69,6 +88,14 @@ export function planRun(schedules: readonly Schedule[], catalog: Catalog): Plan 
       }
       markCrossStreamWaits(domains, withSeveralStreams);
       const steps = domains.flatMap(({ lanes }) => lanes.flatMap((lane) => lane.steps));
+      const socs = socsById.get(id) ?? [];
+      const span = socs.length > 1 &&
+        socs.includes(soc ?? '') && {
+          socs,
+          leads: socs[0] === soc,
+          fences: lowering.crossingFencesOf(id),
+          statuses: domains.slice(1).flatMap(({ lanes }) => lanes.map(({ statusAt }) => statusAt)),
+        };
       hyperepochs.push({
         master,
         clients: members,
@@ -78,11 +105,13 @@ export function planRun(schedules: readonly Schedule[], catalog: Catalog): Plan 
         streams: unique(steps.flatMap(({ op, at }) => (op === OP.pass && at ? [at] : []))),
         latestOffsetNs: largest(steps.map(({ op, offsetNs = 0 }) => (op === OP.until ? offsetNs : 0))),
         framesAhead: framesAheadAt(periodNs, schedule.hyperepochs.length),
-        needsMaster: master.lanes.some((lane) =>
-          lane.steps.some(({ op, site }) => op === OP.until || site !== undefined),
-        ),
+        needsMaster:
+          span !== false ||
+          master.lanes.some((lane) => lane.steps.some(({ op, site }) => op === OP.until || site !== undefined)),
+        ...(span && { span }),
       });
     }
+    if (gateway) gateway.sites = gateway.sites.concat(lowering.gatewaySites);
   }
   for (const client of clients) client.traceBytes = traceBytesFor(client.domains.map((domain) => [domain, 0]));
   return {
@@ -90,6 +119,7 @@ export function planRun(schedules: readonly Schedule[], catalog: Catalog): Plan 
     hyperepochs,
     clients,
     masterTraceBytes: traceBytesFor(hyperepochs.map(({ master, clients: members }) => [master, 1 + members.length])),
+    gateway,
   };
 }
 

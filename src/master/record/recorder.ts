@@ -52,6 +52,12 @@ export class Recorder {
     for (const source of sources) this.drainClient(client, source);
   }
 
+  /** An event of the main thread's own. */
+  add({ words }: EventBuilder): void {
+    this.batch.set(words, this.view.at);
+    this.take();
+  }
+
   drain({ isLast = false } = {}): void {
     // With blocking logging the FIFOs are left to fill, which is what holds their writers up.
     if (this.blocking && this.writer?.isBehind && !isLast) return;
@@ -104,8 +110,7 @@ export class Recorder {
     if (count === 0) return;
     this.reportedLosses += count;
     const now = new Instant().readClock();
-    this.batch.set(new EventBuilder().begin(KIND.dropped, 0, 0, now, now, count).words, this.view.at);
-    this.take();
+    this.add(new EventBuilder().begin(KIND.dropped, 0, 0, now, now, count));
   }
 
   private take(): void {

@@ -15,6 +15,7 @@ import type { SimulationOptions } from '../simulate.js';
 import { Wiring } from '../wiring.js';
 import { SimulatedEvents } from './events.js';
 import type { World } from './hyperepoch.js';
+import { allowForLink } from './link.js';
 import { SimulatedOutputs } from './outputs.js';
 import { type PassTime, Simulator } from './simulator.js';
 import { type Created, worksOf } from './works.js';
@@ -50,6 +51,7 @@ export class SimulatedRun {
     const { schedule, rules, traceFile, timeoutNs, passTimes = new Map() } = setup;
     const catalog = buildCatalog([schedule]);
     const plan = planRun([schedule], catalog);
+    allowForLink(plan, catalog);
     const header: TraceHeader = {
       origin: { sec: 0, nsec: 0 },
       clock: { name: 'simulated', originNs: '0' },

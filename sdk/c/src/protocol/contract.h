@@ -132,6 +132,7 @@
 #define KIND_PAUSED 8
 #define KIND_GC 9
 #define KIND_DROPPED 10
+#define KIND_CLOCK 11
 #define NONE (-1)
 
 // Waiting

@@ -16,7 +16,7 @@
 
 typedef struct {
   /// The last part of the socket's name.
-  char key[16];
+  char key[40];
   char description[48];
 } Instance;
 
@@ -63,6 +63,17 @@ static stmErrorCode_t findMaster(const Instance *instance, int *fd) {
   for (int i = 0; i <= others && *fd < 0 && code == STM_SUCCESS; i++) code = connectToMaster(instance, &groups[i], fd);
   free(groups);
   return code;
+}
+
+/// Masters of several SoCs may share a discriminator on one machine, so each also has a socket for whom it serves.
+static Instance aliasOf(const Instance *instance, const Caller *caller) {
+  uint32_t fnv1a = UINT32_C(2166136261);
+  for (const char *byte = caller->name; *byte; byte++) fnv1a = (fnv1a ^ (unsigned char)*byte) * UINT32_C(16777619);
+  Instance alias = *instance;
+  const size_t length = strlen(alias.key);
+  snprintf(alias.key + length, sizeof alias.key - length, "/%s/%" PRIu32, caller->isClient ? "client" : "manager",
+           fnv1a);
+  return alias;
 }
 
 static stmErrorCode_t malformedAnswer(const Caller *caller) {
@@ -130,9 +141,11 @@ stmErrorCode_t join(const Caller *caller, Welcome *welcome) {
   *welcome = (Welcome){.fd = -1};
   Instance instance;
   TRY(chooseInstance(caller->discriminator, &instance));
+  const Instance alias = aliasOf(&instance, caller);
   Ns speaksAt = caller->isClient ? readClock() + QUIET_NS : NEVER;
   while (!*caller->cancelled) {
-    TRY(findMaster(&instance, &welcome->fd));
+    TRY(findMaster(&alias, &welcome->fd));
+    if (welcome->fd < 0) TRY(findMaster(&instance, &welcome->fd));
     // A master that goes without an answer was ending; the next one may come.
     if (welcome->fd >= 0) TRY(introduce(caller, welcome));
     if (welcome->body) return STM_SUCCESS;

@@ -1,0 +1,52 @@
+// What passes between a master's main thread and its gateway.
+import type { Failure } from '../base/errors.js';
+import type { NoteMemory } from '../master/pacer/notes.js';
+import type { Priority } from '../os/scheduling.js';
+import type { ClusterStatus } from '../protocol/api.js';
+import type { BoardShape } from '../protocol/board.js';
+import type { Plan, SpanPlan } from '../protocol/plan.js';
+import type { Crossing } from '../schedule/model.js';
+import type { Access } from './access.js';
+import type { Notice } from './messages.js';
+
+export interface GatewaySetup {
+  access: Access;
+  discriminator: number;
+  soc: string;
+  session: number;
+  socs: string[];
+  /** A hash of them. */
+  schedules: string;
+  sharesHyperepochs: boolean;
+  notice: Notice;
+  origin: { sec: number; nsec: number };
+  /** The clock of `-k`, with `--trust-clock`. */
+  trustedClock?: string;
+  priority: Priority;
+  cores?: readonly number[];
+  board: BoardShape;
+  boardFd: number;
+  gateway: NonNullable<Plan['gateway']>;
+  notes: NoteMemory;
+  /** By hyperepoch. */
+  spans: (SpanPlan | undefined)[];
+  slots: number;
+  data?: { fd: number; bytes: number; crossings: Crossing[] };
+}
+
+export interface PeerReport {
+  soc: string;
+  session: number;
+  isUp: boolean;
+  notice: Notice;
+  origin: { sec: number; nsec: number };
+  /** Once it is known. At `atNs` since our start, the time since its start was `offsetNs` more. */
+  clock?: { atNs: number; offsetNs: number; errorNs: number; roundTripNs: number; drift: number };
+}
+
+/** The main thread sends only its notice. After one that `isOver`, the gateway ends. */
+export type GatewayReport =
+  | { type: 'connected' | 'closed' }
+  | { type: 'failed'; failure: Failure }
+  | { type: 'log'; level: 'info' | 'warn'; message: string }
+  | { type: 'peers'; peers: PeerReport[]; isConnected: boolean; messages: ClusterStatus['messages'] };

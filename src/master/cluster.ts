@@ -1,0 +1,45 @@
+// What a master needs of the masters of the other SoCs. `src/cluster` provides it.
+import type { Logger } from 'pino';
+import type { Failure } from '../base/errors.js';
+import type { ClusterStatus } from '../protocol/api.js';
+import type { EventBuilder } from '../trace/events.js';
+import type { ScheduleSwitcher, Switcher } from './control/schedule-switcher.js';
+import type { MasterOptions } from './options.js';
+import type { NoteMemory } from './pacer/notes.js';
+import type { RunResources } from './resources.js';
+
+export interface ClusterSetup {
+  options: MasterOptions;
+  resources: RunResources;
+  notes: NoteMemory;
+  log: Logger;
+}
+
+export interface ClusterOptions extends MasterOptions {
+  /** Given with `soc`. */
+  joinCluster?(setup: ClusterSetup): Promise<Cluster>;
+}
+
+/** What the others may ask of this master. */
+export interface ClusterHost {
+  switcher: ScheduleSwitcher;
+  onChange(): void;
+  stop(reason: string): void;
+  fail(failure: Failure): void;
+  record(event: EventBuilder): void;
+}
+
+export interface Cluster {
+  /** The SoCs that are not ready, for a message. */
+  readonly awaited: string[];
+  /** Returns what changes the schedule on all SoCs. */
+  attach(host: ClusterHost): Switcher;
+  setReady(hasClients: boolean): void;
+  /** All SoCs have been ready at one time. */
+  begin(): void;
+  stop(reason: string): void;
+  fail(failure: Failure): void;
+  status(): ClusterStatus;
+  /** Resolves when the others have heard of the end. */
+  close(): Promise<void>;
+}

@@ -1,0 +1,19 @@
+// A master's catalog has all SoCs, and what it reports is of its own.
+import type { HyperepochPlan, Plan } from '../protocol/plan.js';
+import type { Catalog } from '../trace/catalog.js';
+import type { Summarizer, Summary } from '../trace/summary.js';
+
+export function isHere({ master, clients }: HyperepochPlan): boolean {
+  return master.lanes.length > 0 || clients.length > 0;
+}
+
+export function ownPart(summary: Summary, plan: Plan, summarizer: Summarizer, { slots }: Catalog): Summary {
+  const own = new Set(
+    summarizer.runnableOfSlot.filter((_, i) => plan.clients[slots[i].client].remoteSoc === undefined),
+  );
+  return {
+    ...summary,
+    hyperepochs: summary.hyperepochs.filter((_, i) => isHere(plan.hyperepochs[i])),
+    runnables: summary.runnables.filter((_, i) => own.has(summarizer.runnables[i])),
+  };
+}

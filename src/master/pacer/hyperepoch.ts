@@ -1,0 +1,48 @@
+// What the pacer asks of a hyperepoch, whether this master paces it or follows another SoC's.
+import type { Instant } from '../../os/clock.js';
+import type { Board } from '../../protocol/board.js';
+import type { EventWriter } from '../../trace/events.js';
+import type { Totals } from '../../trace/format.js';
+import type { RemotePart } from './link.js';
+import type { PacerFault, PacingRules } from './messages.js';
+import type { Note, Notes } from './notes.js';
+
+/** What the hyperepochs of a run share. */
+export interface Pacing {
+  board: Board;
+  events: EventWriter;
+  rules: PacingRules;
+  now: Instant;
+  /** The end that `--duration` sets. */
+  endsAt: Instant;
+  attached: Set<number>;
+  /** To the gateway, where there are other SoCs. */
+  notes: Notes | undefined;
+  fault(fault: PacerFault): void;
+}
+
+export interface Successor {
+  hyperepoch: Hyperepoch;
+  startNumber: number;
+}
+
+export interface Hyperepoch {
+  readonly totals: Totals;
+  readonly isActive: boolean;
+  readonly isStopping: boolean;
+  /** It has ended by `-e` or `--duration`. */
+  readonly isComplete: boolean;
+  /** With `mayBeLate`, releases that have passed are left out. */
+  start(release: Instant, startNumber: number, predecessor: number, mayBeLate: boolean): void;
+  /** Stops at the next frame boundary, where `successor` takes over the release that would have come. */
+  stop(successor?: Successor): void;
+  /** For a run that has failed: leaves the frame in flight without waiting for anyone. */
+  abort(): void;
+  addParts(parts: RemotePart[]): void;
+  loseClient(client: number): void;
+  hear(note: Note): void;
+  /** The whole master stood still for this long, so nobody is to blame for that time. */
+  excuse(ns: number): void;
+  /** Does what is due, and moves `wake` up to when that is next. */
+  poll(wake: Instant): void;
+}

@@ -106,6 +106,7 @@ natsScenario(
     await scene.stm('analyze', 'a.trace', 'b.trace', '--from', '0s', '-o', 'page.html').exits();
     await scene.stm('analyze', 'a.trace', 'a.trace').exits(2, /given twice/);
     await scene.stm('run', file, '-e', 1, '-l', 'other.trace').exits();
+    await scene.stm('analyze', '-l', 'a.trace', '-l', 'other.trace').exits(0, /completed: 3 frames/);
     await scene.stm('analyze', 'a.trace', 'other.trace').exits(2, /other.trace: its master never met that of a.trace/);
   },
 );

@@ -121,7 +121,7 @@ program
   .command('analyze')
   .description('show where the time of a run went')
   .argument('[trace...]', 'the trace, or that of each SoC of one run')
-  .option('-l, --log <trace>', 'the same', repeated)
+  .option('-l, --log <trace>', 'one trace, as a flag')
   .addOption(
     new Option('-f, --format <format>', 'what to write (default: by the ending of -o, or text)').choices(
       ANALYSIS_FORMATS,
@@ -134,8 +134,7 @@ program
   .option('--wcet <file>', 'also write measured budgets, for stm compile --wcet')
   .option('--margin <factor>', 'a budget is the longest run times this (default: 1.2)', decimal(1, 1000))
   .action(async (files: string[], flags) => {
-    oneFile(files[0], flags.log?.[0], 'trace', '-l');
-    const log = flags.log ?? files;
+    const log = [oneFile(files[0], flags.log, 'trace', '-l'), ...files.slice(1)];
     const format = flags.format ?? formatOf(flags.output, ANALYSIS_FORMATS) ?? 'text';
     await (await import('./analyze-command.js')).analyze({ ...flags, log, format });
   });

@@ -88,6 +88,23 @@ for (const [freezer, method, skip, preload = ''] of [
   });
 }
 
+for (const signal of ['SIGTERM', 'SIGKILL']) {
+  scenario(
+    `after ${signal} a held program has not run, and a child that detached since the last switch is gone`,
+    async (scene) => {
+      const detaches = `1=sh -c 'setsid sh -c "setsid sleep 50 & echo > detached; wait" & wait'`;
+      const idle = [2, 3, 4, 5, 6, 7, 8, 9].flatMap((id) => ['--domain', `${id}=sh -c 'echo > ran'`]);
+      const scheduler = scene.stm('domains', '--dir', 'rings', '--freezer', 'signals', '--domain', detaches, ...idle);
+      await scheduler.says(/serving/);
+      await Requester.inFolder(scene.path('rings')).switchTo(1n);
+      await until(() => existsSync(scene.path('detached')));
+      scheduler.kill(signal);
+      await scene.leavesNothing();
+      assert.ok(!existsSync(scene.path('ran')));
+    },
+  );
+}
+
 scenario(
   'a group number that has passed to a stranger is never signalled',
   { skip: needs.pidNamespace() },

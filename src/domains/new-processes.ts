@@ -9,6 +9,14 @@ export class NewProcesses {
   /** Its last field is the ID that the kernel gave out last. */
   private readonly loadAverage = new ControlFile(openSync('/proc/loadavg', 'r'));
   private lastId = this.readLastId();
+  private rewindTo = this.lastId;
+
+  /** Has the IDs since the last call looked at once more: a fork gets its ID a moment before /proc lists it. */
+  rewind(): void {
+    const { lastId } = this;
+    this.lastId = this.rewindTo;
+    this.rewindTo = lastId;
+  }
 
   /** Adds the processes that anyone has started since the last call to `found`, oldest first. */
   find(found: Set<number>): void {

@@ -57,6 +57,7 @@ export class SignalFreezer implements Freezer {
     for (let i = 0; i < groups.length; i++) if (!this.signal(groups[i], 'SIGSTOP')) groups.splice(i--, 1);
     for (let i = 0; i < members.length; i++) members[i].resting = 0;
     this.resting = 0;
+    this.newProcesses?.rewind();
   }
 
   /** Goes on from the thread at which the last call found one running. */

@@ -49,7 +49,7 @@ export class Children {
       );
     });
     if (process.pid === undefined) return { process, ended };
-    const group = this.adoptGroup(process.pid);
+    const group = this.groupWithId(process.pid);
     const child = { process, ended, group };
     group.leaderIsUnreaped = true;
     group.addWitness(Task.open(process.pid));
@@ -64,16 +64,11 @@ export class Children {
     return child;
   }
 
-  /** For a group that one of the children has made. It is kept for as long as it has a witness. */
+  /** For the group of a child, or one that it has made, whose descendants must end with it in whatever group. */
   adoptGroup(id: number): ProcessGroup {
-    const known = this.groups.get(id);
-    if (known) return known;
-    const group = new ProcessGroup(id);
-    group.onNewWitness = () => {
-      this.groups.set(id, group);
-      this.guardian.watch({ group: id, witnesses: group.identities, leaderIsUnreaped: group.leaderIsUnreaped });
-    };
-    this.groups.set(id, group);
+    const group = this.groupWithId(id);
+    group.withDescendants = true;
+    if (group.isPinned()) group.onNewWitness();
     return group;
   }
 
@@ -111,6 +106,20 @@ export class Children {
     for (const group of this.groups.values()) this.forget(group);
     for (const { process } of this.running) process.removeAllListeners('exit').unref();
     await this.guardian.close();
+  }
+
+  /** It is kept for as long as it has a witness. */
+  private groupWithId(id: number): ProcessGroup {
+    const known = this.groups.get(id);
+    if (known) return known;
+    const group = new ProcessGroup(id);
+    group.onNewWitness = () => {
+      this.groups.set(id, group);
+      const { identities: witnesses, leaderIsUnreaped, withDescendants } = group;
+      this.guardian.watch({ group: id, witnesses, leaderIsUnreaped, withDescendants });
+    };
+    this.groups.set(id, group);
+    return group;
   }
 
   private prune(): void {

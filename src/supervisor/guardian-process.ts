@@ -10,12 +10,15 @@ import { Census, ProcessGroup } from './process-groups.js';
 
 const POLL_MS = 10;
 const { graceMs, afterTermMs }: Patience = JSON.parse(process.argv[2]);
-/** Each gets one SIGTERM, since a second tells a master to give up its results. */
-const ROUNDS = [
-  ['SIGCONT', graceMs],
-  ['SIGTERM', afterTermMs],
-  ['SIGKILL', 5000],
-] as const;
+/**
+ * Each gets one SIGTERM, since a second tells a master to give up its results. Without grace nothing is thawed before
+ * that, or a program that was held would run on for a moment, and could start others.
+ */
+const ROUNDS: [NodeJS.Signals[], number][] = [
+  [graceMs > 0 ? ['SIGCONT'] : [], graceMs],
+  [['SIGTERM', 'SIGCONT'], afterTermMs],
+  [['SIGKILL'], 5000],
+];
 
 // Whoever signals everything at once, as a service manager does, must not take the guardian first.
 for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => {});
@@ -41,10 +44,34 @@ function attempt(action: () => void): boolean {
   }
 }
 
-function endGroup(charge: Extract<Charge, { group: number }>, first: Census): Chore {
-  const group = new ProcessGroup(charge.group);
-  for (const witness of charge.witnesses) group.addWitness(Task.find(witness));
-  group.findMembers(first, charge.leaderIsUnreaped);
+/** By their IDs. */
+function findGroups(): Map<number, ProcessGroup> {
+  const groups = new Map<number, ProcessGroup>();
+  const first = new Census();
+  for (const charge of charges.values()) {
+    if (!('group' in charge)) continue;
+    const group = new ProcessGroup(charge.group);
+    group.withDescendants = charge.withDescendants;
+    for (const witness of charge.witnesses) group.addWitness(Task.find(witness));
+    group.findMembers(first, charge.leaderIsUnreaped);
+    groups.set(group.id, group);
+  }
+  // The loop also visits the groups that it adds. Each is stopped first, so that it starts nothing behind our back.
+  for (const group of groups.values()) {
+    if (!group.withDescendants || !group.signal('SIGSTOP')) continue;
+    const census = new Census();
+    group.findMembers(census);
+    for (const task of group.findDetachedChildren(census)) {
+      const detached = groups.get(task.group) ?? new ProcessGroup(task.group);
+      detached.withDescendants = true;
+      detached.addWitness(task);
+      groups.set(detached.id, detached);
+    }
+  }
+  return groups;
+}
+
+function endGroup(group: ProcessGroup): Chore {
   return {
     send: (signal) => group.signal(signal),
     isDone(census) {
@@ -54,11 +81,11 @@ function endGroup(charge: Extract<Charge, { group: number }>, first: Census): Ch
   };
 }
 
-function endCgroup(cgroup: string, grouped: Set<number>): Chore {
+function endCgroup(cgroup: string, grouped: Map<number, ProcessGroup>): Chore {
   const members = (): number[] => (readSystemFile(`${cgroup}/cgroup.procs`).match(/[1-9]\d*/g) ?? []).map(Number);
   return {
     send(signal) {
-      attempt(() => writeFileSync(`${cgroup}/cgroup.freeze`, '0'));
+      if (signal === 'SIGCONT') attempt(() => writeFileSync(`${cgroup}/cgroup.freeze`, '0'));
       if (signal === 'SIGKILL') attempt(() => writeFileSync(`${cgroup}/cgroup.kill`, '1'));
       const tasks = members().flatMap((pid) => Task.open(pid) ?? []);
       // Read again now that they are held, in case a number changed hands in between.
@@ -72,19 +99,17 @@ function endCgroup(cgroup: string, grouped: Set<number>): Chore {
   };
 }
 
-const first = new Census();
-const grouped = new Set([...charges.values()].flatMap((charge) => ('group' in charge ? charge.group : [])));
-let chores = [...charges.values()].map((charge): Chore => {
-  if ('group' in charge) return endGroup(charge, first);
-  if ('cgroup' in charge) return endCgroup(charge.cgroup, grouped);
-  if ('folder' in charge) return { isDone: () => attempt(() => rmSync(charge.folder, { recursive: true })) };
+const groups = findGroups();
+let chores = [...groups.values()].map(endGroup);
+for (const charge of charges.values()) {
+  if ('cgroup' in charge) chores.push(endCgroup(charge.cgroup, groups));
+  if ('folder' in charge) chores.push({ isDone: () => attempt(() => rmSync(charge.folder, { recursive: true })) });
   // A successor may have put its own file there already.
-  attempt(() => identityOf(charge.file) === charge.identity && rmSync(charge.file));
-  return { isDone: () => true };
-});
+  if ('file' in charge) attempt(() => identityOf(charge.file) === charge.identity && rmSync(charge.file));
+}
 
-for (const [signal, waitMs] of ROUNDS) {
-  for (const chore of chores) chore.send?.(signal);
+for (const [signals, waitMs] of ROUNDS) {
+  for (const signal of signals) for (const chore of chores) chore.send?.(signal);
   for (const end = performance.now() + waitMs; chores.length > 0 && performance.now() < end; ) {
     const census = new Census();
     chores = chores.filter((chore) => !chore.isDone(census));

@@ -11,7 +11,7 @@ export interface Patience {
 
 /** Something that this process made: a process group, a cgroup, a temporary folder, or a file with the identity that it had then. */
 export type Charge =
-  | { group: number; witnesses: ProcessIdentity[]; leaderIsUnreaped: boolean }
+  | { group: number; witnesses: ProcessIdentity[]; leaderIsUnreaped: boolean; withDescendants: boolean }
   | { cgroup: string }
   | { folder: string }
   | { file: string; identity: string };

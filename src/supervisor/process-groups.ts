@@ -20,6 +20,8 @@ export function signalGroup(group: number, signal: NodeJS.Signals | 0): boolean 
  */
 export class ProcessGroup {
   leaderIsUnreaped = false;
+  /** The guardian also ends the groups that its members' descendants have made. */
+  withDescendants = false;
   onNewWitness: () => void = () => {};
   private readonly witnesses: Task[] = [];
 
@@ -65,6 +67,14 @@ export class ProcessGroup {
     const found = members.flatMap((pid) => (this.knows(pid) ? [] : (Task.open(pid) ?? [])));
     const isOurs = this.isPinned() || (wasPinnedUntilNow && !census.processes.has(this.id));
     for (const task of found) this.addWitness(task.keepIf(isOurs));
+  }
+
+  /** Witnesses of the groups, other than this one, that children of its members are in. */
+  findDetachedChildren(census: Census): Task[] {
+    return [...census.processes].flatMap((pid) => {
+      const task = Task.open(pid);
+      return task?.keepIf(task.group > 0 && task.group !== this.id && this.knows(task.parent)) ?? [];
+    });
   }
 
   close(): void {

@@ -5,8 +5,10 @@ import { join } from 'node:path';
 import { scheduleManagerInit } from 'stm-runtime';
 import { graph } from './helpers/graphs.js';
 import { assertSpans, conformance } from './helpers/languages.js';
-import { ROOT, until } from './helpers/processes.js';
+import { keepWarmUp, ROOT, until } from './helpers/processes.js';
 import { assertOrder, chain, chains, gaps } from './helpers/schedules.js';
+
+keepWarmUp();
 
 const SMALL = join(ROOT, 'test/fixtures/small.stm');
 const STEPS = ['a.x', 'b.y@1'];

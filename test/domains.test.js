@@ -5,8 +5,10 @@ import { ALL_DOMAINS } from 'stm-runtime/nvs';
 import { Task } from '../dist/os/task.js';
 import { signalGroup } from '../dist/supervisor/process-groups.js';
 import { graph } from './helpers/graphs.js';
-import { needs, openToOthers, STM, scenario, statusOf, until } from './helpers/processes.js';
+import { keepWarmUp, needs, openToOthers, STM, scenario, statusOf, until } from './helpers/processes.js';
 import { Requester } from './helpers/requester.js';
+
+keepWarmUp();
 
 /** Counts in a file, from a grandchild that has left its process group and session. Bounded by `timeout`. */
 const counter = (file) => `setsid timeout 50 sh -c "while :; do echo >> ${file}; done" & wait`;

@@ -1,7 +1,10 @@
 import assert from 'node:assert/strict';
+import { readdirSync } from 'node:fs';
 import { graph } from './helpers/graphs.js';
-import { scenario } from './helpers/processes.js';
+import { keepWarmUp, MASTER, scenario } from './helpers/processes.js';
 import { chain } from './helpers/schedules.js';
+
+keepWarmUp();
 
 const [FROM, TO] = [20_000, 40_000];
 /** The smallest object is 16 bytes. What remains is the event loop's turns between frames. */
@@ -133,3 +136,17 @@ for (const collectInSlack of [true, false]) {
     },
   );
 }
+
+scenario('master and client warm up, unless STM_WARM_UP is 0', async (scene) => {
+  const warmUps = async (STM_WARM_UP, folder) => {
+    const env = { STM_WARM_UP, NODE_V8_COVERAGE: scene.path(folder) };
+    const master = scene.start([process.execPath, MASTER, '-s', chain(scene, 10, ['a.x']), '-e', 3], { env });
+    await scene.start([process.execPath, scene.clientScript('a', "on('x');")], { env }).exits(0, /resolved/);
+    await master.exits();
+    return readdirSync(scene.path(folder))
+      .flatMap((file) => scene.json(`${folder}/${file}`).result)
+      .flatMap(({ functions }) => functions)
+      .filter(({ functionName, ranges }) => functionName === 'warmUp' && ranges[0].count > 0).length;
+  };
+  assert.deepEqual([await warmUps(undefined, 'plain'), await warmUps('0', 'cold')], [2, 0]);
+});

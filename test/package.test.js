@@ -2,7 +2,9 @@ import assert from 'node:assert/strict';
 import { copyFileSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { lacksC } from './helpers/languages.js';
-import { needs, ROOT, scenario } from './helpers/processes.js';
+import { keepWarmUp, needs, ROOT, scenario } from './helpers/processes.js';
+
+keepWarmUp();
 
 scenario(
   'installed from npm pack, the commands and the typed SDK work',

@@ -1,8 +1,10 @@
 // A short pass over all that crosses processes, which .ci/platforms repeats on another Node and another processor.
 import assert from 'node:assert/strict';
 import { graph } from './helpers/graphs.js';
-import { ROOT, scenario } from './helpers/processes.js';
+import { keepWarmUp, ROOT, scenario } from './helpers/processes.js';
 import { assertOrder, chain } from './helpers/schedules.js';
+
+keepWarmUp();
 
 /** An emulator needs seconds for what takes a processor milliseconds. */
 const PATIENT = ['-t', 60_000_000];

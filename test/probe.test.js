@@ -4,7 +4,9 @@ import { formatReport } from '../dist/cli/bench-command.js';
 import { SpinMargin } from '../dist/client/loop/margin.js';
 import { findingsOn } from '../dist/probe/findings.js';
 import { recommendKeepAwake } from '../dist/probe/keep-awake.js';
-import { needs, scenario } from './helpers/processes.js';
+import { keepWarmUp, needs, scenario } from './helpers/processes.js';
+
+keepWarmUp();
 
 test('the spin margin follows the wake-up delay, unless it is fixed', () => {
   const settled = (fixedNs, delayNs, periodNs = 1e6) => {

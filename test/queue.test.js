@@ -1,8 +1,10 @@
 // Frames are queued ahead, and clients open them. None of that may show in what runs, or when.
 import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
-import { scenario, threadsOf } from './helpers/processes.js';
+import { keepWarmUp, scenario, threadsOf } from './helpers/processes.js';
 import { assertOrder, chain, chains } from './helpers/schedules.js';
+
+keepWarmUp();
 
 scenario('the master is woken for a batch of frames, not for each', async (scene) => {
   const master = scene.master('-s', chain(scene, 2, ['a.x']), '--overrun-policy', 'catch-up');

@@ -1,7 +1,9 @@
 import assert from 'node:assert/strict';
 import { graph } from './helpers/graphs.js';
-import { needs, scenario, threadsOf } from './helpers/processes.js';
+import { keepWarmUp, needs, scenario, threadsOf } from './helpers/processes.js';
 import { assertOrder, chain, chains } from './helpers/schedules.js';
+
+keepWarmUp();
 
 /** A client with threads, each of which runs `body`. They share `cells`. */
 function threaded(scene, body) {

@@ -7,6 +7,7 @@ import { Channel } from '../protocol/channel.js';
 import type { ClientWelcome, Readiness } from '../protocol/control.js';
 import { BOARD, channelBytes, LINE_WORDS, PACER_BELL } from '../protocol/layout.js';
 import type { ThreadPlan } from '../protocol/plan.js';
+import { startsCold } from '../runtime/cold-start.js';
 import { coresFor, Placement } from '../runtime/placement.js';
 import { ANY_CORE } from '../schedule/model.js';
 import { Executor } from './loop/executor.js';
@@ -42,8 +43,9 @@ export function runThread(setup: ThreadSetup, registry: Registry, onFailure: (er
     settings.pin ? core !== ANY_CORE && !own.includes(cores.fold(core)) : own.length > 1;
   const executor = new Executor({ board, channel, plan, settings, registry, controlFd, isElsewhere, onFailure });
   let placement: Placement | undefined;
+  const warm = startsCold() ? undefined : warmUp(settings, setup.collectsInSlack);
   // The first call that needs Node's pool of threads starts them, and they must not inherit the real-time core.
-  const ready = Promise.all([stat('/'), warmUp(settings, setup.collectsInSlack)]).then((): Readiness => {
+  const ready = Promise.all([stat('/'), warm]).then((): Readiness => {
     if (executor.isStopped) return { missing: [], shortfalls: [] };
     const missing = registry.missingIn(plan.domains);
     executor.watchGarbage(client, setup.collectsInSlack);

@@ -1,4 +1,8 @@
-import { build, type Histogram } from 'hdr-histogram-js';
+import type { Histogram } from 'hdr-histogram-js';
+// The package's index unpacks WebAssembly that we do not use, for a tenth of a master's start-up. So its version is pinned.
+import { constructorFromBucketSize } from 'hdr-histogram-js/dist/JsHistogramFactory.js';
+
+const SIGNIFICANT_DIGITS = 3;
 
 /** In nanoseconds. Percentiles are good to three significant digits; the rest is exact. */
 export interface Distribution {
@@ -14,7 +18,9 @@ export interface Distribution {
 
 /** A packed histogram is slower, but takes memory only for the values that occur. */
 export function newHistogram(packed: boolean): Histogram {
-  return build({ bitBucketSize: packed ? 'packed' : 64, numberOfSignificantValueDigits: 3, autoResize: true });
+  const histogram = new (constructorFromBucketSize(packed ? 'packed' : 64))(1, 2, SIGNIFICANT_DIGITS);
+  histogram.autoResize = true;
+  return histogram;
 }
 
 /** Gathers durations in memory that does not grow with their number. */

@@ -14,6 +14,13 @@ export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 export const STM = join(ROOT, 'dist/cli/stm.js');
 export const MASTER = join(ROOT, 'dist/cli/stm-master.js');
 
+let warmsUp = false;
+
+/** For a file whose masters and clients must start as they do by default. The others save the time. */
+export function keepWarmUp() {
+  warmsUp = true;
+}
+
 /** A real process, whose output can be waited for. */
 export class Process {
   stdout = '';
@@ -89,8 +96,11 @@ export class Scene {
 
   start(command, options = {}) {
     const env = {
+      STM_WARM_UP: warmsUp ? '1' : '0',
       ...process.env,
       NODE_TEST_CONTEXT: undefined,
+      // Each Node process would read these as it starts, and only npm has a use for them.
+      ...(command.includes(process.execPath) && { NODE_EXTRA_CA_CERTS: undefined }),
       STM_DISCRIMINATOR: String(this.discriminator),
       ...options.env,
     };

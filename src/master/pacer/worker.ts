@@ -2,6 +2,7 @@ import { parentPort, receiveMessageOnPort, workerData } from 'node:worker_thread
 import { must } from '../../base/errors.js';
 import { closeFd } from '../../os/libc.js';
 import { Mapping } from '../../os/memory.js';
+import { startsCold } from '../../runtime/cold-start.js';
 import { allowIncrementalMarking, obtainCollect } from '../../runtime/garbage.js';
 import { Placement } from '../../runtime/placement.js';
 import { takeRarePaths } from '../../runtime/rare-paths.js';
@@ -25,10 +26,12 @@ const surroundings: Surroundings = {
 const pacer = new Pacer(setup, surroundings);
 allowIncrementalMarking(false);
 obtainCollect()();
-takeRarePaths();
-// The second round compiles again what the first one's rarer paths made V8 throw away.
-warmUp(setup);
-warmUp(setup);
+if (!startsCold()) {
+  takeRarePaths();
+  // The second round compiles again what the first one's rarer paths made V8 throw away.
+  warmUp(setup);
+  warmUp(setup);
+}
 const placement = new Placement(setup.cores, setup.priority);
 surroundings.report({ type: 'placed', shortfalls: placement.shortfalls });
 pacer.run();

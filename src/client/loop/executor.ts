@@ -107,6 +107,9 @@ export class Executor {
   /** For a warm-up: goes through sleeps that end at once, since enough real ones would take too long. */
   warmUpWaiting(): void {
     const { now, exact, margin, bell, turns } = this;
+    // V8 compiles a field that has never changed as a constant, and would throw that code away when the warm-up stops.
+    this.stopped = true;
+    this.stopped = false;
     turns.taken();
     for (let i = 0; i < WARM_UP_SLEEPS; i++) {
       exact.set(now.readClock()).add(i % 64 === 0 ? 2 * ASK_NS.inWait : -APPROACH_NS);
@@ -179,7 +182,9 @@ export class Executor {
     this.lastYield.set(this.now);
     const askEveryNs = this.frameEnded ? ASK_NS.afterFrame : ASK_NS.whileBusy;
     this.frameEnded = false;
-    return !(this.turns.isTimeToAsk(this.now, askEveryNs) && this.offerTurn());
+    if (!this.turns.isTimeToAsk(this.now, askEveryNs) || !this.turns.isWanted(this.now)) return true;
+    this.takeTurn();
+    return false;
   }
 
   private readNews(): void {
@@ -251,16 +256,11 @@ export class Executor {
       case 'park':
         return !parking.parkInSlack(this.soon.add(-margin.ns));
       case 'offerTurn':
-        if (this.offerTurn()) return false;
+        if (!this.turns.isWanted(now)) break;
+        this.takeTurn();
+        return false;
     }
     this.sleep();
-    return true;
-  }
-
-  /** Queues a turn of the event loop if that has work. The caller must then go back to it. */
-  private offerTurn(): boolean {
-    if (!this.turns.isWanted(this.now)) return false;
-    this.takeTurn();
     return true;
   }
 

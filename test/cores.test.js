@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { existsSync, mkdirSync, rmdirSync } from 'node:fs';
-import { needs, STM, scenario, statusOf, threadsOf } from './helpers/processes.js';
+import { graph } from './helpers/graphs.js';
+import { MASTER, needs, STM, scenario, statusOf, threadsOf } from './helpers/processes.js';
 import { chain } from './helpers/schedules.js';
 
 const CPU_CGROUPS = '/sys/fs/cgroup/cpu';
@@ -30,6 +31,29 @@ scenario('-c is for the master alone', { skip: needs.twoCores() }, async (scene)
   assert.match(text, new RegExp(`before ${statusOf('self').Cpus_allowed_list}\nin 1\n`));
   assert.doesNotMatch(text, /folded/);
 });
+
+scenario(
+  "the master's ordinary threads keep off the clients' cores, and at a high rate its real-time thread does too",
+  { skip: needs.twoCores() },
+  async (scene) => {
+    /** The cores of its main thread, and those of each thread that differs. */
+    const placed = async (Period, cores, ...flags) => {
+      const runnables = cores.map((core) => [`a.on${core}`, { WCET: '1us', Resources: [`CPU${core}`] }]);
+      const file = scene.file('graph', graph(Object.fromEntries(runnables), { epochs: { e: { Period } } }));
+      const master = scene.start(['taskset', '-c', '0,1', process.execPath, MASTER, '-s', file, ...flags]);
+      await master.says(/waiting .* for 1 client/);
+      const [main, ...others] = threadsOf(master.pid).map((thread) => thread.cores);
+      master.kill('SIGTERM');
+      await master.ended;
+      return [main, others.filter((each) => each !== main)];
+    };
+    assert.deepEqual(await placed('1ms', [1]), ['0', ['1']]);
+    assert.deepEqual(await placed('500us', [1]), ['0', []]);
+    assert.deepEqual(await placed('500us', [0, 1]), ['0-1', ['0']]);
+    assert.deepEqual(await placed('1ms', [1], '-c', 1), ['1', []]);
+    assert.deepEqual(await placed('500us', [1], '-C'), ['0-1', []]);
+  },
+);
 
 scenario(
   'an isolated core is used, and another that taskset left out is not',

@@ -150,3 +150,16 @@ scenario('master and client warm up, unless STM_WARM_UP is 0', async (scene) => 
   };
   assert.deepEqual([await warmUps(undefined, 'plain'), await warmUps('0', 'cold')], [2, 0]);
 });
+
+scenario("what V8 has compiled of a client's loop outlasts the warm-up", async (scene) => {
+  const client = scene.start([
+    process.execPath,
+    '--trace-deopt',
+    scene.clientScript('a', "on('x', () => console.log('running'));"),
+  ]);
+  await Promise.all([scene.master('-s', chain(scene, 2, ['a.x']), '-e', 1).exits(), client.exits(0, /running/)]);
+  assert.doesNotMatch(
+    client.stdout.split('running')[0],
+    /marking dependent code[^[]*<SharedFunctionInfo (step|resume)>/,
+  );
+});

@@ -21,7 +21,7 @@ import { clientPriority, type MasterOptions, masterPriority } from './options.js
 import { isHere, ownPart } from './own-part.js';
 import { createNoteMemory } from './pacer/notes.js';
 import { type PacerEnd, PacerThread } from './pacer-thread.js';
-import { placeProcess } from './placement.js';
+import { MasterPlacement } from './placement.js';
 import { Recorder } from './record/recorder.js';
 import { acquireResources, type RunResources } from './resources.js';
 import { Shortfalls } from './shortfalls.js';
@@ -60,8 +60,7 @@ export class Master {
     const resources = await acquireResources(options, log);
     const { plan, board, boardFd } = resources;
     const { frames, durationNs, overrunPolicy, timeoutNs, blockingLogging, firstCounters } = options;
-    const core =
-      options.core ?? plan.hyperepochs.flatMap(({ master }) => master.lanes).find((lane) => lane.core >= 0)?.core;
+    const placement = new MasterPlacement(options, plan);
     const inspectedClients = options.inspected?.map((name) => resources.header.catalog.clients.indexOf(name));
     const notes = plan.gateway && createNoteMemory(plan.hyperepochs.length);
     const pacer = new PacerThread(
@@ -75,7 +74,7 @@ export class Master {
         rules: { frames, durationNs, overrunPolicy, timeoutNs, blockingLogging, firstCounters, inspectedClients },
         boardFd,
         notes,
-        cores: options.pin && core !== undefined ? [core] : undefined,
+        cores: placement.pacerCores,
         priority: masterPriority(options.threadPriority),
       },
       board,
@@ -85,7 +84,7 @@ export class Master {
     const keepAwake = new KeepAwake(options, resources.header.catalog, log);
     let cluster: Cluster | undefined;
     try {
-      shortfalls.tolerate([...placeProcess(options, resources, await pacer.placed), ...keepAwake.shortfalls]);
+      shortfalls.tolerate([...placement.apply(await pacer.placed), ...keepAwake.shortfalls]);
       cluster = notes && (await options.joinCluster?.({ options, resources, notes, log }));
       await options.recording?.open(log);
     } catch (error) {

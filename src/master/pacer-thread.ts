@@ -25,6 +25,8 @@ export class PacerThread {
     private readonly board: Board,
   ) {
     this.trace = new RecordFifo(setup.plan.masterTraceBytes, { prefixBytes: 4 });
+    // The first write to each page is a fault, which the pacer has no time for.
+    this.trace.memory.fill(0);
     this.droppedEvents = this.signals.subarray(SIGNALS.droppedEvents);
     const workerData: PacerSetup = {
       ...setup,

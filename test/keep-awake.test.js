@@ -64,6 +64,22 @@ scenario(
 );
 
 scenario(
+  'clients rely on the device only where the kernel has an idle driver',
+  { skip: needs.latencyDevice() || needs.mounts() },
+  async (scene) => {
+    const script = `
+      mount -t tmpfs none /sys/devices/system/cpu && mkdir /sys/devices/system/cpu/cpuidle &&
+      echo "$0" > /sys/devices/system/cpu/cpuidle/current_driver && exec "$@"`;
+    const ask = `
+      import { KeepAwake } from 'dist/master/keep-awake.js';
+      console.log(new KeepAwake({ keepAwake: 'qos' }, { hyperepochs: [] }, { info: console.log }).coresStayAwake);`;
+    const withDriver = (name) => scene.node(ask, ['unshare', '-m', 'sh', '-c', script, name]);
+    await withDriver('none').exits(0, /has no idle driver.*\nfalse\n/);
+    await withDriver('intel_idle').exits(0, /saves it\)\ntrue\n/);
+  },
+);
+
+scenario(
   'where the device is refused, auto says once what would help, and qos fails --strict',
   { skip: needs.root() },
   async (scene) => {

@@ -23,6 +23,7 @@ export class KeepAwake {
   /** What the host has taken from the machine while schedules ran. */
   stolenNs = 0;
   private readonly cores = new Cores();
+  private readonly hasIdleDriver = readSystemFile(IDLE_DRIVER).trim() !== 'none';
   private readonly spinner?: Spinner;
   private request?: { close(): void };
   private stolenAtStartNs?: number;
@@ -47,6 +48,11 @@ export class KeepAwake {
     }
   }
 
+  /** Without an idle driver a core halts whatever is asked of the device, and clients must reckon with that. */
+  get coresStayAwake(): boolean {
+    return this.method === 'spin' || (this.method === 'qos' && this.hasIdleDriver);
+  }
+
   /** Call it before a schedule starts, and with none once it has stopped. */
   follow(schedule: Schedule | undefined): void {
     if (this.method === 'qos') this.holdDevice(schedule !== undefined);
@@ -65,8 +71,7 @@ export class KeepAwake {
     try {
       requestLowLatency().close();
       this.method = 'qos';
-      const hasNoDriver = readSystemFile(IDLE_DRIVER).trim() === 'none';
-      const doubt = hasNoDriver ? '; this kernel has no idle driver, so --keep-awake spin may do more' : '';
+      const doubt = this.hasIdleDriver ? '' : '; this kernel has no idle driver, so --keep-awake spin may do more';
       this.log.info(
         `keeping cores awake through ${LATENCY_DEVICE} while a schedule runs, which costs power (--keep-awake off saves it)${doubt}`,
       );

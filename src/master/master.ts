@@ -128,7 +128,7 @@ export class Master {
       priority,
       lockMemory: options.lockMemory,
       spinNs: options.spinNs,
-      coresStayAwake: keepAwake.method !== 'off',
+      coresStayAwake: keepAwake.coresStayAwake,
       blockingLogging,
     };
     this.roster = new Roster(

@@ -195,6 +195,24 @@ scenario(
   },
 );
 
+scenario('a process that leaves its endpoint open ends cleanly when its peer goes at that moment', async (scene, t) => {
+  const { open, script } = channel(scene, t);
+  const peer = open(0);
+  peer.reset();
+  const body = `
+    const { existsSync } = await import('node:fs');
+    await endpoint.waitForEvents({ timeoutMs: 30_000 });
+    process.on('exit', () => {
+      console.log('ending');
+      for (let i = 0; i < 3000 && !existsSync('gone'); i++) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 10);
+    });`;
+  const ending = scene.start([process.execPath, script(1, body)]);
+  await Promise.all([peer.waitForEvents({ timeoutMs: 30_000 }), ending.says(/ending/)]);
+  peer.close();
+  scene.file('gone', '');
+  await ending.exits();
+});
+
 scenario("quotes are no part of an endpoint's name", (scene) => {
   const name = `t${scene.discriminator}`;
   const config = scene.file('cfg', `"INTER_PROCESS" "${name}_0" '${name}_1' 3 64\n`);

@@ -71,7 +71,13 @@ export interface Watch {
 }
 
 // koffi closes a handle that is collected, so each is held here until it is closed.
-const watches = new Set<object>();
+const watches = new Set<Watch>();
+
+// Node runs the event loop once more as it tears down, and koffi aborts the process if it has to call back then.
+process.on('exit', () => {
+  for (const handle of watches) handle.close();
+  watches.clear();
+});
 
 /** Calls back from the event loop for as long as `fd` has something to read. */
 export function watchReadable(fd: number, onReadable: () => void): Watch {

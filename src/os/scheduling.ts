@@ -38,6 +38,12 @@ export function setPriority({ policy, level }: Priority, thread = 0): boolean {
   return syscall(SYS_SCHED_SETSCHEDULER, thread, policy | SCHED_RESET_ON_FORK, Int32Array.of(level)) === 0;
 }
 
+/** Of the calling thread, whoever gave it. */
+export function hasRealTimePriority(): boolean {
+  const policy = syscall(SYS_SCHED_GETSCHEDULER, 0, 0, null) & ~SCHED_RESET_ON_FORK;
+  return policy === SCHED_FIFO || policy === SCHED_RR;
+}
+
 /** From Linux 6.12, a thread without real-time priority preempts others when it wakes if it asks for a short slice. */
 export function askForShortSlices(): void {
   if ((syscall(SYS_SCHED_GETSCHEDULER, 0, 0, null) & ~SCHED_RESET_ON_FORK) !== SCHED_OTHER) return;

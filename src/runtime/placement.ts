@@ -6,7 +6,7 @@ import { askForShortSlices, NORMAL_PRIORITY, type Priority, setPriority, sharpen
 import { GRANT_CORES, PRIORITY_REFUSED, PRIORITY_REFUSED_IN_CGROUP } from '../protocol/advice.js';
 import type { Shortfall } from '../protocol/control.js';
 import { ANY_CORE } from '../schedule/model.js';
-import { raiseV8Helpers } from './v8-helpers.js';
+import { makeWayForV8Helpers, raiseV8Helpers } from './v8-helpers.js';
 
 const CAP_SYS_NICE = 23n;
 
@@ -45,6 +45,7 @@ export class Placement {
   readonly shortfalls: Shortfall[] = [];
   readonly isRealTime: boolean;
   private readonly lowerHelpers?: () => void;
+  private readonly stopMakingWay = makeWayForV8Helpers();
 
   /** Places the calling thread. Without `wanted` cores it is not pinned, and without `priority` it keeps its own. */
   constructor(wanted: readonly number[] | undefined, priority: Priority | undefined) {
@@ -63,6 +64,7 @@ export class Placement {
   undo(): void {
     if (this.isRealTime) setPriority(NORMAL_PRIORITY);
     this.lowerHelpers?.();
+    this.stopMakingWay();
     endConfinement();
   }
 }

@@ -7,7 +7,7 @@
 #include "protocol/discovery.h"
 
 /// BUSY is while a call awaits its answer.
-typedef enum { NEW, JOINING, IDLE, BUSY, EXITED } State;
+typedef enum { NEW, JOINING, IDLE, BUSY, EXITED, FORKED } State;
 
 static _Atomic State state;
 static atomic_bool cancelled;
@@ -21,9 +21,17 @@ static atomic_int users;
 
 static const char *const NOT_ATTACHED =
     "the schedule manager is not attached: it is before its init, or after its exit";
+static const char *const PARENTS = "the schedule manager belongs to the process that this one was forked from";
 static const char *const EXIT_REQUEST = "{\"type\":\"request\",\"id\":0,\"request\":{\"op\":\"exit\"}}\n";
 
 static bool advance(State from, State to) { return atomic_compare_exchange_strong(&state, &from, to); }
+
+static void disownInChild(void) {
+  socketFd = -1;
+  if (state != NEW) state = FORKED;
+}
+
+__attribute__((constructor)) static void watchForks(void) { pthread_atfork(NULL, NULL, disownInChild); }
 
 static void leaveSocket(void) {
   if (--users == 0) closeFd(&socketFd);
@@ -31,6 +39,7 @@ static void leaveSocket(void) {
 
 stmErrorCode_t stmScheduleManagerInitWithDiscriminator(const char *scheduleManagerName, int32_t discriminator) {
   TRY(requireName(scheduleManagerName, "a schedule manager's"));
+  if (state == FORKED) return failWithText(STM_ERROR_INVALID_STATE, PARENTS);
   if (!advance(NEW, JOINING))
     return state == EXITED ? failWithText(STM_ERROR_NOT_INITIALIZED, NOT_ATTACHED)
                            : fail(STM_ERROR_INVALID_STATE, "this process is a schedule manager already");
@@ -76,6 +85,7 @@ static stmErrorCode_t exchange(const char *request) {
 }
 
 static stmErrorCode_t call(const char *request) {
+  if (state == FORKED) return failWithText(STM_ERROR_NOT_INITIALIZED, PARENTS);
   pthread_mutex_lock(&turn);
   int present = users;
   while (present > 0 && !atomic_compare_exchange_weak(&users, &present, present + 1)) continue;
@@ -105,6 +115,7 @@ stmErrorCode_t stmRollOverSchedule(uint16_t startScheduleId, uint16_t stopSchedu
 
 stmErrorCode_t stmScheduleManagerExit(void) {
   State was = state;
+  if (was == FORKED) return failInHandler(STM_ERROR_NOT_INITIALIZED, PARENTS);
   while (was != NEW && !atomic_compare_exchange_weak(&state, &was, EXITED)) continue;
   if (was == NEW || was == EXITED) return failInHandler(STM_ERROR_NOT_INITIALIZED, NOT_ATTACHED);
   cancelled = true;

@@ -14,6 +14,7 @@ import enum
 import functools
 import inspect
 import os
+import sys
 import threading
 import traceback
 import weakref
@@ -159,6 +160,7 @@ class Client:
             raise _bad_parameter(f"the discriminator must be a whole number up to {_INT32_MAX}, not {discriminator!r}")
         chosen = -1 if discriminator is None else -2 if discriminator < 0 else discriminator
         self._raised: BaseException | None = None
+        self._pid = os.getpid()
         _call_interruptibly("stmClientExit", "stmClientInitWithDiscriminator", _encode(name), c_int32(chosen))
 
     def register_cpu_runnable(self, name: str, runnable: Callable[[RunnableInfo], object]) -> None:
@@ -224,11 +226,25 @@ class Client:
                     _thread.is_held = True
                 body(*arguments)
             except BaseException as error:
+                if os.getpid() != self._pid:
+                    _end_forked_child(error)
                 self._raised = self._raised or error
                 _library().stmFailRunnable(_describe(error))
 
         _callbacks.append(c_type(guarded))
         return _callbacks[-1]
+
+
+def _end_forked_child(error: BaseException) -> None:
+    """A child that a runnable has forked has no main thread for its exception to end."""
+    code = error.code if isinstance(error, SystemExit) else _describe(error).decode(errors="replace")
+    try:
+        if code is not None and not isinstance(code, int):
+            print(code, file=sys.stderr)
+        sys.stdout.flush()
+        sys.stderr.flush()
+    finally:
+        os._exit(code if isinstance(code, int) else int(code is not None))
 
 
 def _describe(error: BaseException) -> bytes:

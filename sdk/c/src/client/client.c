@@ -1,6 +1,7 @@
 // The life of the process's one client, from init to exit.
 #include <errno.h>
 #include <poll.h>
+#include <pthread.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/eventfd.h>
@@ -11,7 +12,7 @@
 #include "client/thread.h"
 
 /// Init and stmEnterScheduler own the connection while they last, and clean up if the state is EXITED by their end.
-typedef enum { NEW, JOINING, JOINED, RUNNING, FINISHED, EXITED } State;
+typedef enum { NEW, JOINING, JOINED, RUNNING, FINISHED, EXITED, FORKED } State;
 
 static _Atomic State state;
 static atomic_bool exitWasAsked;
@@ -23,13 +24,25 @@ static int presenceFd = -1;
 static Outcome outcome;
 
 static const char *const NOT_JOINED = "the client has not joined: it is before its init, or after stmClientExit";
+static const char *const PARENTS = "the client belongs to the process that this one was forked from";
 static const char *const EXIT_SCHEDULER = "{\"type\":\"exitScheduler\"}\n";
 
 static bool advance(State from, State to) { return atomic_compare_exchange_strong(&state, &from, to); }
 
+/// The descriptors and the shared memory are gone, and so are the threads. A runnable that has forked ends its own.
+static void disownInChild(void) {
+  controlFd = presenceFd = run.wakeFd = run.board.pokingSocket = -1;
+  if (state == NEW) return;
+  state = FORKED;
+  run.isStopped = true;
+  for (int i = 0; i < run.threadCount && run.threads; i++) run.threads[i].hasEnded = true;
+}
+
+__attribute__((constructor)) static void watchForks(void) { pthread_atfork(NULL, NULL, disownInChild); }
+
 /// Safe in a signal handler.
 static void hangUp(void) {
-  // A child that was forked may hold the socket too.
+  // A child that was made by a bare clone() may hold the socket too.
   shutdown(controlFd, SHUT_RDWR);
   closeFd(&controlFd);
 }
@@ -51,9 +64,9 @@ static void leave(void) {
 }
 
 static stmErrorCode_t joinMaster(const char *name, int32_t discriminator) {
-  if (run.wakeFd < 0) run.wakeFd = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
+  if (run.wakeFd < 0) run.wakeFd = keepFromChildren(eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC));
   if (run.board.pokingSocket < 0)
-    run.board.pokingSocket = socket(AF_UNIX, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    run.board.pokingSocket = keepFromChildren(socket(AF_UNIX, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
   if (run.wakeFd < 0 || run.board.pokingSocket < 0) return cannotOpenDescriptor();
   snprintf(run.client, sizeof run.client, "%s", name);
   run.isStopped = false;
@@ -73,6 +86,7 @@ static stmErrorCode_t joinMaster(const char *name, int32_t discriminator) {
 
 stmErrorCode_t stmClientInitWithDiscriminator(const char *clientName, int32_t discriminator) {
   TRY(requireName(clientName, "a client's"));
+  if (state == FORKED) return failWithText(STM_ERROR_INVALID_STATE, PARENTS);
   if (!advance(NEW, JOINING))
     return state == EXITED ? failWithText(STM_ERROR_NOT_INITIALIZED, NOT_JOINED)
                            : fail(STM_ERROR_INVALID_STATE, "this process is a client already");
@@ -143,6 +157,7 @@ static stmErrorCode_t attend(void) {
 }
 
 stmErrorCode_t stmEnterScheduler(void) {
+  if (state == FORKED) return failWithText(STM_ERROR_NOT_INITIALIZED, PARENTS);
   if (!advance(JOINED, RUNNING))
     return state == RUNNING || state == FINISHED
                ? fail(STM_ERROR_INVALID_STATE, "%s has entered the scheduler already", run.client)
@@ -160,13 +175,14 @@ stmErrorCode_t stmEnterScheduler(void) {
 
 stmErrorCode_t stmExitScheduler(void) {
   const State now = state;
+  if (now == FORKED) return failInHandler(STM_ERROR_NOT_INITIALIZED, PARENTS);
   if (now == NEW || now == EXITED) return failInHandler(STM_ERROR_NOT_INITIALIZED, NOT_JOINED);
   if (atomic_exchange(&exitWasAsked, true))
     return failInHandler(STM_ERROR_BAD_PARAMETER, "stmExitScheduler was called before");
   if (now == JOINING) return STM_SUCCESS;
   const int interrupted = errno;
   // Through the board, so that no client opens another frame.
-  run.board.words[BOARD_STOP_REQUESTED] = 1;
+  run.board.words[BOARD_STOP_REQUESTED] = run.threads[0].bell + 1;
   ringBell(&run.board, PACER_BELL);
   wakeCaller(&run);
   errno = interrupted;
@@ -175,6 +191,7 @@ stmErrorCode_t stmExitScheduler(void) {
 
 void stmClientExit(void) {
   State was = state;
+  if (was == FORKED) return;
   while (was != NEW && !atomic_compare_exchange_weak(&state, &was, EXITED)) continue;
   if (was == NEW) return;
   const int interrupted = errno;

@@ -29,6 +29,8 @@ struct stmIpcEndpoint {
   /// The program has the descriptor, so the peer must always poke.
   bool isPolled;
   Ns lookedAt;
+  /// Of the process that opened it.
+  unsigned forkDepth;
 };
 
 static const char *nameOf(const struct stmIpcEndpoint *endpoint) { return endpoint->rendezvous.name.text; }
@@ -38,6 +40,10 @@ static stmErrorCode_t requireOpen(const struct stmIpcEndpoint *endpoint, bool ha
     failWithText(STM_ERROR_BAD_PARAMETER, "the endpoint, or a pointer for the answer, is NULL");
     return STM_ERROR_BAD_PARAMETER;
   }
+  if (endpoint->forkDepth != forkDepth())
+    return fail(STM_ERROR_NOT_INITIALIZED,
+                "endpoint %s belongs to the process that this one was forked from (open it after the fork)",
+                nameOf(endpoint));
   return endpoint->state == SHUT ? fail(STM_ERROR_NOT_INITIALIZED, "endpoint %s is closed", nameOf(endpoint))
                                  : STM_SUCCESS;
 }
@@ -90,6 +96,7 @@ stmErrorCode_t stmIpcOpen(const char *name, const stmIpcOptions_t *options, stmI
   TRY(findChannel(options ? options->config : NULL, name, &channel));
   stmIpcEndpoint_t opened = calloc(1, sizeof *opened);
   if (!opened) return fail(STM_ERROR_INSUFFICIENT_MEMORY, "out of memory for endpoint %s", name);
+  opened->forkDepth = forkDepth();
   const stmErrorCode_t code = openRendezvous(&opened->rendezvous, name, &channel,
                                              options && options->group ? options->group : channel.group.text);
   if (code == STM_SUCCESS) *endpoint = opened;
@@ -207,7 +214,7 @@ stmErrorCode_t stmIpcAdvanceWrite(stmIpcEndpoint_t endpoint, size_t length) {
 }
 
 void stmIpcShutdown(stmIpcEndpoint_t endpoint) {
-  if (!endpoint) return;
+  if (!endpoint || endpoint->forkDepth != forkDepth()) return;
   endpoint->state = SHUT;
   closeRendezvous(&endpoint->rendezvous);
 }

@@ -58,7 +58,7 @@ stmErrorCode_t openRendezvous(Rendezvous *rendezvous, const char *name, const Ch
       .hasGroup = *group != '\0',
       .listener = -1,
       .line = -1,
-      .activity = epoll_create1(EPOLL_CLOEXEC),
+      .activity = keepFromChildren(epoll_create1(EPOLL_CLOEXEC)),
   };
   if (rendezvous->activity < 0) return cannotOpenDescriptor();
   if (rendezvous->hasGroup) TRY(findGroup(group, &rendezvous->group));
@@ -116,7 +116,7 @@ static stmErrorCode_t answer(Rendezvous *rendezvous, int fd) {
   const stmErrorCode_t code = attachQueues(&rendezvous->queues, memory);
   rendezvous->isConnected = code == STM_SUCCESS;
   if (rendezvous->isConnected && !sendDescriptor(fd, memory)) hangUp(rendezvous);
-  close(memory);
+  closeFd(&memory);
   return code;
 }
 
@@ -147,12 +147,12 @@ static stmErrorCode_t call(Rendezvous *rendezvous) {
 
 static stmErrorCode_t acceptAndCall(Rendezvous *rendezvous) {
   while (poll(&(struct pollfd){.fd = rendezvous->listener, .events = POLLIN}, 1, 0) > 0) {
-    const int fd = accept4(rendezvous->listener, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC);
+    int fd = keepFromChildren(accept4(rendezvous->listener, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC));
     if (fd < 0 && (errno == EMFILE || errno == ENFILE)) return cannotOpenDescriptor();
     if (fd < 0) break;
     if (rendezvous->queues.side == 0 && rendezvous->line < 0 && !hasHungUp(fd) && trusts(rendezvous, fd))
       TRY(answer(rendezvous, fd));
-    else close(fd);
+    else closeFd(&fd);
   }
   return rendezvous->queues.side == 1 && !rendezvous->isConnected ? call(rendezvous) : STM_SUCCESS;
 }

@@ -2,14 +2,30 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <pthread.h>
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "os/fork.h"
 #include "protocol/contract.h"
 
 #define BLANK (MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE)
+
+static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
+static Region *regions;
+
+static void lockRegions(void) { pthread_mutex_lock(&lock); }
+
+static void unlockRegions(void) { pthread_mutex_unlock(&lock); }
+
+static void blankInChild(void) {
+  for (const Region *region = regions; region; region = region->next) blankRegion(region);
+  unlockRegions();
+}
+
+__attribute__((constructor)) static void watchForks(void) { pthread_atfork(lockRegions, unlockRegions, blankInChild); }
 
 static stmErrorCode_t cannotMap(size_t bytes) {
   return fail(STM_ERROR_INSUFFICIENT_MEMORY, "cannot map %zu KiB of shared memory: %s", bytes / 1024, strerror(errno));
@@ -18,7 +34,10 @@ static stmErrorCode_t cannotMap(size_t bytes) {
 stmErrorCode_t reserveRegion(Region *region, size_t bytes) {
   void *address = mmap(NULL, bytes, PROT_READ | PROT_WRITE, BLANK, -1, 0);
   if (address == MAP_FAILED) return cannotMap(bytes);
-  *region = (Region){address, bytes};
+  lockRegions();
+  *region = (Region){address, bytes, regions};
+  regions = region;
+  unlockRegions();
   return STM_SUCCESS;
 }
 
@@ -35,7 +54,13 @@ void blankRegion(const Region *region) {
 }
 
 void freeRegion(Region *region) {
-  if (region->address) munmap(region->address, region->bytes);
+  if (!region->address) return;
+  lockRegions();
+  Region **link = &regions;
+  while (*link != region) link = &(*link)->next;
+  *link = region->next;
+  unlockRegions();
+  munmap(region->address, region->bytes);
   region->address = NULL;
 }
 
@@ -45,11 +70,11 @@ int64_t sizeOfFile(int fd) {
 }
 
 stmErrorCode_t createSharedFile(size_t bytes, int *fd) {
-  *fd = open(SHM_FOLDER, O_TMPFILE | O_RDWR | O_CLOEXEC, 0600);
+  *fd = keepFromChildren(open(SHM_FOLDER, O_TMPFILE | O_RDWR | O_CLOEXEC, 0600));
   int cause = *fd < 0 ? errno : EINTR;
   // Without its pages, a full file system would show later as a SIGBUS.
   while (*fd >= 0 && cause == EINTR) cause = posix_fallocate(*fd, 0, (off_t)bytes);
   if (cause == 0) return STM_SUCCESS;
-  if (*fd >= 0) close(*fd);
+  closeFd(fd);
   return fail(STM_ERROR_INSUFFICIENT_MEMORY, SHM_FOLDER ": cannot reserve %zu KiB: %s", bytes / 1024, strerror(cause));
 }

@@ -14,10 +14,12 @@ typedef _Atomic int32_t Word;
 static inline int32_t peek(const Word *word) { return atomic_load_explicit(word, memory_order_relaxed); }
 static inline void put(Word *word, int32_t value) { atomic_store_explicit(word, value, memory_order_relaxed); }
 
-/// A range of addresses that holds a shared file, or else private zeroes.
-typedef struct {
+/// A range of addresses that holds a shared file, or else private zeroes, as it does in a forked child.
+typedef struct Region {
   void *address;
   size_t bytes;
+  /// All are in one list, so a region must not move while it is reserved.
+  struct Region *next;
 } Region;
 
 stmErrorCode_t reserveRegion(Region *region, size_t bytes);

@@ -35,14 +35,14 @@ static stmErrorCode_t giveUp(const Address *address, int *fd, bool isExpected) {
 }
 
 stmErrorCode_t connectTo(const Address *address, int *fd) {
-  *fd = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+  *fd = keepFromChildren(socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
   if (*fd < 0) return cannotOpenDescriptor();
   if (connect(*fd, (const struct sockaddr *)&address->name, address->length) == 0) return STM_SUCCESS;
   return giveUp(address, fd, errno == ECONNREFUSED || errno == EAGAIN);
 }
 
 stmErrorCode_t bindTo(const Address *address, int type, int *fd) {
-  *fd = socket(AF_UNIX, type | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+  *fd = keepFromChildren(socket(AF_UNIX, type | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
   if (*fd < 0) return cannotOpenDescriptor();
   const bool isBound = bind(*fd, (const struct sockaddr *)&address->name, address->length) == 0;
   if (isBound && (type != SOCK_STREAM || listen(*fd, BACKLOG) == 0)) return STM_SUCCESS;
@@ -104,6 +104,7 @@ Arrival receiveDescriptors(int fd, Descriptors *descriptors) {
   if (header && header->cmsg_level == SOL_SOCKET && header->cmsg_type == SCM_RIGHTS) {
     descriptors->count = (int)((header->cmsg_len - CMSG_LEN(0)) / sizeof(int));
     memcpy(descriptors->fds, CMSG_DATA(header), (size_t)descriptors->count * sizeof(int));
+    for (int i = 0; i < descriptors->count; i++) keepFromChildren(descriptors->fds[i]);
   }
   if ((message->msg_flags & MSG_CTRUNC) == 0) return ARRIVED;
   closeDescriptors(descriptors);
@@ -112,10 +113,5 @@ Arrival receiveDescriptors(int fd, Descriptors *descriptors) {
 }
 
 void closeDescriptors(Descriptors *descriptors) {
-  while (descriptors->count > 0) close(descriptors->fds[--descriptors->count]);
-}
-
-void closeFd(int *fd) {
-  if (*fd >= 0) close(*fd);
-  *fd = -1;
+  while (descriptors->count > 0) closeFd(&descriptors->fds[--descriptors->count]);
 }

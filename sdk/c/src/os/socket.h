@@ -1,4 +1,4 @@
-// Unix sockets in the abstract namespace. All are non-blocking, and are closed on exec.
+// Unix sockets in the abstract namespace. All are non-blocking, and are closed on exec and in a forked child.
 #pragma once
 
 #include <stdbool.h>
@@ -6,6 +6,7 @@
 #include <sys/un.h>
 
 #include "error.h"
+#include "os/fork.h"
 
 #define MOST_DESCRIPTORS 4
 
@@ -38,6 +39,3 @@ bool sendDescriptor(int fd, int descriptor);
 /// Takes such a byte, which may carry several or none.
 Arrival receiveDescriptors(int fd, Descriptors *descriptors);
 void closeDescriptors(Descriptors *descriptors);
-
-/// Closes it unless it is -1, and makes it -1.
-void closeFd(int *fd);

@@ -14,10 +14,12 @@ import { assertOrder } from './helpers/schedules.js';
 const SMALL = join(ROOT, 'test/fixtures/small.stm');
 const CAM = ['cam', '~HANDLE0', 'even', 'odd', 'last'];
 const client = (scene, ...args) => scene.start(SCRIPTED.C(...args));
+/** Its first launch does not synchronise. */
+const eager = (scene, ...args) => scene.start(SCRIPTED.C(...args), { env: { CUDA_MODULE_LOADING: 'EAGER' } });
 
 cScenario('a kernel waits for its fence without blocking the lane, and what follows waits for it', async (scene) => {
   const master = scene.master('-s', SMALL, '-e', 4, '-l', 'trace');
-  const cam = client(scene, 'cam', '*net.launch=block:2,say', 'even=block:3,say', 'odd=say', 'last=say', '~HANDLE0');
+  const cam = eager(scene, 'cam', '*net.launch=block:2,say', 'even=block:3,say', 'odd=say', 'last=say', '~HANDLE0');
   await Promise.all([master.exits(), cam.exits()]);
   assert.equal(cam.stdout, `${'even\nnet.launch\nlast\nodd\nnet.launch\nlast\n'.repeat(2)}resolved\n`);
   const submittees = scene.trace().runs.filter(({ name }) => !/^cam\.(net\.launch|even|odd|last)$/.test(name));
@@ -36,7 +38,7 @@ cScenario("a stream waits and signals while its submitter's thread is in a runna
     }),
   );
   const clients = [
-    client(scene, 'a', '~S0', '*p', 'busy=touch:begun,await:done'),
+    eager(scene, 'a', '~S0', '*p', 'busy=touch:begun,await:done'),
     client(scene, 'b', 'before=await:begun', 'after=touch:done'),
   ];
   await Promise.all([scene.master('-s', file, '-e', 1), ...clients].map((each) => each.exits()));
@@ -59,9 +61,49 @@ cScenario('no host function waits for the work of another stream', async (scene)
 
 cScenario('where one must, the master warns, and the timeout names the submittee', async (scene) => {
   const master = scene.master('-s', scene.file('g', across()), '-t', 300_000);
-  await client(scene, 'a', '~S0', '~S1', '*p=block:3', '*q').exits(1, /STM_ERROR_TIMEOUT/);
+  await eager(scene, 'a', '~S0', '~S1', '*p=block:3', '*q').exits(1, /STM_ERROR_TIMEOUT/);
   await master.exits(1, /S1 waits for work that is submitted later[\s\S]*a\.p_net/);
 });
+
+cScenario(
+  'a stream that waits for a runnable after its submitter is warned of, since a first launch may wait for it',
+  async (scene) => {
+    const file = (Dependencies, later) =>
+      scene.file(
+        'g',
+        graph({
+          'a.p': { Resources: ['CPU0', 'S0'], Submits: 'a.net', Dependencies },
+          'a.x': { Resources: ['CPU0'], Dependencies: later },
+          'a.net': { Resources: ['GPU'], Dependencies: ['a.x'] },
+        }),
+      );
+    const run = async (schedule, code) => {
+      const master = scene.master('-s', schedule, '-e', 2, '-t', 500_000);
+      await Promise.all([master.exits(code), client(scene, 'a', '~S0', '*p', 'x').ended]);
+      return master.text;
+    };
+    assert.doesNotMatch(await run(file(['a.x'], []), 0), /deadlock/);
+    assert.match(
+      await run(file([], ['a.p']), 1),
+      /S0 waits for .* runs after a\.p, so the frame can deadlock[\s\S]*a\.p has not returned/,
+    );
+  },
+);
+
+cScenario(
+  'no host function waits for a runnable of its own client that may synchronise on another thread',
+  async (scene) => {
+    const runnables = {
+      'a.p': { Resources: ['CPU0', 'S0'], Submits: 'a.net' },
+      'a.x': { Resources: ['CPU1'], WCET: '10ms' },
+      'a.net': { Resources: ['GPU'], Dependencies: ['a.x'] },
+    };
+    const master = scene.master('-s', scene.file('g', graph(runnables)), '-e', 3);
+    const { stdout } = await client(scene, 'a', '~S0', '*p=span:0', 'x=block:5,free,span:0').exits();
+    assert.doesNotMatch((await master.exits()).text, /deadlock/);
+    assert.equal(assertSpans(stdout, [['x', 'p']]), 3);
+  },
+);
 
 cScenario('random graphs keep their order on CUDA streams, and on streams of host jobs', async (scene) => {
   const graphs = fc.sample(
@@ -72,7 +114,7 @@ cScenario('random graphs keep their order on CUDA streams, and on streams of hos
     // Only where the master would warn may the order depend on how CUDA runs host functions.
     const schedules = [readSchedule(compileGraph(text).schedule, 'g')];
     const isCircular = JSON.stringify(planRun(schedules, buildCatalog(schedules))).includes('circular');
-    const env = isCircular ? { HOST_FUNCTIONS_IN_PARALLEL: '1' } : {};
+    const env = isCircular ? { HOST_FUNCTIONS_IN_PARALLEL: '1', CUDA_MODULE_LOADING: 'EAGER' } : {};
     const master = scene.master('-s', scene.file('g', text), '-e', 8, '-m', '-l', 'trace', '-t', 2_000_000);
     const clients = [...new Set(Object.keys(runnables).map((id) => id[0]))].map((name) => {
       const isCuda = i % 3 !== 2 || name === 'a';
@@ -112,5 +154,5 @@ cScenario('a stream that is missing, of the wrong kind or destroyed fails the ru
     [[...CAM, '+net.launch'], /cam\.net\.launch is not registered for the CUDA stream HANDLE0/],
     [[...CAM, '*net.launch=destroy'], /cudaLaunchHostFunc failed with error 400 on cam's stream HANDLE0, in frame 0/],
   ])
-    await Promise.all([scene.master('-s', SMALL), client(scene, ...items)].map((each) => each.exits(1, message)));
+    await Promise.all([scene.master('-s', SMALL), eager(scene, ...items)].map((each) => each.exits(1, message)));
 });

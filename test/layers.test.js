@@ -29,7 +29,7 @@ test('a folder imports only from the rows above its own, and only os imports kof
     assert.ok(rowOf(folder) >= 0, `${folder} is in no row`);
     assert.ok(folder === 'os' || !text.includes("'koffi'"), `${file} imports koffi`);
     assert.ok(folder === 'replay' || !text.includes("'@mcap/"), `${file} imports MCAP`);
-    assert.ok(file === 'cluster/server.ts' || !text.includes("'@nats-io/"), `${file} imports NATS`);
+    assert.ok(folder === 'cluster' || !text.includes("'@nats-io/"), `${file} imports NATS`);
     for (const [, path] of text.matchAll(/(?:from |import\()'(\.[^']+)'/g)) {
       const [target] = join(file, '..', path).split('/');
       assert.ok(

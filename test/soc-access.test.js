@@ -3,7 +3,7 @@ import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { connect, nkeys } from '@nats-io/transport-node';
-import { needs, ROOT, scenario, until } from './helpers/processes.js';
+import { MASTER, needs, ROOT, scenario, until } from './helpers/processes.js';
 import {
   assertChain,
   natsScenario,
@@ -194,7 +194,7 @@ natsScenario('bad messages are dropped and counted, and the run goes on', async 
   }
   const spoilt = (content) => JSON.stringify({ ...real, serial: 1e12, content: { ...real.content, ...content } });
   const bad = [
-    ...['', 'null', '{', '\xff\n', '{"protocol":1}'].flatMap((text) => [
+    ...['', 'null', '{', '\xff\n', '{"protocol":2}'].flatMap((text) => [
       [all, text],
       [toB, text],
     ]),
@@ -204,7 +204,7 @@ natsScenario('bad messages are dropped and counted, and the run goes on', async 
       { fences: [[0, 99, 0]] },
       { after: [[0, 1]] },
       { id: 1, order: { ...real.content.order, releaseNs: 1e17 } },
-      { type: 'want', crossing: 0, number: 1 },
+      { type: 'receipt', isBulk: false, position: 0, wants: [[0, 1, 0]] },
     ].map((content) => [toB, spoilt(content)]),
   ];
   for (const numbers of [
@@ -218,4 +218,61 @@ natsScenario('bad messages are dropped and counted, and the run goes on', async 
   signalMaster(masters[0], 'SIGINT');
   await Promise.all([masters[0].exits(0, /5 bad messages dropped/), masters[1].exits(0, /19 bad messages dropped/)]);
   assert.equal(assertChain(scene, ['a', 'b'], CHAIN), scene.json('a.json').hyperepochs[0].frames);
+});
+
+natsScenario(
+  'a certificate must be for the numeric address that was given',
+  { skip: needs.tool('openssl') },
+  async (scene) => {
+    const file = scene.file('g.yml', spanningGraph(CHAIN));
+    const serve = async (name, altName) => {
+      const request = `req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=robot -addext subjectAltName=${altName}`;
+      await scene.start(['openssl', ...request.split(' '), '-keyout', `${name}.key`, '-out', `${name}.pem`]).exits();
+      return (await startServer(scene, `listen: "127.0.0.1:-1"\ntls { cert_file: ${name}.pem, key_file: ${name}.key }`))
+        .address;
+    };
+    const [right, wrong] = [await serve('right', 'IP:127.0.0.1'), await serve('wrong', 'DNS:localhost')];
+    const refusal = /cannot be used: .*IP: 127\.0\.0\.1 is not in the cert's list/;
+    await getsIn(scene, `tls://${right}`, '--nats-ca', 'right.pem');
+    await scene.master('-s', file, '-x', 'a', '--nats', `tls://${wrong}`, '--nats-ca', 'wrong.pem').exits(1, refusal);
+    // Here only the server asks for TLS, and the authority is one of the machine's.
+    await scene
+      .start([process.execPath, MASTER, '-s', file, '-x', 'a', '--nats', wrong], {
+        env: { NODE_EXTRA_CA_CERTS: 'wrong.pem' },
+      })
+      .exits(1, refusal);
+  },
+);
+
+natsScenario('masters meet at the first of their servers, also one that was away when they looked', async (scene) => {
+  const [first, second] = [await startServer(scene), await startServer(scene)];
+  const [urls, args] = [`${first.url},${second.url}`, [scene.file('g.yml', spanningGraph(CHAIN)), '-e', 3]];
+  first.process.kill();
+  await first.process.ended;
+  const a = runSoc(scene, 'a', urls, args);
+  await a.says(
+    new RegExp(`SoC: b \\(at the NATS server ${second.address}, the first of .* that answers; .* one cluster`),
+  );
+  await startServer(scene, `listen: "${first.address}"`);
+  await Promise.all([
+    runSoc(scene, 'b', urls, args).exits(0, /3 frames/),
+    a.exits(0, new RegExp(`is back, at ${first.address}`)),
+  ]);
+});
+
+natsScenario('credentials are read again for each new connection', async (scene) => {
+  const rule = (password, listen) => `listen: "${listen}"\nauthorization { user: me, password: ${password} }`;
+  const server = await startServer(scene, rule('old', '127.0.0.1:-1'));
+  const args = ['-s', scene.file('g.yml', spanningGraph(CHAIN)), '--nats', server.url];
+  const a = scene.master(...args, '-x', 'a', '--nats-creds', scene.file('creds', 'me:old'));
+  const b = scene.start([process.execPath, MASTER, ...args, '-x', 'b'], {
+    env: { NATS_USER: 'me', NATS_PASSWORD: 'old' },
+  });
+  await Promise.all([a.says(/waiting/), b.says(/waiting/)]);
+  server.process.kill();
+  await server.process.ended;
+  await startServer(scene, rule('new', server.address));
+  await Promise.all([a.says(/refused the credentials; trying again/), b.exits(1, /refused the credentials/)]);
+  scene.file('creds', 'me:new');
+  await a.says(/the NATS server is back/);
 });

@@ -5,7 +5,8 @@ import { readText, refuseOverwrite, writeWhole } from '../base/files.js';
 import { plural } from '../base/words.js';
 import { applyBudgets } from '../compiler/budgets.js';
 import { compile as compileGraph } from '../compiler/compile.js';
-import { formatReport } from '../compiler/report.js';
+import { formatLink, formatReport } from '../compiler/report.js';
+import { linksOf } from '../schedule/links.js';
 import { loadGraph } from './load.js';
 import { print, printError } from './output.js';
 
@@ -31,10 +32,11 @@ export async function compile(flags: CompileFlags): Promise<void> {
   const unused = wcet === undefined ? [] : applyBudgets(graph, readText(wcet), wcet);
   for (const warning of [...graph.warnings, ...unused]) printError(`warning: ${warning}`);
   const { schedule, reports } = compileGraph(graph, { searchSeconds: flags.time, heuristic: flags.heuristic });
-  const yaml = dump({ graph: graph.name, schedule: graph.id, hyperepochs: reports }, { lineWidth: -1 });
-  print(
-    kpis === true ? yaml.trimEnd() : reports.map((report) => formatReport(report, flags.verbose === true)).join('\n\n'),
-  );
+  const links = linksOf(schedule);
+  const figures = { graph: graph.name, schedule: graph.id, hyperepochs: reports, ...(links.length > 0 && { links }) };
+  const yaml = dump(figures, { lineWidth: -1 });
+  const sections = [...reports.map((report) => formatReport(report, flags.verbose === true)), ...links.map(formatLink)];
+  print(kpis === true ? yaml.trimEnd() : sections.join('\n\n'));
   if (flags.strict && schedule.warnings.length > 0)
     throw new InputError(`${schedule.warnings.join('\n')}\n--strict makes that an error, so ${output} was not written`);
   for (const warning of schedule.warnings) printError(`warning: ${warning}`);

@@ -1,4 +1,5 @@
 // Where the NATS server is, and how a master proves itself to it. No message here quotes a secret.
+import { statSync } from 'node:fs';
 import { InputError } from '../base/errors.js';
 import { readText } from '../base/files.js';
 
@@ -18,23 +19,49 @@ export interface Access {
   credentials?: Credentials;
   /** In PEM. Given, the server must offer TLS. */
   tls?: { ca?: string; cert?: string; key?: string };
+  /** Where they were read from. */
+  files: { credentials?: string; ca?: string; cert?: string; key?: string };
 }
 
 const DEFAULT_PORT = 4222;
 
 export function readAccess(flags: AccessFlags, env: NodeJS.ProcessEnv): Access {
   const urls = flags.nats.split(',').map((text) => parseUrl(text.trim()));
-  const [ca, cert, key] = [
-    flags.natsCa ?? env.NATS_CA,
-    flags.natsCert ?? env.NATS_CERT,
-    flags.natsKey ?? env.NATS_KEY,
-  ].map((file) => (file ? readPem(file) : undefined));
+  const files = {
+    credentials: flags.natsCreds ?? (env.NATS_CREDS || undefined),
+    ca: flags.natsCa ?? env.NATS_CA,
+    cert: flags.natsCert ?? env.NATS_CERT,
+    key: flags.natsKey ?? env.NATS_KEY,
+  };
+  const [ca, cert, key] = [files.ca, files.cert, files.key].map((file) => (file ? readPem(file) : undefined));
   if (!cert !== !key) throw new InputError('--nats-cert and --nats-key go together');
   const wantsTls = ca || cert || urls.some(({ protocol }) => protocol === 'tls:');
   return {
     servers: urls.map(({ hostname, port }) => `${hostname}:${port || DEFAULT_PORT}`),
-    credentials: flags.natsCreds === undefined ? credentialsIn(env) : readCredentials(flags.natsCreds),
+    credentials: files.credentials === undefined ? credentialsIn(env) : readCredentials(files.credentials),
     tls: wantsTls ? { ca, cert, key } : undefined,
+    files,
+  };
+}
+
+/** Credentials and certificates are rotated. What cannot be read just now, or came through a pipe, stays as it was. */
+export function readAgain(access: Access): Access {
+  const { credentials, tls, files } = access;
+  const again = <T>(file: string | undefined, read: (file: string) => T, before: T | undefined): T | undefined => {
+    try {
+      return file && statSync(file).isFile() ? read(file) : before;
+    } catch {
+      return before;
+    }
+  };
+  return {
+    ...access,
+    credentials: again(files.credentials, readCredentials, credentials),
+    tls: tls && {
+      ca: again(files.ca, readPem, tls.ca),
+      cert: again(files.cert, readPem, tls.cert),
+      key: again(files.key, readPem, tls.key),
+    },
   };
 }
 
@@ -56,13 +83,7 @@ function readPem(file: string): string {
   return text;
 }
 
-function credentialsIn({
-  NATS_CREDS,
-  NATS_TOKEN,
-  NATS_USER,
-  NATS_PASSWORD,
-}: NodeJS.ProcessEnv): Credentials | undefined {
-  if (NATS_CREDS) return readCredentials(NATS_CREDS);
+function credentialsIn({ NATS_TOKEN, NATS_USER, NATS_PASSWORD }: NodeJS.ProcessEnv): Credentials | undefined {
   if (NATS_PASSWORD && !NATS_USER) throw new InputError('NATS_PASSWORD is set, but NATS_USER is not');
   if (NATS_USER) return { user: NATS_USER, pass: NATS_PASSWORD ?? '' };
   return NATS_TOKEN ? { token: NATS_TOKEN } : undefined;

@@ -1,4 +1,5 @@
 // The thread that talks to the other SoCs: it beats, checks what comes in, and hands it to membership and the relay.
+import { setTimeout as delay } from 'node:timers/promises';
 import { toFailure } from '../base/errors.js';
 import { openClock } from '../os/clock.js';
 import { LOST_NS, Membership, type Peer, type Self } from './membership.js';
@@ -22,6 +23,8 @@ const BEAT_MS = 100;
 const QUICK = { beats: 40, ms: 3 };
 const VOLLEY = { everyNs: 450e6, pings: 12 };
 const REPORT_NS = 250e6;
+const DRAIN = { ns: 1e9, pollMs: 5 };
+const SEEK_SERVER_NS = 1e9;
 
 export class Gateway {
   private readonly self: Self;
@@ -36,6 +39,7 @@ export class Gateway {
   private bad = 0;
   private reportedNs = 0;
   private pingedNs = 0;
+  private soughtNs = 0;
   /** The coordinator and the leaders, whose times are this SoC's releases. */
   private readonly timeKeepers: Set<string>;
   private overAtNs?: number;
@@ -54,7 +58,7 @@ export class Gateway {
     const log = (level: 'info' | 'warn', message: string): void => report({ type: 'log', level, message });
     this.membership = new Membership(this.self, {
       onMeeting: ({ soc }, predecessor) => {
-        if (predecessor) this.relay.onRestart(soc);
+        if (predecessor) this.relay.values.onRestart(soc);
         this.quickBeats = QUICK.beats;
         this.beatIn(0);
       },
@@ -80,7 +84,9 @@ export class Gateway {
       },
     });
     this.relay = new Relay(setup, this.membership, this.timeline, {
-      send: (soc, content, bytes) => this.send(soc, content, bytes),
+      canReach: (soc) => !this.isClosed && server.address !== undefined && this.membership.isUp(soc),
+      send: (soc, content, bytes, isBulk) => this.send(soc, content, bytes, isBulk),
+      warn: (message) => log('warn', message),
       signal: (soc, signals) => this.signal(soc, signals),
       mostValueBytes: () => server.mostValueBytes,
     });
@@ -88,9 +94,11 @@ export class Gateway {
       onBeat: (data) => this.count(() => this.hearBeat(data)),
       onLetter: (data) => this.count(() => (areSignals(data) ? this.hearSignals(data) : this.hearLetter(data))),
       onConnection: (isUp) => {
-        log(isUp ? 'info' : 'warn', isUp ? 'the NATS server is back' : 'the connection to the NATS server is lost');
+        if (isUp) log('info', `the NATS server is back, at ${server.address}`);
+        else log('warn', 'the connection to the NATS server is lost');
         this.beatIn(0);
       },
+      onRefusal: (message) => log('warn', `${message}; trying again`),
       onFailure: (error) => report({ type: 'failed', failure: toFailure(error) }),
     });
     this.beat();
@@ -100,9 +108,25 @@ export class Gateway {
     if (this.isClosed) return;
     // The pacer's last notes go out before the end does.
     this.relay.work();
+    if (notice.end?.code) this.relay.values.judgeLinks();
+    if (notice.isOver && !notice.end) void this.drain().then(() => this.announce(notice));
+    else this.announce(notice);
+  }
+
+  private announce(notice: Notice): void {
+    if (this.isClosed) return;
     this.self.notice = notice;
     if (notice.isOver) this.overAtNs ??= this.timeline.nowNs();
     this.beat();
+  }
+
+  /** The others may run on after this SoC has completed, and should get its last values. */
+  private async drain(): Promise<void> {
+    const { values } = this.relay;
+    for (const endNs = this.timeline.nowNs() + DRAIN.ns; !values.isDrained && this.timeline.nowNs() < endNs; ) {
+      values.probe();
+      await delay(DRAIN.pollMs);
+    }
   }
 
   private count(hear: () => boolean): void {
@@ -125,11 +149,14 @@ export class Gateway {
     const { letter, bytes } = decodeLetter(data);
     if (!letter) return false;
     const peer = this.membership.withSession(letter.from);
-    // These are from or for an earlier master, or were overtaken in a reconnection.
-    if (!peer?.isUp || letter.to !== this.self.session || letter.serial <= peer.serial) return true;
+    // These are from or for an earlier master.
+    if (!peer?.isUp || letter.to !== this.self.session) return true;
+    // A frame's state may have been overtaken in a reconnection. The other messages hold in any order.
+    const isOrdered = letter.content.type === 'frame';
+    if (isOrdered && letter.serial <= peer.serial) return true;
     if (letter.content.type === 'ping') this.hearPing(peer, letter.content, nowNs);
     else if (!this.relay.receive(peer, letter.content, bytes)) return false;
-    peer.serial = letter.serial;
+    if (isOrdered) peer.serial = letter.serial;
     return true;
   }
 
@@ -159,11 +186,11 @@ export class Gateway {
       this.send(soc, { type: 'ping', left: VOLLEY.pings, sentNs: this.timeline.nowNs() });
   }
 
-  private send(soc: string, content: Content, bytes?: Uint8Array): void {
+  private send(soc: string, content: Content, bytes?: Uint8Array, isBulk = false): void {
     const peer = this.membership.peers.get(soc);
     if (!peer?.isUp) return;
     const letter = { from: this.self.session, to: peer.session, serial: ++this.serial, content };
-    this.server.publish(encode(letter, bytes), this.self.socs.indexOf(soc));
+    this.server.publish(encode(letter, bytes), this.self.socs.indexOf(soc), isBulk);
   }
 
   private beatIn(ms: number): void {
@@ -204,7 +231,14 @@ export class Gateway {
     if (this.quickBeats <= 0) this.relay.repeat();
     if (nowNs - this.reportedNs >= REPORT_NS) this.reportPeers();
     if (nowNs - this.pingedNs >= VOLLEY.everyNs || (this.quickBeats <= 0 && !this.self.notice.hasBegun)) this.ping();
+    if (nowNs - this.soughtNs >= SEEK_SERVER_NS) this.seekMissingPeers(nowNs);
     this.closeIfHeard();
+  }
+
+  private seekMissingPeers(nowNs: number): void {
+    const found = [...this.membership.peers.values()].filter(({ isUp, beat }) => isUp || beat.notice.isOver);
+    this.soughtNs = nowNs;
+    if (found.length < this.self.socs.length - 1) void this.server.moveToEarlier();
   }
 
   /** It ends when each peer has heard that, or cannot. */
@@ -233,8 +267,8 @@ export class Gateway {
         clock: isUp ? { atNs, offsetNs: clock.offsetAt(atNs), drift: clock.drift, ...clock.judge(atNs) } : undefined,
       }),
     );
-    const { isConnected, sent } = this.server;
+    const { address, sent } = this.server;
     this.reportedNs = atNs;
-    this.report({ type: 'peers', peers, isConnected, messages: { sent, received: this.received, bad: this.bad } });
+    this.report({ type: 'peers', peers, server: address, messages: { sent, received: this.received, bad: this.bad } });
   }
 }

@@ -2,12 +2,14 @@
 import { createHash } from 'node:crypto';
 import { once } from 'node:events';
 import { Worker } from 'node:worker_threads';
+import { largest } from '../base/collections.js';
 import { fromFailure, must } from '../base/errors.js';
 import type { Cluster, ClusterSetup } from '../master/cluster.js';
 import { clientPriority } from '../master/options.js';
 import { Cores, unpinned } from '../os/cores.js';
 import type { Plan } from '../protocol/plan.js';
 import { coresFor } from '../runtime/placement.js';
+import { bytesPerSecondOf } from '../schedule/links.js';
 import { socsOf } from '../schedule/soc.js';
 import type { Access } from './access.js';
 import { Peers } from './peers.js';
@@ -60,7 +62,13 @@ function gatewaySetupOf(
     notes,
     spans: plan.hyperepochs.map(({ span }) => span),
     slots: header.catalog.slots.length,
-    data: data && crossings && { fd: data.fd, bytes, crossings },
+    data: data &&
+      crossings && {
+        fd: data.fd,
+        bytes,
+        crossings,
+        bytesPerSecond: crossings.map((crossing) => largest(schedules.map((each) => bytesPerSecondOf(crossing, each)))),
+      },
   };
 }
 

@@ -18,7 +18,7 @@ export interface Peer {
   answeredNs: number;
   clock: PeerClock;
   isUp: boolean;
-  /** Of the last letter from it. */
+  /** Of the last state of a frame from it. */
   serial: number;
 }
 

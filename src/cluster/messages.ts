@@ -4,7 +4,7 @@ import { z } from 'zod';
 import { ERROR_CODES } from '../base/errors.js';
 
 /** Covers these messages. */
-export const CLUSTER_PROTOCOL = 1;
+export const CLUSTER_PROTOCOL = 2;
 
 export const MOST_TEXT = 4096;
 
@@ -74,7 +74,7 @@ const beatShape = identityShape.extend({
 });
 
 const totalsShape = z.object({ frames: count, overruns: count, skipped: count });
-/** For each crossing, the number of the last value that was sent. */
+/** For each crossing, the number of its last value. */
 const sentShape = z.array(z.tuple([small, count]));
 
 const frameShape = z.object({
@@ -99,22 +99,44 @@ const frameShape = z.object({
   done: z.object({ endNs: time, workEndNs: time, firstRunNs: time }).optional(),
   /** Those that are signalled: the index, the slot that did it, and the time. */
   fences: z.array(z.tuple([small, z.int32().min(-1), time])),
-  /** The values that must be there before the fences count. */
+  /** The values that must be there before the fences of their outputs count. */
   after: sentShape,
 });
 
 const valueShape = z.object({
   type: z.literal('value'),
   crossing: small,
-  /** Values that are sent are numbered without gaps. `count` includes those that were lost before that. */
+  /** Values are numbered as the gateway takes them. `count` includes those that it never took. */
   number: count,
   count,
-  /** The first that can still be sent again. */
-  oldest: count,
+  /** The value before this one that can still be sent, or 0. */
+  follows: count,
   frame: z.int32(),
   startNs: time,
   /** Where this part's bytes belong. */
   offset: count,
+  /** In the sender's window. */
+  position: count,
+  asksReceipt: z.boolean(),
+});
+
+/** A byte of a crossing's values: the crossing, the value's number, and the offset in it. */
+const cursorShape = z.tuple([small, count, count]);
+
+/** For each crossing, the first byte that has not been sent. */
+const probeShape = z.object({
+  type: z.literal('probe'),
+  isBulk: z.boolean(),
+  position: count,
+  cursors: z.array(cursorShape),
+});
+
+/** The answer to a probe, or to a part that asks for one or comes after a gap. */
+const receiptShape = z.object({
+  type: z.literal('receipt'),
+  isBulk: z.boolean(),
+  position: count,
+  wants: z.array(cursorShape),
 });
 
 /** Answered at once while some are `left`, which gives quicker and more even trips than beats have. */
@@ -129,8 +151,9 @@ const contentShape = z.discriminatedUnion('type', [
   frameShape,
   valueShape,
   pingShape,
-  z.object({ type: z.literal('sent'), sent: sentShape }),
-  z.object({ type: z.literal('want'), crossing: small, number: count }),
+  probeShape,
+  receiptShape,
+  z.object({ type: z.literal('warning'), message: text }),
 ]);
 
 /** From one session to one other. */
@@ -142,6 +165,9 @@ export type Identity = z.output<typeof identityShape>;
 export type Beat = z.output<typeof beatShape>;
 export type FrameState = z.output<typeof frameShape>;
 export type ValuePart = z.output<typeof valueShape>;
+export type Cursor = z.output<typeof cursorShape>;
+export type Probe = z.output<typeof probeShape>;
+export type Receipt = z.output<typeof receiptShape>;
 export type Ping = z.output<typeof pingShape>;
 export type Sent = z.output<typeof sentShape>;
 export type Content = z.output<typeof contentShape>;

@@ -22,6 +22,7 @@ export class Peers implements Cluster {
   private readonly tracedNs = new Map<number, number>();
   private readonly closed: Promise<unknown>;
   private messages = { sent: 0, received: 0, bad: 0 };
+  private server?: string;
   private host?: ClusterHost;
   private commands?: Commands;
   private early: GatewayReport[] = [];
@@ -47,6 +48,12 @@ export class Peers implements Cluster {
     return this.status().peers.flatMap(({ soc, state }) =>
       state === 'waiting' ? `${soc} (there, but not ready)` : state === 'ready' || this.hasCompleted(soc) ? [] : soc,
     );
+  }
+
+  get meetingPlace(): string {
+    const { servers } = this.gateway.access;
+    if (servers.length === 1 || !this.server) return '';
+    return ` (at the NATS server ${this.server}, the first of ${servers.join(', ')} that answers; masters meet only at one server, or in one cluster)`;
   }
 
   attach(host: ClusterHost): Switcher {
@@ -114,13 +121,14 @@ export class Peers implements Cluster {
 
   private take(report: GatewayReport): void {
     const { host } = this;
+    if ('server' in report) this.server = report.server;
     if (report.type === 'closed') void this.worker.terminate();
     else if (!host) this.early.push(report);
     else if (report.type === 'log') this.setup.log[report.level](report.message);
     else if (report.type === 'failed' && !this.notice.isOver) host.fail(report.failure);
     else if (report.type === 'peers') {
       this.messages = report.messages;
-      for (const peer of report.peers) this.update(peer, report.isConnected, host);
+      for (const peer of report.peers) this.update(peer, report.server !== undefined, host);
       this.commands?.review();
       host.onChange();
     }

@@ -31,7 +31,7 @@ export interface GatewaySetup {
   /** By hyperepoch. */
   spans: (SpanPlan | undefined)[];
   slots: number;
-  data?: { fd: number; bytes: number; crossings: Crossing[] };
+  data?: { fd: number; bytes: number; crossings: Crossing[]; bytesPerSecond: number[] };
 }
 
 export interface PeerReport {
@@ -46,7 +46,8 @@ export interface PeerReport {
 
 /** The main thread sends only its notice. After one that `isOver`, the gateway ends. */
 export type GatewayReport =
-  | { type: 'connected' | 'closed' }
+  | { type: 'connected'; server: string | undefined }
+  | { type: 'closed' }
   | { type: 'failed'; failure: Failure }
   | { type: 'log'; level: 'info' | 'warn'; message: string }
-  | { type: 'peers'; peers: PeerReport[]; isConnected: boolean; messages: ClusterStatus['messages'] };
+  | { type: 'peers'; peers: PeerReport[]; server: string | undefined; messages: ClusterStatus['messages'] };

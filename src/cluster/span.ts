@@ -7,6 +7,7 @@ import type { Membership, Peer } from './membership.js';
 import type { FrameState, Sent } from './messages.js';
 import type { Signals } from './signals.js';
 import type { Timeline } from './timeline.js';
+import type { ValueRelay } from './value-relay.js';
 
 export interface SpanContext {
   soc: string;
@@ -15,8 +16,7 @@ export interface SpanContext {
   notes: Notes;
   timeline: Timeline;
   membership: Membership;
-  /** Whether these values have come from that SoC. */
-  hasValues(soc: string, sent: Sent): boolean;
+  values: ValueRelay;
 }
 
 export type OwnState = Omit<FrameState, 'type' | 'hyperepoch' | 'id' | 'isOff' | 'fences' | 'after'>;
@@ -82,8 +82,12 @@ export abstract class Span {
   /** Call it too when values have come. */
   passFences(soc: string): void {
     const state = this.signals.get(soc);
-    if (state?.id === this.id && !this.isOff && this.context.hasValues(soc, state.after))
-      this.fences.repeat(state.fences);
+    if (state?.id !== this.id || this.isOff) return;
+    const counts = ([index]: Signals['fences'][number]): boolean => {
+      const { output } = this.plan.fences[index];
+      return output === undefined || this.context.values.hasArrived(soc, state.after, output);
+    };
+    this.fences.repeat(state.fences.filter(counts));
   }
 
   signalsFor(soc: string, after: Sent): Signals {

@@ -1,6 +1,7 @@
 import { groupBy, largest, sum } from '../base/collections.js';
 import { formatNs, formatRate } from '../base/durations.js';
 import { listSome, plural, table } from '../base/words.js';
+import { formatThroughput, type LinkLoad } from '../schedule/links.js';
 import type { Bounds } from './bounds.js';
 import { type GraphEpoch, type GraphHyperepoch, rateOf } from './graph.js';
 import type { Placement } from './ordering.js';
@@ -99,4 +100,9 @@ export function formatReport(report: HyperepochReport, verbose: boolean): string
     `missed deadlines: ${listSome(missed, verbose ? missed.length : 8) || 'none'}`,
     ...loads.split('\n'),
   ].join('\n  ');
+}
+
+export function formatLink({ from, to, bytesPerSecond, awaitedBytesPerSecond }: LinkLoad): string {
+  const awaited = awaitedBytesPerSecond === 0 ? 'none' : formatThroughput(awaitedBytesPerSecond);
+  return `link ${from} -> ${to}: ${formatThroughput(bytesPerSecond)} of values, of which frames wait for ${awaited}`;
 }

@@ -32,6 +32,8 @@ export interface ClusterHost {
 export interface Cluster {
   /** The SoCs that are not ready, for a message. */
   readonly awaited: string[];
+  /** What to add to that message, where there is a choice of servers. */
+  readonly meetingPlace: string;
   /** Returns what changes the schedule on all SoCs. */
   attach(host: ClusterHost): Switcher;
   setReady(hasClients: boolean): void;

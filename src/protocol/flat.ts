@@ -134,7 +134,7 @@ function writeDomain(out: FlatWriter, domain: DomainPlan, { streams }: ClientPla
     offsetNs: step.offsetNs ?? 0,
     stream: step.stream === undefined ? ABSENT : streams.indexOf(step.stream),
     operation: operations.get(step.operation) ?? ABSENT,
-    waitsInLane: step.crossStream === 'inLane',
+    waitsInLane: step.streamWait === 'inLane',
     epochFrames: step.epochFrames ?? 1,
     epochFrame: step.epochFrame ?? 0,
     epochOffsetNs: step.epochOffsetNs ?? 0,

@@ -44,10 +44,10 @@ export interface StepPlan {
   /** Ties together the steps of one stream operation. */
   operation?: number;
   /**
-   * On the `issue` of a wait that depends on another stream's work, which a CUDA host function may not wait for.
-   * `inLane`: the lane can wait in its place. `circular`: it cannot, since that work comes later in the lane.
+   * On the `issue` of a wait that a CUDA host function could never come out of. `inLane`: the lane can wait in its place.
+   * `circular`: it cannot, since what is awaited follows from a later step of the lane.
    */
-  crossStream?: 'inLane' | 'circular';
+  streamWait?: 'inLane' | 'circular';
 }
 
 export interface LanePlan {
@@ -76,6 +76,8 @@ export interface CrossingFence {
   at: number;
   sites: number;
   history?: number;
+  /** It counts only once this output's value has arrived. */
+  output?: string;
 }
 
 /** Of a hyperepoch that this SoC shares with others. */

@@ -2,6 +2,7 @@
 //   ~STREAM      registers a stream of the fake CUDA; ~~STREAM as a program without CUDA's header would
 //   *NAME=...    a CUDA submitter, whose kernel does the actions
 //   destroy      an action of such a submitter, on its stream
+//   free         an action that calls cudaFree
 //   --signals    SIGINT calls stmExitScheduler, and SIGTERM stmClientExit
 //   --allocations
 #include <signal.h>
@@ -49,6 +50,7 @@ static void perform(const char *verb, const char *argument, const Script *script
   if (!strcmp(verb, "touch")) fclose(fopen(argument, "we"));
   if (!strcmp(verb, "await"))
     while (access(argument, F_OK) != 0) block(1);
+  if (!strcmp(verb, "free")) cudaFree(NULL);
   if (!strcmp(verb, "kill")) raise(SIGKILL);
   if (!strcmp(verb, "fail")) stmFailRunnable("boom");
   if (!strcmp(verb, "stop")) stmExitScheduler();

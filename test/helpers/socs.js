@@ -112,14 +112,18 @@ export function spanningGraph(chain, { periodMs = 10, localMs, id = 1, wcet = '1
   return JSON.stringify({ Version: '3.0.0', G });
 }
 
-/** Stands between one master and the server. It can delay what passes, lose whole messages, or hold everything. */
+/** Stands between one master and the server. It can delay or slow what passes, lose whole messages, or hold everything. */
 export class FaultyLink {
   delayMs = 0;
+  /** In each direction, for all connections together. */
+  bytesPerSecond = Number.POSITIVE_INFINITY;
   /** Given the text of a message to the master. */
   loses = () => false;
   lost = 0;
   isCut = false;
   #sockets = new Set();
+  #silenced = new Set();
+  #freeAtMs = [0, 0];
   #server = createServer({ noDelay: true }, (socket) => this.#connect(socket));
 
   static async to(address, t) {
@@ -136,13 +140,20 @@ export class FaultyLink {
     for (const socket of this.#sockets) socket.destroy();
   }
 
+  /** The connections that are open now are neither read nor closed any more, as when a router forgets them. */
+  silence() {
+    for (const socket of this.#sockets) this.#silenced.add(socket.pause());
+  }
+
   #connect(master) {
     const [host, port] = this.address.split(':');
     const server = connect({ host, port, noDelay: true });
-    const [toServer, toMaster] = [server, master].map((socket) => this.#delayed(socket));
+    const [toServer, toMaster] = [server, master].map((socket, direction) => this.#delayed(socket, direction));
     for (const socket of [master, server]) {
       this.#sockets.add(socket);
-      socket.on('error', () => {}).on('close', () => [master, server].map((each) => each.destroy()));
+      socket
+        .on('error', () => {})
+        .on('close', () => this.#silenced.has(socket) || [master, server].map((each) => each.destroy()));
     }
     let unread = Buffer.alloc(0);
     master.on('data', toServer);
@@ -159,7 +170,7 @@ export class FaultyLink {
     });
   }
 
-  #delayed(socket) {
+  #delayed(socket, direction) {
     const queue = [];
     let timer;
     const flush = () => {
@@ -167,7 +178,9 @@ export class FaultyLink {
       timer = queue.length > 0 && !socket.destroyed ? setTimeout(flush, 1) : undefined;
     };
     return (bytes) => {
-      queue.push({ bytes, dueMs: performance.now() + this.delayMs });
+      this.#freeAtMs[direction] =
+        Math.max(this.#freeAtMs[direction], performance.now()) + (1000 * bytes.length) / this.bytesPerSecond;
+      queue.push({ bytes, dueMs: this.#freeAtMs[direction] + this.delayMs });
       if (!timer) flush();
     };
   }

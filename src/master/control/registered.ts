@@ -18,12 +18,12 @@ export function checkRegistered(
       return `${client}.${name} is not registered for the CUDA stream ${stream} (use stmRegisterCudaSubmitter)`;
     return [];
   });
-  const warnings = steps.flatMap(({ stream = '', crossStream }) => {
+  const warnings = steps.flatMap(({ stream = '', streamWait }, i) => {
     if (bareStreams.includes(stream))
       return `${client} was compiled without cuda_runtime.h, so nothing waits for the work on ${stream}, nor holds it back`;
-    if (crossStream === 'circular' && cudaStreams.includes(stream))
-      return `${client}'s stream ${stream} waits for work that is submitted later to another stream, which CUDA may never get to (make the submitters depend on each other as their submittees do)`;
-    return [];
+    if (streamWait !== 'circular' || !cudaStreams.includes(stream)) return [];
+    const submitter = steps.find((step, at) => at > i && step.op === OP.call && step.stream === stream)?.name;
+    return `${client}'s stream ${stream} waits for work that is submitted later, or that runs after ${client}.${submitter}, so the frame can deadlock if CUDA synchronises (make that submitter depend on all that its submittee depends on)`;
   });
   const missing = findMissing(domains, {
     client,

@@ -45,7 +45,7 @@ export class Lowering {
     firstSlot: number,
     private readonly allocate: (words?: number) => number,
     /** Given where each SoC has a master of its own. */
-    private readonly spread?: { valueFences: ReadonlySet<FenceId>; sharedIds: ReadonlySet<number> },
+    private readonly spread?: { valueFences: ReadonlyMap<FenceId, string>; sharedIds: ReadonlySet<number> },
   ) {
     this.signallers = signallersOf(schedule.clients);
     this.waiters = groupBy(allInstructions(schedule.clients), ({ instruction }) => awaitedFence(instruction));
@@ -71,7 +71,7 @@ export class Lowering {
       const to = lane.hyperepochId === hyperepochId ? this.otherSocsOf(fence) : [];
       if (to.length === 0) return [];
       const { at, sites, history } = this.fence(fence);
-      return { from: client.soc, to, at, sites, history };
+      return { from: client.soc, to, at, sites, history, output: this.spread?.valueFences.get(fence) };
     });
   }
 

@@ -9,8 +9,8 @@ import type { Client, Schedule } from '../../schedule/model.js';
 import { membersOf } from '../../schedule/soc.js';
 import type { Catalog } from '../../trace/catalog.js';
 import { EVENT_BYTES } from '../../trace/events.js';
-import { markCrossStreamWaits } from './cross-stream.js';
 import { Lowering } from './lowering.js';
+import { markStreamWaits, type StreamUse } from './stream-waits.js';
 import { addValueFences } from './value-fences.js';
 
 const LEAST_TRACE_BYTES = 64 * 1024;
@@ -76,17 +76,18 @@ export function planRun(schedules: readonly Schedule[], catalog: Catalog, soc?: 
       const master = domainOf(schedule.clients.filter((client) => schedule.generated.has(client)));
       const members: number[] = [];
       const domains = [master];
-      const withSeveralStreams = new Set<DomainPlan>();
+      const uses = new Map<DomainPlan, StreamUse>();
       for (const client of schedule.clients.filter((candidate) => !schedule.generated.has(candidate))) {
         const domain = domainOf([client]);
         if (domain.lanes.length === 0) continue;
         const index = catalog.clients.indexOf(client.name);
         members.push(index);
         domains.push(domain);
-        if (usesSeveralStreams(client)) withSeveralStreams.add(domain);
+        const use = streamUseOf(client);
+        if (use) uses.set(domain, use);
         clients[index].domains.push(domain);
       }
-      markCrossStreamWaits(domains, withSeveralStreams);
+      markStreamWaits(domains, uses);
       const steps = domains.flatMap(({ lanes }) => lanes.flatMap((lane) => lane.steps));
       const socs = socsById.get(id) ?? [];
       const span = socs.length > 1 &&
@@ -123,10 +124,11 @@ export function planRun(schedules: readonly Schedule[], catalog: Catalog, soc?: 
   };
 }
 
-function usesSeveralStreams({ streams, lanes }: Client): boolean {
-  if (streams.length < 2) return false;
-  const instructions = lanes.flatMap((lane) => lane.instructions);
-  return unique(instructions.flatMap((each) => ('stream' in each ? each.stream : []))).length > 1;
+function streamUseOf({ streams, lanes }: Client): StreamUse | undefined {
+  const instructions = streams.length === 0 ? [] : lanes.flatMap((lane) => lane.instructions);
+  const used = unique(instructions.flatMap((each) => ('stream' in each ? each.stream : [])));
+  if (used.length === 0) return undefined;
+  return { hasSeveralStreams: used.length > 1, hasSeveralThreads: unique(lanes.map(({ core }) => core)).length > 1 };
 }
 
 function framesAheadAt(periodNs: number, hyperepochs: number): number {

@@ -1,8 +1,11 @@
 #include <cuda_runtime.h>
 #include <pthread.h>
 #include <semaphore.h>
+#include <stdatomic.h>
 #include <stdbool.h>
 #include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
 
 #define DEPTH 1024
 #define MOST_STREAMS 64
@@ -16,11 +19,13 @@ typedef struct {
 struct CUstream_st {
   sem_t queued;
   pthread_mutex_t lock;
-  unsigned in;
+  atomic_uint in, done;
   bool isDestroyed;
   Work works[DEPTH];
 };
 
+static struct CUstream_st streams[MOST_STREAMS];
+static int count;
 static pthread_mutex_t hostThread = PTHREAD_MUTEX_INITIALIZER;
 
 static void *serve(void *argument) {
@@ -32,13 +37,12 @@ static void *serve(void *argument) {
     if (takesTurns) pthread_mutex_lock(&hostThread);
     work.function(work.userData);
     if (takesTurns) pthread_mutex_unlock(&hostThread);
+    stream->done++;
   }
   return NULL;
 }
 
 cudaError_t cudaStreamCreate(cudaStream_t *stream) {
-  static struct CUstream_st streams[MOST_STREAMS];
-  static int count;
   *stream = &streams[count++];
   sem_init(&(*stream)->queued, 0, 0);
   pthread_mutex_init(&(*stream)->lock, NULL);
@@ -65,6 +69,20 @@ cudaError_t cudaLaunchHostFunc(cudaStream_t stream, cudaHostFn_t function, void 
   return add(stream, (Work){function, userData, true});
 }
 
+static void synchronize(void) {
+  for (int i = 0; i < count; i++)
+    for (const unsigned queued = streams[i].in; streams[i].done < queued;) usleep(100);
+}
+
+cudaError_t cudaFree(void *memory) {
+  (void)memory;
+  synchronize();
+  return cudaSuccess;
+}
+
 void launchKernel(cudaStream_t stream, cudaHostFn_t kernel, void *userData) {
+  static atomic_bool isLoaded;
+  const char *loading = getenv("CUDA_MODULE_LOADING");
+  if (!atomic_exchange(&isLoaded, true) && !(loading && !strcmp(loading, "EAGER"))) synchronize();
   add(stream, (Work){kernel, userData, false});
 }

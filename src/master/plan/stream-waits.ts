@@ -1,15 +1,24 @@
-// CUDA may run all host functions of a process on one thread, so one that waited for another stream's work could wait
-// for good. This finds such waits by running a frame on paper, with every guard taken as true. A stream that is alone
-// in its client neither holds another up nor is held up, and counts as a lane.
+// A CUDA stream waits in a host function, and two things that it could wait for may never come. One is the work of
+// another stream, since CUDA may run all host functions of a process on one thread. The other is a runnable that is
+// blocked until that very host function returns: any CUDA call may synchronise, as a first launch or `cudaFree` does.
+// This finds such waits by running a frame on paper, with every guard taken as true and every lane waiting with its stream.
 import { entry } from '../../base/collections.js';
 import { type DomainPlan, OP, type StepPlan } from '../../protocol/plan.js';
 
+/** Of a client that has streams. */
+export interface StreamUse {
+  hasSeveralStreams: boolean;
+  /** Then a runnable on one can be blocked by a wait that another has issued. */
+  hasSeveralThreads: boolean;
+}
+
 /** The stream whose work something depends on, as its block; or one of these. */
 const NO_STREAM = 0;
-const SEVERAL_STREAMS = -1;
+/** The work of several streams, or a runnable that a stream can block. No stream may wait for it. */
+const UNSAFE = -1;
 
 function joined(a: number, b: number): number {
-  return a === NO_STREAM || a === b ? b : b === NO_STREAM ? a : SEVERAL_STREAMS;
+  return a === NO_STREAM || a === b ? b : b === NO_STREAM ? a : UNSAFE;
 }
 
 /** A lane, or a stream with the operations that were issued to it so far. */
@@ -18,7 +27,7 @@ interface Walker {
   next: number;
   /** For a stream that is one of several. */
   stream?: number;
-  hasSeveralStreams: boolean;
+  use?: StreamUse;
   dependsOn: number;
   /** The steps of each stream operation. */
   bodies: Map<number | undefined, StepPlan[]>;
@@ -32,21 +41,21 @@ class PaperFrame {
   /** Who has to move for a fence to be signalled: a lane, or the lane and then the stream that it issues to. */
   private readonly signallers = new Map<number | undefined, { lane: Walker; issue?: StepPlan }>();
   private readonly issued = new Set<StepPlan>();
-  /** The waits that their lanes have gone past, with their fences. */
-  private readonly passed = new Map<StepPlan, number | undefined>();
+  /** The waits that their lanes had to go past. */
+  private readonly passed = new Set<StepPlan>();
   private readonly inLane: StepPlan[] = [];
   private readonly ready: Walker[] = [];
 
-  constructor(domains: readonly DomainPlan[], withSeveralStreams: ReadonlySet<DomainPlan>) {
+  constructor(domains: readonly DomainPlan[], uses: ReadonlyMap<DomainPlan, StreamUse>) {
     for (const domain of domains) {
       const { lanes } = domain;
-      const hasSeveralStreams = withSeveralStreams.has(domain);
+      const use = uses.get(domain);
       const bodies = new Map<number | undefined, StepPlan[]>();
       const isStream = (steps: StepPlan[]): boolean => steps[0]?.op === OP.awaitTicket;
       for (const step of lanes.flatMap(({ steps }) => (isStream(steps) ? steps : [])))
         entry(bodies, step.operation, () => []).push(step);
       for (const { steps } of lanes)
-        if (!isStream(steps)) this.addLane({ steps, next: 0, dependsOn: NO_STREAM, bodies, hasSeveralStreams });
+        if (!isStream(steps)) this.addLane({ steps, next: 0, dependsOn: NO_STREAM, bodies, use });
     }
   }
 
@@ -58,11 +67,11 @@ class PaperFrame {
       const lane = this.cycleFrom(stuck).find(({ steps, next }) => steps[next].op === OP.issue);
       // Only steps that their guards keep apart can close a cycle of plain waits. Nothing is known to be safe then.
       if (!lane) return;
-      this.passed.set(lane.steps[lane.next], this.awaitedBy(lane));
+      this.passed.add(lane.steps[lane.next]);
       this.ready.push(lane);
     }
-    for (const step of this.inLane) step.crossStream = 'inLane';
-    for (const [step, fence] of this.passed) if (this.isForeign(fence, step)) step.crossStream = 'circular';
+    for (const step of this.inLane) step.streamWait = 'inLane';
+    for (const step of this.passed) step.streamWait = 'circular';
   }
 
   private addLane(lane: Walker): void {
@@ -76,10 +85,10 @@ class PaperFrame {
   }
 
   /** The fence that a walker's next step waits for. A lane waits at a stream's wait too, until that closes a cycle. */
-  private awaitedBy({ steps, next, bodies, hasSeveralStreams }: Walker): number | undefined {
+  private awaitedBy({ steps, next, bodies }: Walker): number | undefined {
     const step = steps[next];
     if (step.op === OP.wait) return step.at;
-    if (step.op !== OP.issue || !hasSeveralStreams || this.passed.has(step)) return undefined;
+    if (step.op !== OP.issue || this.passed.has(step)) return undefined;
     return bodies.get(step.operation)?.find(({ op }) => op === OP.wait)?.at;
   }
 
@@ -100,6 +109,7 @@ class PaperFrame {
       if (waitsInLane) this.inLane.push(step);
       if (waitsInLane || step.op === OP.wait)
         walker.dependsOn = joined(walker.dependsOn, this.signalled.get(fence) ?? NO_STREAM);
+      if (step.op === OP.call && walker.use?.hasSeveralThreads) walker.dependsOn = UNSAFE;
       if (step.op === OP.issue) this.issue(walker, step);
       if (step.op !== OP.signal) continue;
       this.signalled.set(step.at, walker.stream ?? walker.dependsOn);
@@ -107,15 +117,14 @@ class PaperFrame {
     }
   }
 
-  private issue({ bodies, hasSeveralStreams, dependsOn }: Walker, step: StepPlan): void {
+  private issue({ bodies, use, dependsOn }: Walker, step: StepPlan): void {
     const { at = 0 } = step;
     const stream = entry(this.streams, at, () => ({
       steps: [],
       next: 0,
-      stream: hasSeveralStreams ? at : undefined,
+      stream: use?.hasSeveralStreams ? at : undefined,
       dependsOn: NO_STREAM,
       bodies,
-      hasSeveralStreams,
     }));
     stream.dependsOn = joined(stream.dependsOn, dependsOn);
     this.issued.add(step);
@@ -135,10 +144,7 @@ class PaperFrame {
   }
 }
 
-/** Sets `crossStream` in the domains of one hyperepoch. */
-export function markCrossStreamWaits(
-  domains: readonly DomainPlan[],
-  withSeveralStreams: ReadonlySet<DomainPlan>,
-): void {
-  if (withSeveralStreams.size > 0) new PaperFrame(domains, withSeveralStreams).mark();
+/** Sets `streamWait` in the domains of one hyperepoch. */
+export function markStreamWaits(domains: readonly DomainPlan[], uses: ReadonlyMap<DomainPlan, StreamUse>): void {
+  if (uses.size > 0) new PaperFrame(domains, uses).mark();
 }

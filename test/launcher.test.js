@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { existsSync } from 'node:fs';
 import { test } from 'node:test';
 import { splitWords } from '../dist/base/command-line.js';
-import { needs, openToOthers, ROOT, STM, scenario } from './helpers/processes.js';
+import { needs, openToOthers, ROOT, STM, scenario, statusOf, until } from './helpers/processes.js';
 
 const privileged = { skip: needs.root() || needs.realTime() || needs.twoCores() || needs.tool('setpriv') };
 const IDLE = ['sleep', 50];
@@ -217,3 +217,23 @@ scenario('the example file brings up a master, a manager and clients', async (sc
     .exits(0, /schedule 102 begins[\s\S]*stopped: \d+ frames/);
   await scene.leavesNothing();
 });
+
+scenario(
+  'Ctrl-Z suspends the programs and what they have started, until the launcher goes on or is killed',
+  async (scene) => {
+    const run = [process.execPath, STM, 'run', `${ROOT}/schedules/a.stm`].join(' ');
+    const launcher = scene.stm('launch', '--cfg', scene.file('cfg', `--critical ${run}\nsleep 50\n`));
+    await launcher.says(/first release/);
+    const states = () => scene.survivors().map((pid) => statusOf(pid).State[0]);
+    // The launcher, the master, two clients and sleep. Guardians have no environment.
+    const allAre = (isStopped) => states().length === 5 && states().every((state) => (state === 'T') === isStopped);
+    for (const next of ['SIGCONT', 'SIGKILL']) {
+      await until(() => allAre(false));
+      launcher.kill('SIGTSTP');
+      await until(() => allAre(true));
+      assert.doesNotMatch(launcher.text, /STM_ERROR/);
+      launcher.kill(next);
+    }
+    await scene.leavesNothing();
+  },
+);

@@ -5,7 +5,7 @@ import { test } from 'node:test';
 import { gunzipSync } from 'node:zlib';
 import { defineNode, NodeFactory } from 'stm-runtime/nodes';
 import { applicationOf } from './helpers/applications.js';
-import { needs, ROOT, scenario, until } from './helpers/processes.js';
+import { needs, ROOT, STM, scenario, until } from './helpers/processes.js';
 
 const TIDY = `async ({ name, onStop }) => {
   onStop(() => console.log(name, 'closed the device'));
@@ -174,3 +174,76 @@ for (const end of ['-e', 'Ctrl-C', "a peer's death"]) {
     if (end !== "a peer's death") assert.match(run.stdout, new RegExp(`imu: sent ${samples.length} samples`));
   });
 }
+
+scenario('a node can start a Worker that is written in TypeScript, in a run and in a simulation', async (scene) => {
+  scene.file('half.ts', 'export const half: number = 21;');
+  scene.file(
+    'think.ts',
+    `import { parentPort, workerData } from 'node:worker_threads';
+    import { half } from './half.ts';
+    parentPort?.once('message', (factor: number) => parentPort?.postMessage(workerData + factor * half));`,
+  );
+  const create = `async () => {
+    for (const file of ['./think.ts', new URL('./think.js', import.meta.url)]) {
+      const worker = new Worker(file, { workerData: 'thought ' });
+      worker.postMessage(2);
+      console.log(...(await once(worker, 'message')));
+    }
+    return { RUN() {} };
+  }`;
+  const top = "import { once } from 'node:events'; import { Worker } from 'node:worker_threads';";
+  for (const mode of [[], ['--sim']])
+    await scene
+      .stm('run', applicationOf(scene, { a: create }, { top }), '-e', 1, ...mode)
+      .exits(0, /thought 42\nthought 42/);
+});
+
+scenario(
+  'a real-time client on one core does not spin after it has collected large buffers',
+  { skip: needs.realTime() },
+  async (scene) => {
+    const create = `({ exitScheduler }) => {
+    const kept = [];
+    let before;
+    return { RUN({ epochIterations: n }) {
+      if (n < 8) kept[n % 4] = Buffer.allocUnsafeSlow(40e6);
+      if (n === 8) before = [performance.now(), process.cpuUsage()];
+      if (n !== 18) return;
+      const { user, system } = process.cpuUsage(before[1]);
+      console.log('busy', (user + system) / 1000 / (performance.now() - before[0]));
+      exitScheduler();
+    } };
+  }`;
+    const app = scene.file(
+      'slow.mjs',
+      readFileSync(applicationOf(scene, { a: create }), 'utf8').replace("'10ms'", "'50ms'"),
+    );
+    const { stdout } = await scene.start(['taskset', '-c', '0', process.execPath, STM, 'run', app, '-e', 30]).exits();
+    assert.ok(Number(/busy (\S+)/.exec(stdout)[1]) < 0.5, stdout);
+  },
+);
+
+scenario('an option that is not known is warned of, with the nearest', async (scene) => {
+  const app = scene.script(`
+    import { Application, dataType, defineNode, simulate } from 'stm-runtime/nodes';
+    const ports = { p: { type: dataType('T', { n: 'u8' }) } };
+    const N = defineNode({ name: 'N', inputs: { in: ports.p }, outputs: { out: ports.p }, passes: { RUN: {} }, create: () => ({ RUN() {} }) });
+    const app = new Application('A', { provider: [], hyperepochs: { main: { period: '10ms', resources: ['CPU0'], epochs: { e: { frame: 2 } } } } });
+    const [a, b] = ['a', 'b'].map((name) => app.add(name, N, { client: 'c', epoch: 'main', budgets: { RUN: '1ms' }, ...(name === 'b' && { params: {} }) }));
+    app.connect(a.outputs.out, b.inputs.in, { knd: 'mailbox' });
+    if (process.argv[1] === import.meta.filename) await simulate(app, { duration: '10ms' });
+    export default app;`);
+  for (const started of [
+    scene.stm('run', app, '-e', 1),
+    scene.stm('check', app),
+    scene.start([process.execPath, app]),
+  ]) {
+    const { text } = await started.exits();
+    assert.deepEqual(
+      Array.from(text.matchAll(/(\S+) has the unknown option (\w+), which is ignored \(did you mean (\w+)/g), (found) =>
+        found.slice(1).join(),
+      ),
+      ['A,provider,providers', 'main.e,frame,frames', 'b,params,parameters', 'b.in,knd,kind'],
+    );
+  }
+});

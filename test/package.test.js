@@ -56,6 +56,9 @@ scenario(
     await scene.start(['node_modules/.bin/stm', 'init', 'my project']).exits(2, /is not empty/);
     const npm = (...args) => scene.start(['npm', ...args], { cwd: scene.path('my project') });
     await npm('install', '--no-audit', '--no-fund', '--prefer-offline').exits();
+    await scene
+      .start(['cmake', '-S', 'node_modules/stm-runtime/sdk/c', '-B', 'build'], { cwd: scene.path('my project') })
+      .exits();
     await npm('test').exits(0, /pass 4/);
     await npm('start', '--', '-e', 3).exits(0, /\{ value: .*done/s);
 

@@ -28,8 +28,12 @@ scenario('the first difference is named, and --record keeps what follows from it
     /first\.out\[0\] .* differs in frame 2, at \d+ ms: path\[1\]\.x was 0\.75 in the recording, and is now 2\.75/;
   await Promise.all([
     scene.stm('replay', APP, STORED, ...changed, '--record', 'new.mcap').exits(1, message),
-    scene.stm('replay', APP, STORED, ...changed, '--source', 'first').exits(0, /6 frames of 1 node/),
-    scene.stm('replay', APP, STORED, ...changed, '--only', 'second').exits(0, /6 frames of 1 node/),
+    scene
+      .stm('replay', APP, STORED, ...changed, '--source', 'first')
+      .exits(2, /first is not replayed, so this has no effect/),
+    scene
+      .stm('replay', APP, STORED, '--params', scene.file('p.yml', 'first: { shift: 2 }'), '--only', 'second')
+      .exits(0, /6 frames of 1 node[\s\S]*warning: .*p\.yml:1: first is not replayed/),
   ]);
   const [before, after] = await Promise.all([STORED, scene.path('new.mcap')].map(readIndexed));
   const xs = ({ topics }) => topics['/second/out[0]'].flatMap(({ path }) => path[1]?.x ?? []);
@@ -153,6 +157,7 @@ scenario('what replay cannot use exits 2, with the channel and the cause', async
       /damaged: is damaged, near byte \d+: Incorrect chunk CRC/,
     ],
     [[APP, STORED, '--source', 'frist'], /no such instance \(did you mean first/],
+    [[APP, STORED, '--param', 'source.scale=1'], /--param source\.scale=1: source is not replayed/],
     [[APP, 'part', '--record', 'part'], /would overwrite/],
   ])
     await scene.stm('replay', ...args).exits(2, message);
@@ -179,4 +184,51 @@ scenario('replay waits for a debugger, which can then stop in a node', async (sc
   assert.equal(replay.stdout, '');
   await scene.start([process.execPath, '--experimental-websocket', script]).exits(0, /paused in MAKE/);
   await replay.exits(0, /none differs/);
+});
+
+scenario('a change that the recording can still feed gets a warning', async (scene) => {
+  const changed = (...edits) =>
+    scene.script(edits.reduce((text, edit) => text.replace(...edit), readFileSync(APP, 'utf8')));
+  const wider = [
+    [
+      'outputs: { out: { type: All, count: 1 } }',
+      "outputs: { out: { type: dataType('All', { ...All.fields, extra: 'u8' }), count: 1 } }",
+    ],
+    ['copyData(out.data, inputs.in.data);', 'for (const key in All.fields) out.data[key] = inputs.in.data[key];'],
+    ['app.connect(first.outputs.out[0], second.inputs.in);', ''],
+  ];
+  const third = "const third = app.add('third', Copier, { client: 'b', epoch: 'slow', budgets: { COPY: '1ms' } });";
+  for (const [args, code, message] of [
+    [[changed([/scale/g, 'factor'])], 0, /source has no parameter scale .*, so it is passed over/],
+    [
+      [changed(['export default', `${third} app.connect(source.outputs.all, third.inputs.in); export default`])],
+      0,
+      /2 nodes: 10 values[\s\S]*third is not replayed/,
+    ],
+    [
+      [changed([/^.*\bsecond\b.*$/gm, ''])],
+      0,
+      /1 node: 6 values[\s\S]*second is in the recording, and no longer exists/,
+    ],
+    [[changed(...wider), '--only', 'first'], 0, /6 values compared[\s\S]*so it is not compared in extra/],
+    [[changed(...wider), '--only', 'first', '--param', 'first.shift=2'], 1, /path\[1\]\.x was 0\.75/],
+    [
+      [
+        changed(
+          ["dataType('All'", "dataType('Most'"],
+          ["i8: 'i8', ", ''],
+          ["['string', 16]", "['string', 40]"],
+          [", isValid: 'bool'", ''],
+        ),
+        '--record',
+        'new',
+      ],
+      0,
+      /10 values compared[\s\S]*source\.all now gives Most .*the recording has all that this needs/,
+    ],
+  ])
+    await scene.stm('replay', args[0], STORED, ...args.slice(1)).exits(code, message);
+  assert.ok(
+    (await readIndexed(scene.path('new'))).topics['/source/all'].every((value) => !('i8' in value) && value.u8 === 255),
+  );
 });

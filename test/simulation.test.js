@@ -259,3 +259,15 @@ scenario(
     assert.deepEqual([scene.trace().outcome, scene.trace().frames.length], ['failed', 3]);
   },
 );
+
+scenario('under fake timers a simulation runs, and its timeout still names a pass', async (scene) => {
+  const script = `
+    import { mock } from 'node:test';
+    mock.timers.enable();
+    const { Application, defineNode, simulate } = await import('${ROOT}/dist/nodes/index.js');
+    const NAP = ({ epochIterations }) => epochIterations === 20 && new Promise((resolve) => setTimeout(resolve, 1));
+    const app = new Application('A', { hyperepochs: { main: { period: '10ms', resources: ['CPU0'] } } });
+    app.add('a', defineNode({ name: 'N', passes: { NAP: {} }, create: () => ({ NAP }) }), { client: 'c', epoch: 'main', budgets: { NAP: '1ms' } });
+    await simulate(app, { duration: '1s', timeout: '200ms' }).catch((error) => console.log(error.message));`;
+  await scene.node(script).exits(0, /a\.NAP has not returned after 200 ms of real time in frame 20/);
+});

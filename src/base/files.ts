@@ -164,3 +164,14 @@ export function identityOf(file: string): string {
   const { ino, birthtimeNs } = statSync(file, { bigint: true });
   return `${ino} ${birthtimeNs}`;
 }
+
+/** A file's length without the zeros at its end, which a power cut leaves in place of what had not reached the disk. */
+export function bytesBeforeZeros(fd: number, bytes: number): number {
+  const [block, zeros] = [Buffer.alloc(64 * 1024), Buffer.alloc(64 * 1024)];
+  for (let end = bytes; end > 0; end -= block.length) {
+    const start = Math.max(end - block.length, 0);
+    const read = block.subarray(0, readSync(fd, block, 0, end - start, start));
+    if (!read.equals(zeros.subarray(0, read.length))) return start + read.findLastIndex((byte) => byte !== 0) + 1;
+  }
+  return 0;
+}

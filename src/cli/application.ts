@@ -52,7 +52,9 @@ export async function loadDeclarations(file: string, settings: readonly Setting[
   if (typeof application[DECLARE] !== 'function')
     throw new InputError(`${file}: imports an older stm-runtime than this command's (upgrade that, or use its stm)`);
   try {
-    return application[DECLARE](settings);
+    const declarations = application[DECLARE](settings);
+    // An older copy of the package has no warnings.
+    return { ...declarations, warnings: (declarations.warnings ?? []).map((warning) => `${file}: ${warning}`) };
   } catch (error) {
     throw new InputError(messageOf(error).replace(/^/gm, () => `${file}: `));
   }

@@ -30,7 +30,7 @@ export function init(folder: string): void {
   };
   cpSync(join(PACKAGE, 'template'), folder, { recursive: true });
   writeFileSync(join(folder, 'package.json'), `${JSON.stringify(manifest, null, 2)}\n`);
-  writeFileSync(join(folder, '.gitignore'), 'node_modules/\n*.trace\n');
+  writeFileSync(join(folder, '.gitignore'), 'node_modules/\nbuild/\n*.trace\n*.mcap\n');
   print(`wrote ${folder}. Next:\n\n  ${joinWords(['cd', folder])}\n  npm install\n  npm start\n  npm test`);
 }
 

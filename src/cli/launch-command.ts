@@ -27,7 +27,7 @@ export async function launch(
     for (const warning of warnings) log.warn(place + warning);
   const launcher = new Launcher(log, stopTimeout / 1e6);
   onStopSignal(
-    () => launcher.stop(),
+    (signal) => launcher.stop(signal),
     () => launcher.kill(),
   );
   await launcher.run(launches);

@@ -1,9 +1,10 @@
 import { type Logger, pino } from 'pino';
 import { plural, toJson } from '../base/words.js';
 import { requireLinux } from '../os/libc.js';
-import { LogOutput } from './log-output.js';
+import { LogOutput } from '../os/log-output.js';
 import { printError, setErrorOutput } from './output.js';
 
+const STDERR = 2;
 const PREFIXES: Record<number, string> = { 40: 'warning: ', 50: 'error: ' };
 
 /** Logs go to stderr: readable on a terminal, and JSON lines otherwise. From now on nothing waits for stderr. */
@@ -15,7 +16,7 @@ export function createLogger(verbose: boolean): Logger {
   const log = pino({ level: verbose ? 'debug' : 'info', base: { pid: process.pid } }, { write });
   requireLinux();
   setErrorOutput(
-    new LogOutput((lines) => log.warn(`${plural(lines, 'log line')} left out, since stderr took nothing`)),
+    new LogOutput(STDERR, (lines) => log.warn(`${plural(lines, 'log line')} left out, since stderr took nothing`)),
   );
   return log;
 }

@@ -3,11 +3,14 @@ import { formatSummary } from '../analysis/summary-text.js';
 import { sum } from '../base/collections.js';
 import { toFailure } from '../base/errors.js';
 import { writeWhole } from '../base/files.js';
+import { holdsResult } from '../base/result-files.js';
 import { plural, toJson } from '../base/words.js';
 import type { ClusterOptions } from '../master/cluster.js';
 import { Master } from '../master/master.js';
 import type { MasterOptions } from '../master/options.js';
+import { hasRealTimePriority } from '../os/scheduling.js';
 import { canWrite } from '../os/sockets.js';
+import { makeWayForV8Helpers } from '../runtime/v8-helpers.js';
 import { notifyLauncher } from '../supervisor/run-notices.js';
 import type { RunSupervisor } from '../supervisor/run-supervisor.js';
 import type { Summary } from '../trace/summary.js';
@@ -30,6 +33,8 @@ export async function runMaster(
   for (const warning of options.schedules.flatMap(({ warnings }) => warnings)) log.warn(warning);
   for (const [{ name, soc }] of supervisor ? [] : options.schedules.flatMap(({ commands }) => [...commands]))
     if (!options.soc || soc === options.soc) log.warn(`client ${name} is a Command, which only stm run starts`);
+  // A launcher may have given the whole process real-time priority.
+  if (hasRealTimePriority()) makeWayForV8Helpers();
   let signalled: string | undefined;
   let master: Master | undefined;
   const stopListening = onStopSignal(
@@ -43,6 +48,9 @@ export async function runMaster(
   const releaseRecording =
     releaseTrace && (await awaitReader(options.recording?.file, log, () => signalled !== undefined));
   if (!releaseTrace || !releaseRecording) return;
+  const earlier = [options.traceFile, options.recording?.file, flags.summary].filter(
+    (file) => file && holdsResult(file),
+  );
   const launcher = notifyLauncher();
   try {
     master = await Master.start(options, log).finally(releaseTrace).finally(releaseRecording);
@@ -51,7 +59,9 @@ export async function runMaster(
     const summary = await runToEnd(master, options, log, supervisor);
     if (summary.outcome === 'failed') process.exitCode = EXIT.failed;
     try {
-      if (flags.summary !== undefined) await writeSummary(summary, flags.summary, log);
+      const kept = master.hasReleased ? [] : earlier;
+      if (kept.length > 0) log.info(`no frame was released, so these are left as they were: ${kept.join(', ')}`);
+      if (flags.summary !== undefined && !kept.includes(flags.summary)) await writeSummary(summary, flags.summary, log);
     } finally {
       await supervisor?.end();
       await flushErrorOutput();

@@ -2,13 +2,13 @@ import { existsSync } from 'node:fs';
 import { InputError } from '../base/errors.js';
 import { refuseOverwrite } from '../base/files.js';
 import { plural, suggest } from '../base/words.js';
-import { signatureOf } from '../nodes/data-type.js';
 import { type Declarations, type Instance, portsOf } from '../nodes/declarations.js';
 import type { Setting } from '../nodes/settings.js';
-import { changedParameters, misfitsOf } from '../replay/fit.js';
-import { contentsOf, type Start, topicOf } from '../replay/format.js';
+import { Fit } from '../replay/fit.js';
+import { contentsOf, parametersOf, type Start, topicOf } from '../replay/format.js';
 import { RecordingReader } from '../replay/recording-reader.js';
 import { RecordingWriter } from '../replay/recording-writer.js';
+import { ReplayedOutput } from '../replay/replayed-output.js';
 import { Replayer } from '../replay/replayer.js';
 import { onLossOf } from '../replay/simulated-recording.js';
 import { isModule, loadDeclarations } from './application.js';
@@ -36,20 +36,32 @@ export async function replay(file: string, recording: string, flags: ReplayFlags
     throw new InputError(`${flags.record}: writing it would overwrite a script (choose another name)`);
   const [given, timeoutNs] = [readSettings(flags), timeoutNsOf(flags)];
   if (!isModule(file)) throw new InputError(`${file}: the application comes first, as in stm replay app.ts run.mcap`);
-  const reader = new RecordingReader(recording);
+  const reader = await RecordingReader.open(recording);
   await withNodes(async () => {
     const start = await reader.readStart();
     if (flags.inspect !== undefined) awaitDebugger(flags.inspect === true ? INSPECTOR_PORT : flags.inspect);
-    const settings = [
-      ...start.settings.map((setting) => ({ ...setting, place: `a parameter of ${recording}` })),
-      ...given,
-    ];
-    const declarations = await loadDeclarations(file, settings);
-    const replayed = chooseReplayed(declarations, flags);
-    const problems = misfitsOf(declarations, replayed, start, reader.dataTypes);
-    if (problems.length > 0) throw new InputError(problems.map((problem) => `${recording}: ${problem}`).join('\n'));
-    for (const line of changedParameters(replayed, start)) warn(line);
-    const writer = openWriter(flags, declarations, replayed, settings, reader, start);
+    const recorded = new Set<Setting>();
+    for (const each of start.settings) {
+      const onMisfit = (problem: string): void => {
+        warn(`${problem}, so it is passed over`);
+        recorded.delete(setting);
+      };
+      const setting = { ...each, place: `a parameter of ${recording}`, onMisfit };
+      recorded.add(setting);
+    }
+    const declarations = await loadDeclarations(file, [...recorded, ...given]);
+    const wanted = chooseReplayed(declarations, flags);
+    const { replayed, problems, warnings } = new Fit(
+      declarations,
+      start,
+      reader.dataTypes,
+      wanted,
+      flags.only !== undefined,
+    );
+    if (problems.size > 0) throw new InputError([...problems].map((problem) => `${recording}: ${problem}`).join('\n'));
+    const effective = checkSourceSettings(given, declarations, replayed, start);
+    for (const line of [...declarations.warnings, ...warnings]) warn(line);
+    const writer = openWriter(flags, declarations, replayed, [...recorded, ...effective], reader, start);
     const replayer = new Replayer({ declarations, replayed, reader, start, timeoutNs, writer });
     const stopListening = onStopSignal(() => {
       replayer.isStopped = true;
@@ -84,6 +96,27 @@ function chooseReplayed(declarations: Declarations, { source = [], only }: Repla
   return replayed;
 }
 
+/** A source is not created, so its parameters do nothing. Returns the settings that a new recording is to keep. */
+function checkSourceSettings(
+  given: readonly Setting[],
+  { instances }: Declarations,
+  replayed: readonly Instance[],
+  { parameters }: Start,
+): Setting[] {
+  return given.filter(({ place, instance: name, key }) => {
+    const source = instances.find((each) => each.name === name && !replayed.includes(each));
+    if (!source) return true;
+    const before = parameters[name]?.[key];
+    // The application could not be loaded without a parameter that is new and has no default.
+    if (before === undefined && parametersOf({ ...source, parameters: {} })[key] === undefined) return true;
+    const problem = `${place}: ${name} is not replayed, so this has no effect (its values come from the recording)`;
+    if (place.startsWith('--param ')) throw new InputError(problem);
+    // One file serves both the run and its replay.
+    if (JSON.stringify(before) !== JSON.stringify(parametersOf(source)[key])) warn(problem);
+    return false;
+  });
+}
+
 /** Its frames are the old ones, which number the ports as they were then. */
 function openWriter(
   flags: ReplayFlags,
@@ -96,7 +129,11 @@ function openWriter(
   if (flags.record === undefined) return undefined;
   const outputs = chosenOutputs(declarations, flags);
   for (const { id, instance, side, type } of declarations.ports)
-    if (side === 'output' && !replayed.includes(instance) && reader.dataTypes.get(topicOf(id)) !== signatureOf(type))
+    if (
+      side === 'output' &&
+      !replayed.includes(instance) &&
+      !new ReplayedOutput(id, type, reader.dataTypes.get(topicOf(id))).isWhole
+    )
       outputs.delete(id);
   const contents = { ...contentsOf(declarations, reader.schedule, settings, outputs), instances };
   return new RecordingWriter(flags.record, contents, onLossOf(flags.record, false, warn));

@@ -14,7 +14,7 @@ import { awaitDebugger, INSPECTOR_PORT, warn, withNodes } from './in-process.js'
 import { loadSchedule } from './load.js';
 import type { MasterFlags } from './master-flags.js';
 import { checkOutputs, overrunPolicyOf, timeoutNsOf } from './master-options.js';
-import { print } from './output.js';
+import { print, printError } from './output.js';
 import { readSettings } from './read-settings.js';
 import { checkRecordFlags, chosenOutputs } from './record-flags.js';
 import type { RunFlags } from './run-flags.js';
@@ -72,7 +72,17 @@ export async function simulateApplication(files: string[], flags: Flags, command
     let run: SimulatedRun | undefined;
     try {
       const tapFor = recording?.tapFor.bind(recording);
-      run = await SimulatedRun.start({ declarations, schedule, rules, timeoutNs, traceFile: flags.log, tapFor, warn });
+      const onStopRequest = (cause: string): void => printError(`stopping: ${cause}`);
+      run = await SimulatedRun.start({
+        declarations,
+        schedule,
+        rules,
+        timeoutNs,
+        traceFile: flags.log,
+        tapFor,
+        warn,
+        onStopRequest,
+      });
       await runToEnd(run, recording);
     } finally {
       const totals = recording?.close();
@@ -85,7 +95,7 @@ export async function simulateApplication(files: string[], flags: Flags, command
 
 async function runToEnd(run: SimulatedRun, recording: SimulatedRecording | undefined): Promise<void> {
   if (recording) recording.readClockNs = () => run.nowNs;
-  const stopListening = onStopSignal(() => run.requestStop());
+  const stopListening = onStopSignal((signal) => run.requestStop(signal));
   await run.runUntil(Number.POSITIVE_INFINITY).finally(stopListening);
 }
 

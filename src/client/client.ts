@@ -96,7 +96,7 @@ export class JoinedClient extends Registry implements Client {
 
   exitScheduler(): void {
     if (this.hasEnded) return;
-    requestStop(this.descriptors[0], this.welcome.board);
+    requestStop(this.descriptors[0], this.welcome.board, this.welcome.plan.firstBell);
     this.send({ type: 'exitScheduler' });
   }
 

@@ -65,10 +65,10 @@ export function runThread(setup: ThreadSetup, registry: Registry, onFailure: (er
 }
 
 /** Through the board, so that the master sees it before it announces another frame. */
-export function requestStop(boardFd: number, shape: BoardShape): void {
+export function requestStop(boardFd: number, shape: BoardShape, ownBell: number): void {
   const memory = new Mapping(boardFd, 4 * (BOARD.doorbells + LINE_WORDS));
   const board = new Board(memory.buffer, { ...shape, doorbells: PACER_BELL + 1 });
-  Atomics.store(board.words, BOARD.stopRequested, 1);
+  Atomics.store(board.words, BOARD.stopRequested, ownBell + 1);
   board.doorbells[PACER_BELL].ring();
   memory.close();
 }

@@ -15,7 +15,7 @@ class Thread extends Registry implements ThreadClient {
   readonly data = setup.data;
 
   exitScheduler(): void {
-    requestStop(setup.boardFd, setup.board);
+    requestStop(setup.boardFd, setup.board, setup.plan.bell);
     report({ type: 'exitScheduler' });
   }
 }

@@ -57,6 +57,7 @@ export class DomainScheduler {
     for (const command of domains.values()) requireProgram(command);
     const claim = claimFolder(folder);
     const children = new Children();
+    children.followCtrlZ();
     try {
       for (const [id, command] of domains) {
         const program = new Program(command, children, freezer);

@@ -20,15 +20,20 @@ export class Launcher {
   /** Why the launch is over before its time: with an error, or cleanly. */
   private verdict?: { error?: StmError };
   private hasCritical = false;
+  private suspendedMs = 0;
 
   constructor(
     private readonly log: Logger,
     private readonly stopTimeoutMs: number,
   ) {
     this.children = new Children({ graceMs: 0, afterTermMs: stopTimeoutMs });
+    this.children.followCtrlZ((ms) => {
+      this.suspendedMs += ms;
+    });
   }
 
-  stop(): void {
+  stop(cause: string): void {
+    if (!this.verdict) this.log.info(`stopping: ${cause}`);
     this.verdict ??= {};
   }
 
@@ -134,9 +139,10 @@ export class Launcher {
   }
 
   private async until(condition: () => boolean, timeoutMs: number, otherwise: string): Promise<void> {
-    for (const deadline = performance.now() + timeoutMs; !condition(); await delay(POLL_MS)) {
+    const nowMs = (): number => performance.now() - this.suspendedMs;
+    for (const deadline = nowMs() + timeoutMs; !condition(); await delay(POLL_MS)) {
       if (this.verdict) throw failure('the launch was stopped');
-      if (performance.now() > deadline) throw new StmError('STM_ERROR_TIMEOUT', `within ${timeoutMs} ms, ${otherwise}`);
+      if (nowMs() > deadline) throw new StmError('STM_ERROR_TIMEOUT', `within ${timeoutMs} ms, ${otherwise}`);
     }
   }
 }

@@ -2,7 +2,7 @@
 import { formatNs } from '../base/durations.js';
 import type { Failure } from '../base/errors.js';
 import { listSome } from '../base/words.js';
-import { STATUS } from '../protocol/layout.js';
+import { BOARD, STATUS } from '../protocol/layout.js';
 import type { ClientPlan, DomainPlan } from '../protocol/plan.js';
 import type { Catalog } from '../trace/catalog.js';
 import type { PacerFault } from './pacer/messages.js';
@@ -58,4 +58,11 @@ export function describeFault(
       ? `${listSome(running)} ${running.length === 1 ? 'has' : 'have'} not returned (raise -t, or fix the runnable)`
       : `no runnable is running, but the frame has not ended in ${listSome(late.map((client) => client.name)) || 'the master'} (is a process stopped, or busy outside its runnables${catalog.socs ? ', here or on another SoC' : ''}?)`;
   return { code: 'STM_ERROR_TIMEOUT', message: `${frame} timed out after ${formatNs(timeoutNs)}: ${cause}` };
+}
+
+/** The pacer sees a client's wish on the board, and may end the run before that client's message has come. */
+export function describeStopRequest(clients: readonly ClientPlan[], board: Int32Array): string {
+  const bell = board[BOARD.stopRequested] - 1;
+  const client = clients.findLast(({ firstBell, remoteSoc }) => remoteSoc === undefined && firstBell <= bell);
+  return `${client?.name ?? 'a client'} called exitScheduler()`;
 }

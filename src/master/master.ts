@@ -15,7 +15,7 @@ import { RequestServer } from './control/request-server.js';
 import { type Member, Roster } from './control/roster.js';
 import { ScheduleSwitcher } from './control/schedule-switcher.js';
 import { endIfStuck } from './control/stuck.js';
-import { activityOf, describeFault, describeLoss } from './diagnosis.js';
+import { activityOf, describeFault, describeLoss, describeStopRequest } from './diagnosis.js';
 import { KeepAwake } from './keep-awake.js';
 import { clientPriority, type MasterOptions, masterPriority } from './options.js';
 import { isHere, ownPart } from './own-part.js';
@@ -37,6 +37,8 @@ export class Master {
   readonly done: Promise<Summary>;
   /** All clients have been ready at one time. */
   hasBegun = false;
+  /** A frame has been released, so this run's files replace those of the last. */
+  hasReleased = false;
   onClientJoined: (pid: number) => void = () => {};
   /** Called when a client is lost. False if nobody will start it again. */
   mayComeBack: (client: string) => boolean = () => true;
@@ -120,7 +122,7 @@ export class Master {
     );
     this.recorder = new Recorder(header, this.summarizer, pacer, resources.writer, blockingLogging);
     if (laneLogs) this.recorder.listeners.push(laneLogs.onEvent);
-    this.recorder.listeners.push((event) => this.logEvent(event));
+    this.recorder.listeners.push((event) => this.onEvent(event));
     // A client above a master without real-time priority could keep it from its timeout.
     const priority = shortfalls.has('priority') ? undefined : clientPriority(options.threadPriority);
     const settings = {
@@ -195,9 +197,9 @@ export class Master {
     this.wasSignalled ||= bySignal;
     if (this.isEnding) return;
     this.isEnding = true;
-    this.log.info(`stopping: ${reason}`);
-    this.cluster?.stop(reason);
     this.pacer.send({ type: 'end', abort: false });
+    this.cluster?.stop(reason);
+    this.log.info(`stopping: ${reason}`);
   }
 
   fail(failure: Failure): void {
@@ -292,7 +294,8 @@ export class Master {
     );
     const awaited = names.length > 0 ? [`${plural(names.length, 'client')}: ${listSome(names, 20)}`] : [];
     const socs = this.cluster?.awaited ?? [];
-    if (socs.length > 0) awaited.push(`${plural(socs.length, 'SoC')}: ${listSome(socs, 20)}`);
+    if (socs.length > 0)
+      awaited.push(`${plural(socs.length, 'SoC')}: ${listSome(socs, 20)}${this.cluster?.meetingPlace}`);
     if (managerName !== undefined && !this.hasBegun && !this.requests.hasManager)
       awaited.push(`the schedule manager ${managerName}`);
     if (awaited.length > 0 && !this.isEnding)
@@ -304,8 +307,12 @@ export class Master {
     this.said.add(message);
   }
 
-  private logEvent(event: EventView): void {
+  private onEvent(event: EventView): void {
     const { kind } = event;
+    if (kind === KIND.start) {
+      this.hasReleased = true;
+      this.resources.writer?.begin();
+    }
     if (kind !== KIND.start && !(kind === KIND.frame && event.flag && this.log.isLevelEnabled('debug'))) return;
     const { name } = this.resources.header.catalog.hyperepochs[event.subject];
     const at = `${this.resources.printTime(event.startNs)} (${this.options.clock})`;
@@ -318,23 +325,25 @@ export class Master {
 
   private async finish({ completed, totals, fault, board }: PacerEnd): Promise<Summary> {
     const { listener, writer, laneLogs, plan, header } = this.resources;
+    if (!completed && !fault && !this.failure) this.stop(describeStopRequest(plan.clients, this.resources.board.words));
     this.isEnding = true;
     for (const timer of this.timers) clearInterval(timer);
-    const asleep = this.keepAwake.close();
     if (fault && board)
       this.failure ??= describeFault(fault, board, plan.clients, header.catalog, this.options.timeoutNs);
     await this.losses;
-    if (this.failure) this.cluster?.fail(this.failure);
-    else if (!completed) this.cluster?.stop('a client called exitScheduler()');
-    await this.cluster?.close();
-    this.recorder.drain({ isLast: true });
+    // The clients hear first, since one may have a motor to stop. All that follows can wait for a disk or a network.
+    this.roster.dismiss(this.failure);
     const stuck =
       fault?.kind === 'timeout' ? fault.clients.map((index) => this.endIfStuck(this.roster.members[index])) : [];
+    const asleep = this.keepAwake.close();
+    if (this.failure) this.cluster?.fail(this.failure);
+    await this.cluster?.close();
+    this.recorder.drain({ isLast: true });
+    this.roster.close();
     const recording = await this.options.recording?.close();
     const { failure } = this;
     if (failure) this.log.error({ code: failure.code }, `${failure.code}: ${failure.message}`);
     listener.close();
-    this.roster.dismiss(failure);
     this.requests.dismiss(failure);
     const outcome = failure ? 'failed' : completed ? 'completed' : 'stopped';
     const connections = this.resources.data?.losses();

@@ -13,6 +13,7 @@ import type {
   Port,
   PortHandle,
 } from './declarations.js';
+import { unknownApplicationOptions, unknownConnectionOptions, unknownInstanceOptions } from './known-options.js';
 import { type Each, mapPorts, type NodeType, type Parameters, type Passes, type Ports } from './node.js';
 import { outlineOf } from './outline.js';
 import { warnOfShallowQueues } from './rates.js';
@@ -59,7 +60,8 @@ export class Application {
     ) {
       throw badParameter(`application ${name} needs hyperepochs, each with a period and resources such as ['CPU0']`);
     }
-    this.declarations = { ...options, name, instances: [], ports: [], connections: [] };
+    const warnings = unknownApplicationOptions(name, options);
+    this.declarations = { ...options, name, instances: [], ports: [], connections: [], warnings };
   }
 
   /** Declares an instance. It is made only in its client's process. Throws `STM_ERROR_BAD_PARAMETER` for what is no node type. */
@@ -78,6 +80,7 @@ export class Application {
         return handle;
       });
     this.declarations.instances.push(instance);
+    this.declarations.warnings.push(...unknownInstanceOptions(name, options));
     return { inputs: handles('input', type.inputs), outputs: handles('output', type.outputs) } as InstanceHandle<I, O>;
   }
 
@@ -94,6 +97,7 @@ export class Application {
       );
     }
     this.declarations.connections.push({ ...options, from, to });
+    this.declarations.warnings.push(...unknownConnectionOptions(`${from.id} -> ${to.id}`, options));
   }
 
   /**
@@ -102,6 +106,7 @@ export class Application {
    * the master's schedule is of other connections; and what `clientInit`, `enterScheduler`, `create` and `onStop` throw.
    */
   async runClient(name: string, options: JoinOptions = {}): Promise<void> {
+    for (const warning of this.declarations.warnings) process.emitWarning(warning);
     await runInstances(this.checked(), name, options, () => {});
   }
 
@@ -117,7 +122,7 @@ export class Application {
       graph: toGraph(declarations),
       data: new Wiring(declarations).plan,
       outline: outlineOf(declarations),
-      warnings: warnOfShallowQueues(declarations),
+      warnings: [...declarations.warnings, ...warnOfShallowQueues(declarations)],
     };
   }
 

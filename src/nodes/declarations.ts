@@ -80,6 +80,8 @@ export interface Declarations extends ApplicationOptions {
   instances: Instance[];
   ports: Port[];
   connections: Connection[];
+  /** Of options that are not known, and so do nothing. */
+  warnings: string[];
 }
 
 /** Each epoch as `hyperepoch.epoch`, under every name that it may be given by. */

@@ -10,6 +10,10 @@
  *
  * @module
  */
+import { letWorkersLoadTypeScript } from '../base/typescript.js';
+
+letWorkersLoadTypeScript();
+
 export { Application, type InstanceHandle } from './application.js';
 export { copyData } from './copy-data.js';
 export { type Data, type DataType, dataType, type List } from './data-type.js';

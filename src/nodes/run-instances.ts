@@ -28,6 +28,7 @@ export async function runInstances(
   const cleanUps = new CleanUps();
   const signals = new DeferredSignals(() => client.exit());
   const errors: unknown[] = [];
+  let uncreated: Instance | undefined;
   try {
     const { wiring, memory } = mapConnections(client, declarations);
     const log = openFrameLog(client);
@@ -50,7 +51,7 @@ export async function runInstances(
         register(client, instance, created);
       } catch (error) {
         client.fail(blame(notCreated(instance), error));
-        onError(notCreated(instance), error);
+        uncreated = instance;
         throw error;
       }
     }
@@ -61,7 +62,10 @@ export async function runInstances(
     errors.push(error);
   }
   client.exit();
-  for (const { instance, error } of await cleanUps.run()) {
+  const failures = await cleanUps.run();
+  // Only now, since printing can wait for a terminal.
+  if (uncreated) onError(notCreated(uncreated), errors[0]);
+  for (const { instance, error } of failures) {
     onError(`onStop of ${instance} failed`, error);
     errors.push(error);
   }

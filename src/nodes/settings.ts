@@ -8,6 +8,8 @@ export interface Setting {
   instance: string;
   key: string;
   value: string | string[];
+  /** With this, a setting that does not fit is passed over. */
+  onMisfit?(problem: string): void;
 }
 
 const DECIMAL = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$|^0x[\da-f]+$/i;
@@ -15,7 +17,8 @@ const DECIMAL = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$|^0x[\da-f]+$/i;
 /** Later settings win. */
 export function applySettings(instances: readonly Instance[], settings: readonly Setting[], problems: string[]): void {
   const names = instances.map(({ name }) => name);
-  for (const { place, instance: name, key, value } of settings) {
+  for (const { place, instance: name, key, value, onMisfit } of settings) {
+    const report = onMisfit ?? ((problem: string) => problems.push(problem));
     const instance = instances[names.indexOf(name)];
     const kinds = new Map(
       Object.entries(instance?.type.parameters ?? {}).flatMap(([own, { json }]) =>
@@ -24,10 +27,10 @@ export function applySettings(instances: readonly Instance[], settings: readonly
     );
     const kind = kinds.get(key);
     const parsed = kind && parse(kind, value);
-    if (!instance) problems.push(`${place}: there is no instance ${name}${suggest(name, names)}`);
-    else if (!kind) problems.push(`${place}: ${name} has no parameter ${key}${suggest(key, kinds.keys())}`);
+    if (!instance) report(`${place}: there is no instance ${name}${suggest(name, names)}`);
+    else if (!kind) report(`${place}: ${name} has no parameter ${key}${suggest(key, kinds.keys())}`);
     else if (parsed === undefined)
-      problems.push(`${place}: ${name}.${key} must be of kind ${kind}, not ${JSON.stringify(value)}`);
+      report(`${place}: ${name}.${key} must be of kind ${kind}, not ${JSON.stringify(value)}`);
     else instance.parameters = { ...instance.parameters, [key]: parsed };
   }
 }

@@ -81,6 +81,7 @@ export const startShape = z.object({
 });
 
 export type Start = z.output<typeof startShape>;
+export type RecordedInstance = Start['instances'][number];
 
 /** All that a recording holds before its first message. It crosses to a thread as it is. */
 export interface Contents extends Start {

@@ -82,7 +82,6 @@ export class LiveRecording implements Recording {
 
   async close(): Promise<RecordingTotals | undefined> {
     Atomics.store(this.ending, 0, 1);
-    Atomics.notify(this.ending, 0);
     await this.exited;
     for (const { fd } of this.logs.values()) closeFd(fd);
     this.logs.clear();

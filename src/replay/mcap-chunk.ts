@@ -3,11 +3,7 @@
 import { crc32 } from 'node:zlib';
 import { type McapTypes, Opcode } from '@mcap/core';
 import { entry } from '../base/collections.js';
-
-/** Byte offsets. Each record begins with its opcode and the length of its content. */
-const RECORD = { length: 1, content: 9 };
-const CHUNK = { startTime: 9, endTime: 17, size: 25, checksum: 33, recordsLength: 41, records: 49 };
-const MESSAGE = { channel: 9, sequence: 11, logTime: 15, publishTime: 23, data: 31 };
+import { CHUNK, MESSAGE, RECORD } from './mcap-layout.js';
 
 export class McapChunk {
   messages = 0;

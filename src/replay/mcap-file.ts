@@ -1,9 +1,10 @@
 // Writes an MCAP file from the library's records. Its own writer can neither end a chunk by time nor go on after a
 // write has failed. The calls block, so a real run makes them on a thread of their own.
-import { closeSync, fstatSync, ftruncateSync, openSync, writeSync } from 'node:fs';
+import { closeSync, fdatasyncSync, fstatSync, ftruncateSync, openSync, writeSync } from 'node:fs';
 import { crc32 } from 'node:zlib';
 import { McapRecordBuilder, type McapTypes, Opcode } from '@mcap/core';
 import { causeOf, InputError } from '../base/errors.js';
+import { holdsResult, syncFile } from '../base/result-files.js';
 import { McapChunk } from './mcap-chunk.js';
 
 const CHUNK_BYTES = 1024 * 1024;
@@ -22,6 +23,8 @@ export class McapFile {
   dropped = 0;
   private readonly fd: number;
   private readonly isSeekable: boolean;
+  /** All that comes before the first chunk, while the file still holds an earlier run. */
+  private start?: Uint8Array;
   private position = 0;
   private readonly records = new McapRecordBuilder();
   private readonly chunk = new McapChunk();
@@ -34,7 +37,7 @@ export class McapFile {
 
   /** All that a reader needs comes before the first chunk, so that any chunk can be lost. */
   constructor(
-    path: string,
+    private readonly path: string,
     private readonly preamble: Preamble,
     private readonly onLoss: (cause: string) => void,
   ) {
@@ -52,7 +55,7 @@ export class McapFile {
       channelMessageCounts: new Map(channels.map(({ id }) => [id, 0n])),
     };
     records.writeMagic();
-    records.writeHeader({ profile: '', library: 'stm-runtime' });
+    records.writeHeader({ profile: 'ros2', library: 'stm-runtime' });
     this.addMetadata(metadata);
     const [offset, length] = [this.offset, records.writeAttachment(attachment)];
     this.indexes.attachments.writeAttachmentIndex({
@@ -65,9 +68,11 @@ export class McapFile {
     for (const channel of channels) records.writeChannel(channel);
     let fd: number | undefined;
     try {
-      this.fd = fd = openSync(path, 'w');
+      if (holdsResult(path)) this.start = records.buffer.slice();
+      this.fd = fd = openSync(path, this.start ? 'r+' : 'w');
       this.isSeekable = fstatSync(fd).isFile();
-      this.write([records.buffer]);
+      if (this.start) this.position = this.start.length;
+      this.write(this.start ? [] : [records.buffer]);
     } catch (error) {
       if (fd !== undefined) closeSync(fd);
       throw new InputError(`${path}: the recording cannot be written: ${causeOf(error)}`);
@@ -109,6 +114,10 @@ export class McapFile {
   close(last: () => McapTypes.Metadata): void {
     const { records, preamble, indexes } = this;
     this.endChunk();
+    if (this.start) {
+      closeSync(this.fd);
+      return;
+    }
     this.addMetadata(last());
     records.writeDataEnd({ dataSectionCrc: 0 });
     const summaryStart = this.offset;
@@ -136,7 +145,19 @@ export class McapFile {
     summary.writeUInt32LE(crc32(summary.subarray(0, -CHECKSUM_BYTES)), summary.length - CHECKSUM_BYTES);
     const magic = group([0], (builder) => builder.writeMagic());
     this.tryToWrite([records.buffer, summary, magic.buffer], ', so the file has no index');
-    closeSync(this.fd);
+    try {
+      if (this.isSeekable) fdatasyncSync(this.fd);
+    } catch (error) {
+      this.onLoss(causeOf(error));
+    } finally {
+      closeSync(this.fd);
+    }
+  }
+
+  /** It must have ended before the file is closed. */
+  async sync(): Promise<void> {
+    if (this.isSeekable && !this.start)
+      await syncFile(this.fd, this.path).catch((error) => this.onLoss(causeOf(error)));
   }
 
   /** Where the next record will be in the file. */
@@ -163,19 +184,28 @@ export class McapFile {
 
   private tryToWrite(pieces: Uint8Array[], consequence = ''): boolean {
     try {
+      this.replaceEarlierRun();
       this.write(pieces);
       return true;
     } catch (error) {
+      this.records.reset();
       this.takeBack();
       this.onLoss(causeOf(error) + consequence);
       return false;
     }
   }
 
+  private replaceEarlierRun(): void {
+    if (!this.start) return;
+    ftruncateSync(this.fd);
+    this.writeAt(0, this.start);
+    this.start = undefined;
+  }
+
   /** Without the part that fitted, the file stays whole and can go on when there is room again. */
   private takeBack(): void {
     try {
-      if (this.isSeekable) ftruncateSync(this.fd, this.position);
+      if (this.isSeekable && !this.start) ftruncateSync(this.fd, this.position);
     } catch {
       // The next chunk is written over it.
     }
@@ -186,10 +216,14 @@ export class McapFile {
     this.records.reset();
     let at = this.position;
     for (const bytes of pieces) {
-      for (let done = 0; done < bytes.length; )
-        done += writeSync(this.fd, bytes, done, bytes.length - done, this.isSeekable ? at + done : null);
+      this.writeAt(at, bytes);
       at += bytes.length;
     }
     this.position = at;
+  }
+
+  private writeAt(at: number, bytes: Uint8Array): void {
+    for (let done = 0; done < bytes.length; )
+      done += writeSync(this.fd, bytes, done, bytes.length - done, this.isSeekable ? at + done : null);
   }
 }

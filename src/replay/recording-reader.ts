@@ -1,57 +1,65 @@
-// Reads a recording from its start, in bounded memory. It needs no index, so one that was cut reads as far as it goes.
-import { createReadStream } from 'node:fs';
-import { MCAP_MAGIC, McapStreamReader, type McapTypes } from '@mcap/core';
-import { causeOf, InputError, messageOf } from '../base/errors.js';
+// Reads a recording, as it was written or as another tool has copied it.
+import type { McapTypes } from '@mcap/core';
+import { entry } from '../base/collections.js';
+import { InputError, messageOf } from '../base/errors.js';
+import { FrameCodec } from './codec.js';
 import {
   DATA_TYPE_KEY,
   END_METADATA,
+  framesTopicOf,
   RECORDING_FORMAT,
   SCHEDULE_ATTACHMENT,
   START_METADATA,
   type Start,
   startShape,
 } from './format.js';
-
-const BLOCK_BYTES = 1024 * 1024;
-
-export interface RecordedMessage {
-  topic: string;
-  sequence: number;
-  time: bigint;
-  data: Uint8Array;
-}
+import { McapReader } from './mcap-reader.js';
+import type { McapMessage } from './mcap-records.js';
+import { SeekableFile } from './seekable-file.js';
+import { SequenceSet } from './sequence-set.js';
 
 export class RecordingReader {
   schedule = '';
   /** By topic; that of a channel which is no output is empty. */
   readonly dataTypes = new Map<string, string>();
-  /** Known once all has been read. */
-  isCut = false;
   dropped = 0;
   private metadata?: Map<string, string>;
-  private readonly topics = new Map<number, string>();
-  private readonly parser = new McapStreamReader();
-  private readonly blocks: AsyncIterator<Buffer>;
-  private bytesRead = 0;
-  private waiting?: RecordedMessage;
+  /** By the topic of an instance's frames, and the input's place. */
+  private readonly taken = new Map<string, SequenceSet[]>();
+  private readonly frames = new FrameCodec();
+  private readonly mcap: McapReader;
 
-  constructor(readonly file: string) {
-    this.blocks = createReadStream(file, { highWaterMark: BLOCK_BYTES })[Symbol.asyncIterator]();
+  static async open(file: string): Promise<RecordingReader> {
+    return new RecordingReader(file, await SeekableFile.open(file));
   }
 
-  /** Reads all that comes before the first message. */
+  private constructor(
+    readonly file: string,
+    private readonly source: SeekableFile,
+  ) {
+    this.mcap = new McapReader(source);
+  }
+
+  get isCut(): boolean {
+    return this.mcap.isCut && !this.mcap.damage;
+  }
+
+  /** Goes through the whole file for all but the messages. */
   async readStart(): Promise<Start> {
-    this.waiting = await this.next();
+    await this.mcap.scan({ onRecord: (record) => this.note(record), onMessage: (message) => this.noteTakes(message) });
     const { file, metadata } = this;
-    if (!metadata)
-      throw new InputError(
-        `${file}: is MCAP, but has no metadata ${START_METADATA} before its first message (record with stm run --record)`,
+    if (this.mcap.damage && !(metadata && this.schedule)) throw this.mcap.damage;
+    const lacking = (what: string): InputError =>
+      new InputError(
+        `${file}: is MCAP, but has no ${what} (record with stm run --record; a tool that copies a recording must keep its metadata and attachments)`,
       );
+    if (!metadata) throw lacking(`metadata ${START_METADATA}`);
     const format = metadata.get('format');
     if (format !== String(RECORDING_FORMAT))
       throw new InputError(
         `${file}: is a recording of format ${format}, and this release reads format ${RECORDING_FORMAT} (upgrade stm-runtime)`,
       );
+    if (!this.schedule) throw lacking(`attachment ${SCHEDULE_ATTACHMENT}`);
     try {
       return startShape.parse(
         Object.fromEntries(
@@ -63,44 +71,34 @@ export class RecordingReader {
     }
   }
 
-  /** Undefined at the end. */
-  async next(): Promise<RecordedMessage | undefined> {
-    const { waiting } = this;
-    this.waiting = undefined;
-    if (waiting) return waiting;
-    for (;;) {
-      const record = this.parse();
-      if (record?.type === 'Message')
-        return {
-          topic: this.topics.get(record.channelId) ?? '',
-          sequence: record.sequence,
-          time: record.logTime,
-          data: record.data,
-        };
-      if (record) this.note(record);
-      else if (this.parser.done() || !(await this.readBlock())) return undefined;
-    }
+  /** The values that an input takes anywhere in the recording. */
+  takenBy(instance: string, input: number): SequenceSet {
+    return this.taken.get(framesTopicOf(instance))?.[input] ?? new SequenceSet();
   }
 
-  async close(): Promise<void> {
-    await this.blocks.return?.();
+  /** In batches. The messages of one time come together. */
+  messagesByTime(): AsyncGenerator<McapMessage[][]> {
+    return this.mcap.messagesByTime();
   }
 
-  private parse(): McapTypes.TypedMcapRecord | undefined {
+  refusal(topic: string, problem: string): InputError {
+    return new InputError(`${this.file}: channel ${topic} ${problem}`);
+  }
+
+  decoded<T>({ topic, sequence }: Pick<McapMessage, 'topic' | 'sequence'>, decode: () => T): T {
     try {
-      return this.parser.nextRecord();
+      return decode();
     } catch (error) {
-      const cause = messageOf(error).replace(/ \[.*\]$/, '');
-      const problem = /compression/.test(cause) ? 'is compressed, which replay cannot read' : 'is damaged';
-      throw new InputError(
-        `${this.file}: ${problem}, near byte ${this.bytesRead - this.parser.bytesRemaining()}: ${cause}`,
-      );
+      throw this.refusal(topic, `has a damaged message, number ${sequence}: ${messageOf(error)}`);
     }
+  }
+
+  close(): Promise<void> {
+    return this.source.close();
   }
 
   private note(record: McapTypes.TypedMcapRecord): void {
     if (record.type === 'Channel') {
-      this.topics.set(record.id, record.topic);
       this.dataTypes.set(record.topic, record.metadata.get(DATA_TYPE_KEY) ?? '');
     } else if (record.type === 'Attachment' && record.name === SCHEDULE_ATTACHMENT) {
       this.schedule = Buffer.from(record.data).toString();
@@ -110,16 +108,16 @@ export class RecordingReader {
     }
   }
 
-  private async readBlock(): Promise<boolean> {
-    const { value, done } = await this.blocks.next().catch((error) => {
-      throw new InputError(`${this.file}: cannot be read: ${causeOf(error)}`);
-    });
-    if (this.bytesRead === 0 && (done || !MCAP_MAGIC.every((byte, i) => value[i] === byte)))
-      throw new InputError(`${this.file}: is no MCAP file (record one with stm run app.ts --record FILE)`);
-    this.isCut = done === true;
-    if (done) return false;
-    this.bytesRead += value.length;
-    this.parser.append(value);
-    return true;
+  private noteTakes({ topic, data, sequence }: McapMessage): void {
+    if (!topic.startsWith(framesTopicOf(''))) return;
+    const inputs = entry(this.taken, topic, () => []);
+    try {
+      for (const take of this.frames.decode(data, sequence).takes) {
+        inputs[take.input] ??= new SequenceSet();
+        inputs[take.input].add(take.sequence);
+      }
+    } catch {
+      // The replay says so when it comes to this frame.
+    }
   }
 }

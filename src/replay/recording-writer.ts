@@ -21,6 +21,9 @@ import { RosSchemas } from './ros-schema.js';
 
 export type RecordingTotals = NonNullable<Summary['recording']>;
 
+/** The `ros2` profile demands this of a channel. The value is YAML, and an empty list leaves ROS its default. */
+const ANY_QOS: [string, string] = ['offered_qos_profiles', '[]'];
+
 export class RecordingWriter {
   private readonly file: McapFile;
   private readonly outputChannels = new Map<string, number>();
@@ -43,7 +46,7 @@ export class RecordingWriter {
         schemaId,
         topic,
         messageEncoding: 'cdr',
-        metadata: new Map(metadata),
+        metadata: new Map([...metadata, ANY_QOS]),
       });
     };
     for (const [id, type] of types)
@@ -74,6 +77,11 @@ export class RecordingWriter {
   /** Makes what has been added safe from a SIGKILL. */
   flush(): void {
     this.file.endChunk();
+  }
+
+  /** Makes what has been flushed safe from a power cut. More may be added meanwhile. */
+  sync(): Promise<void> {
+    return this.file.sync();
   }
 
   /** `droppedBefore` never came here. */

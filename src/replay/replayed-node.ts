@@ -3,18 +3,21 @@ import { formatNs } from '../base/durations.js';
 import { isPromise } from '../client/loop/binding.js';
 import { CleanUps } from '../nodes/clean-ups.js';
 import { blame, createInstance, notCreated } from '../nodes/create.js';
-import { type Declarations, epochIds, type Instance, portName, portsOf } from '../nodes/declarations.js';
+import { type Declarations, epochIds, type Instance, type Port, portName, portsOf } from '../nodes/declarations.js';
 import { type BoundPass, inOrder } from '../nodes/instance.js';
 import { blank, LoneOutput, loneInput } from '../nodes/lone-ports.js';
 import { SimulatedInfo } from '../nodes/simulation/info.js';
 import { awaitPass } from '../nodes/simulation/watchdog.js';
 import type { FrameRecord } from './format.js';
-import { ReplayedInput, type SentValues } from './replayed-ports.js';
+import { ReplayedInput } from './replayed-input.js';
+import type { ReplayedOutput } from './replayed-output.js';
+import type { SequenceSet } from './sequence-set.js';
 
 export interface NodeSurroundings {
   declarations: Declarations;
   /** By `instance.port`. */
-  values: ReadonlyMap<string, SentValues>;
+  values: ReadonlyMap<string, ReplayedOutput>;
+  takenBy(input: Port): SequenceSet;
   /** By the runnable's full name, in the recorded schedule. */
   plannedStarts: ReadonlyMap<string, number>;
   timeoutNs: number | undefined;
@@ -41,7 +44,7 @@ export class ReplayedNode {
     const { declarations, values } = surroundings;
     for (const { from, to } of declarations.connections) {
       const sent = to.instance === instance && values.get(from.id);
-      if (sent) this.inputs.set(portName(to), new ReplayedInput(sent));
+      if (sent) this.inputs.set(portName(to), new ReplayedInput(sent, surroundings.takenBy(to)));
     }
     for (const port of portsOf(declarations, instance, 'output'))
       this.outputs.set(portName(port), new LoneOutput(blank(port)));

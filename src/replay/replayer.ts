@@ -1,15 +1,16 @@
-// Goes through a recording in its order, in which every value comes before the frames that took it.
-import { InputError, messageOf, must } from '../base/errors.js';
-import type { Declarations, Instance } from '../nodes/declarations.js';
+// Goes through a recording by its times, in which every value comes before the frames that took it.
+import { must } from '../base/errors.js';
+import { type Declarations, type Instance, type Port, portName } from '../nodes/declarations.js';
 import { fullName } from '../schedule/model.js';
 import { readSchedule } from '../schedule/read.js';
 import { FrameCodec } from './codec.js';
-import { firstDifference } from './difference.js';
-import { type FrameRecord, framesTopicOf, type Start, topicOf } from './format.js';
-import type { RecordedMessage, RecordingReader } from './recording-reader.js';
+import { type FrameRecord, framesTopicOf, type RecordedInstance, type Start, topicOf } from './format.js';
+import { FrameOrder, type RecordedFrame } from './frame-order.js';
+import type { McapMessage } from './mcap-records.js';
+import type { RecordingReader } from './recording-reader.js';
 import type { RecordingWriter } from './recording-writer.js';
 import { describeFrame, ReplayedNode } from './replayed-node.js';
-import { SentValues } from './replayed-ports.js';
+import { ReplayedOutput } from './replayed-output.js';
 
 const WHY_GAPS = 'it was dropped while recording; -b prevents that';
 /** The sequence of a value that a replay sends where the recording has none. No input takes it. */
@@ -35,27 +36,40 @@ export class Replayer {
   difference?: string;
   isStopped = false;
   private readonly nodes = new Map<string, ReplayedNode>();
-  /** Both by topic. */
-  private readonly outputs = new Map<string, { values: SentValues; isOfSource: boolean; recorded?: RecordedMessage }>();
-  private readonly instances: Map<string, Start['instances'][number]>;
+  /** Both by topic. An output's `recorded` values are those that have not been compared yet. */
+  private readonly outputs = new Map<
+    string,
+    { values: ReplayedOutput; isOfSource: boolean; recorded: McapMessage[] }
+  >();
+  private readonly instances: Map<string, RecordedInstance>;
   private readonly codec = new FrameCodec();
+  private readonly order: FrameOrder;
 
   constructor(private readonly setup: ReplaySetup) {
     const { declarations, replayed, reader, start, timeoutNs } = setup;
-    for (const { id, side, type, instance } of declarations.ports)
-      if (side === 'output')
-        this.outputs.set(topicOf(id), { values: new SentValues(id, type), isOfSource: !replayed.includes(instance) });
+    this.instances = new Map(start.instances.map((instance) => [framesTopicOf(instance.name), instance]));
+    this.order = new FrameOrder(start.instances);
+    for (const { id, type, instance } of declarations.ports.filter(({ side }) => side === 'output')) {
+      const values = new ReplayedOutput(id, type, reader.dataTypes.get(topicOf(id)));
+      this.outputs.set(topicOf(id), { values, isOfSource: !replayed.includes(instance), recorded: [] });
+    }
     const { slots } = readSchedule(reader.schedule, `${reader.file} (its schedule)`);
     const surroundings = {
       declarations,
       values: new Map([...this.outputs.values()].map(({ values }) => [values.id, values])),
+      takenBy: (port: Port) => {
+        const { name, inputs } = must(this.instances.get(framesTopicOf(port.instance.name)));
+        return reader.takenBy(
+          name,
+          inputs.findIndex((input) => input.name === portName(port)),
+        );
+      },
       plannedStarts: new Map(
         slots.flatMap((slot) => (slot.epochFrame === 0 ? [[fullName(slot), slot.plannedStartNs ?? 0]] : [])),
       ),
       timeoutNs,
     };
     for (const instance of replayed) this.nodes.set(instance.name, new ReplayedNode(instance, surroundings));
-    this.instances = new Map(start.instances.map((instance) => [framesTopicOf(instance.name), instance]));
   }
 
   /** The nodes are cleaned up after, however it ends. */
@@ -69,32 +83,48 @@ export class Replayer {
   private async play(): Promise<void> {
     const { reader, writer } = this.setup;
     for (const node of this.nodes.values()) await node.create();
-    while (!this.isStopped && (writer || !this.difference)) {
-      const message = await reader.next();
-      if (!message) return;
-      const recorded = this.instances.get(message.topic);
-      if (recorded) await this.takeFrame(recorded, message);
-      else this.takeValue(message);
+    for await (const batch of reader.messagesByTime()) {
+      for (const messages of batch) {
+        const frames: RecordedFrame[] = [];
+        for (const message of messages) {
+          const instance = this.instances.get(message.topic);
+          if (!instance) this.takeValue(message);
+          else
+            frames.push({
+              instance,
+              frame: reader.decoded(message, () => this.codec.decode(message.data, message.sequence)),
+            });
+        }
+        for (const frame of this.order.arrange(frames)) {
+          await this.takeFrame(frame, messages[0].time);
+          if (this.isStopped || (this.difference && !writer)) return;
+        }
+      }
     }
   }
 
-  private takeValue(message: RecordedMessage): void {
-    const output = this.outputs.get(message.topic);
+  private takeValue(message: McapMessage): void {
+    const { reader, writer } = this.setup;
+    const { topic, sequence, data, time } = message;
+    const output = this.outputs.get(topic);
     if (!output) return;
-    output.recorded = message;
-    if (output.isOfSource) this.publish(output.values, message.sequence, message.data, message.time);
+    const { values, isOfSource } = output;
+    if (!isOfSource) output.recorded.push(message);
+    else if (values.isWhole && (writer || values.isNeeded(sequence)))
+      this.publish(
+        values,
+        sequence,
+        reader.decoded(message, () => values.convert(data)),
+        time,
+      );
   }
 
-  private publish(values: SentValues, sequence: number, value: Uint8Array | null, time: bigint): void {
+  private publish(values: ReplayedOutput, sequence: number, value: Uint8Array | null, time: bigint): void {
     values.add(sequence, value);
     if (value) this.setup.writer?.addValue(values.id, sequence, value, time);
   }
 
-  private async takeFrame(
-    recorded: Start['instances'][number],
-    { topic, sequence, data, time }: RecordedMessage,
-  ): Promise<void> {
-    const frame = this.decoded(topic, sequence, () => this.codec.decode(data, sequence));
+  private async takeFrame({ instance: recorded, frame }: RecordedFrame, time: bigint): Promise<void> {
     const node = this.nodes.get(recorded.name);
     if (node) {
       if (frame.count === 1 && node.frames > 0) {
@@ -102,7 +132,10 @@ export class Replayer {
         await node.stop();
         await node.create();
       } else if (frame.count !== (node.frames + 1) >>> 0) {
-        throw this.refusal(topic, `has a gap before ${describeFrame(frame)} (${WHY_GAPS})`);
+        throw this.setup.reader.refusal(
+          framesTopicOf(recorded.name),
+          `has a gap before ${describeFrame(frame)} (${WHY_GAPS})`,
+        );
       }
       this.prepareInputs(node, recorded, frame);
       await node.run(frame);
@@ -113,7 +146,8 @@ export class Replayer {
     this.setup.writer?.addFrame(recorded.name, frame, time);
   }
 
-  private prepareInputs(node: ReplayedNode, recorded: Start['instances'][number], frame: FrameRecord): void {
+  private prepareInputs(node: ReplayedNode, recorded: RecordedInstance, frame: FrameRecord): void {
+    const { reader } = this.setup;
     for (const [name, input] of node.inputs) {
       const { from } = input;
       const takes = frame.takes.filter((take) => recorded.inputs[take.input]?.name === name);
@@ -122,17 +156,18 @@ export class Replayer {
           const { sequence } = take;
           const bytes = sequence === 0 ? null : from.get(sequence);
           if (bytes === undefined)
-            throw this.refusal(
+            throw reader.refusal(
               topicOf(from.id),
               `lacks value ${sequence}, which ${recorded.name}.${name} took in ${describeFrame(frame)} (${WHY_GAPS})`,
             );
           return {
             take,
-            value: bytes ? this.decoded(topicOf(from.id), sequence, () => from.codec.decode(bytes)) : undefined,
+            value: bytes
+              ? reader.decoded({ topic: topicOf(from.id), sequence }, () => from.codec.decode(bytes))
+              : undefined,
           };
         }),
       );
-      from.forgetTaken();
     }
   }
 
@@ -141,7 +176,10 @@ export class Replayer {
     const output = node.outputs.get(port);
     if (!output) return 0;
     const topic = topicOf(`${node.instance.name}.${port}`);
-    const { values, recorded } = must(this.outputs.get(topic));
+    const kept = must(this.outputs.get(topic));
+    const { values } = kept;
+    const recorded = kept.recorded.findLast((each) => each.sequence === sequence);
+    kept.recorded = kept.recorded.filter((each) => each.time === time && each !== recorded);
     const value = output.wasSent ? values.codec.encode(output.data).slice() : null;
     const differs = (how: string): void => {
       this.difference ??= `${values.id} (channel ${topic}) differs in ${describeFrame(frame)}: ${how}`;
@@ -150,34 +188,15 @@ export class Replayer {
       if (sequence !== 0) differs('a value was sent in the recording, and none is now');
     } else if (sequence === 0) {
       differs('no value was sent in the recording, and one is now');
-    } else if (recorded?.sequence !== sequence) {
+    } else if (!recorded || !values.isKnown) {
       this.unchecked++;
     } else {
-      const { codec } = values;
-      const found =
-        Buffer.compare(value, recorded.data) === 0
-          ? undefined
-          : firstDifference(
-              this.decoded(topic, sequence, () => codec.decode(recorded.data)),
-              codec.decode(value),
-            );
+      const found = this.setup.reader.decoded(recorded, () => values.compare(recorded.data, value));
       if (found) differs(`${found.field} was ${found.recorded} in the recording, and is now ${found.replayed}`);
       else this.same++;
     }
     if (sequence !== 0 && sequence !== UNTAKEN) this.publish(values, sequence, value, time);
     else if (value) this.setup.writer?.addValue(values.id, UNTAKEN, value, time);
     return value ? sequence || UNTAKEN : 0;
-  }
-
-  private decoded<T>(topic: string, sequence: number, decode: () => T): T {
-    try {
-      return decode();
-    } catch (error) {
-      throw this.refusal(topic, `has a damaged message, number ${sequence}: ${messageOf(error)}`);
-    }
-  }
-
-  private refusal(topic: string, problem: string): InputError {
-    return new InputError(`${this.setup.reader.file}: channel ${topic} ${problem}`);
   }
 }

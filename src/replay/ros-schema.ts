@@ -2,6 +2,8 @@
 import { type DataType, type Element, type Field, type NumberKind, signatureOf } from '../nodes/data-type.js';
 
 const PACKAGE = 'stm_app';
+/** What ROS gives a message that has no field. */
+const PLACEHOLDER = 'uint8 structure_needs_at_least_one_member';
 const PRIMITIVES: Record<NumberKind | 'bool', string> = {
   f64: 'float64',
   f32: 'float32',
@@ -64,6 +66,7 @@ export class RosSchemas {
     let text = '';
     for (const [name, each] of types) {
       if (each !== type) text += `${'='.repeat(80)}\nMSG: ${PACKAGE}/${name}\n`;
+      if (rosFields(each).length === 0) text += `${PLACEHOLDER}\n`;
       for (const { name: field, field: kind } of rosFields(each)) text += `${declaration(kind)} ${field}\n`;
     }
     return { name: `${PACKAGE}/msg/${this.nameOf(type)}`, text };

@@ -1,8 +1,12 @@
 // The thread that writes a real run's recording. It has ordinary priority, and may wait for the disk as long as it takes.
+import { setTimeout as delay } from 'node:timers/promises';
 import { parentPort, workerData } from 'node:worker_threads';
 import { InputError, must } from '../base/errors.js';
+import { Syncer } from '../base/result-files.js';
 import { Instant } from '../os/clock.js';
 import { Mapping } from '../os/memory.js';
+import { hasRealTimePriority } from '../os/scheduling.js';
+import { makeWayForV8Helpers } from '../runtime/v8-helpers.js';
 import { Collector } from './collector.js';
 import type { WriterReport, WriterSetup } from './live-recording.js';
 import { RecordingWriter } from './recording-writer.js';
@@ -20,7 +24,7 @@ function reportLoss(cause: string): void {
   causes.add(cause);
 }
 
-function write(writer: RecordingWriter): void {
+async function write(writer: RecordingWriter): Promise<void> {
   const collector = new Collector(
     logs.map(({ fd, bytes }) => new Mapping(fd, bytes).buffer),
     contents,
@@ -28,22 +32,27 @@ function write(writer: RecordingWriter): void {
     originNs,
   );
   const nowNs = (): number => new Instant().readClock().since(origin as Instant);
+  const syncer = new Syncer(() => writer.sync());
   report({ type: 'opened' });
-  for (let flushedMs = performance.now(), idleMs = POLL_MS; Atomics.wait(ending, 0, 0, idleMs) === 'timed-out'; ) {
+  for (let flushedMs = performance.now(), idleMs = POLL_MS; Atomics.load(ending, 0) === 0; await delay(idleMs)) {
     const beganMs = performance.now();
     collector.collect(nowNs());
     if (collector.dropped > 0) reportLoss('the disk cannot keep up (-b makes the run wait for it)');
     if (beganMs - flushedMs >= FLUSH_MS) {
       writer.flush();
+      syncer.poll();
       flushedMs = beganMs;
     }
     idleMs = Math.max(0, beganMs + POLL_MS - performance.now());
   }
+  await syncer.idle;
   report({ type: 'closed', totals: collector.close(nowNs()) });
 }
 
 try {
-  write(new RecordingWriter(file, contents, reportLoss));
+  // A launcher may have given the whole process real-time priority.
+  if (hasRealTimePriority()) makeWayForV8Helpers();
+  await write(new RecordingWriter(file, contents, reportLoss));
 } catch (error) {
   if (!(error instanceof InputError)) throw error;
   report({ type: 'opened', refusal: error.message });

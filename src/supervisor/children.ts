@@ -5,6 +5,7 @@ import { unpinned } from '../os/cores.js';
 import { Task } from '../os/task.js';
 import { Guardian, type Patience } from './guardian.js';
 import { Census, ProcessGroup } from './process-groups.js';
+import { suspendWith } from './suspension.js';
 
 export interface Ending {
   ok: boolean;
@@ -70,6 +71,15 @@ export class Children {
     group.withDescendants = true;
     if (group.isPinned()) group.onNewWitness();
     return group;
+  }
+
+  /** From now on Ctrl-Z suspends them together with this process. `onResume` is told for how long. */
+  followCtrlZ(onResume: (ms: number) => void = () => {}): void {
+    process.on('SIGTSTP', () => {
+      const began = performance.now();
+      suspendWith(this.groups.values(), this.guardian);
+      onResume(performance.now() - began);
+    });
   }
 
   kill(): void {

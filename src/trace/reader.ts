@@ -3,6 +3,7 @@ import { crc32 } from 'node:zlib';
 import type { z } from 'zod';
 import { sum } from '../base/collections.js';
 import { causeOf, InputError } from '../base/errors.js';
+import { bytesBeforeZeros } from '../base/files.js';
 import { fitsCatalog, isConsistent } from './catalog.js';
 import { EVENT_BYTES, EVENT_WORDS, EventView, KIND } from './events.js';
 import {
@@ -34,6 +35,8 @@ export class TraceReader {
   readonly warnings: string[] = [];
   position = PREAMBLE_BYTES;
   private readonly fd: number;
+  /** A chunk may end in the zeros that follow, but none begins there. */
+  private readonly writtenBytes: number;
   private buffer = Buffer.alloc(0);
 
   constructor(readonly file: string) {
@@ -46,6 +49,7 @@ export class TraceReader {
       const stats = fstatSync(this.fd);
       if (!stats.isFile()) throw new InputError(`${file}: is not a trace, nor even a plain file`);
       this.bytes = stats.size;
+      this.writtenBytes = bytesBeforeZeros(this.fd, this.bytes);
       this.header = this.readHeader();
     } catch (error) {
       closeSync(this.fd);
@@ -62,7 +66,7 @@ export class TraceReader {
     const view = new EventView(this.header.origin);
     let [events, frames] = [0, 0];
     try {
-      while (this.position < this.bytes) {
+      while (this.position < this.writtenBytes) {
         const at = this.position;
         const chunk = this.readChunk(MOST_LATER_CHUNK_BYTES);
         if (!chunk) this.skipDamage();
@@ -132,13 +136,13 @@ export class TraceReader {
   private skipDamage(): void {
     const window = 64 * 1024;
     const from = this.position;
-    for (this.position++; this.position < this.bytes; this.position += window - CHUNK_MARK.length) {
+    for (this.position++; this.position < this.writtenBytes; this.position += window - CHUNK_MARK.length) {
       const found = this.read(this.position, window).indexOf(CHUNK_MARK);
       if (found < 0) continue;
       this.position += found;
       break;
     }
-    this.position = Math.min(this.position, this.bytes);
+    this.position = Math.min(this.position, this.writtenBytes);
     this.warn(`bytes ${from} to ${this.position} are cut or damaged, and are left out`);
   }
 

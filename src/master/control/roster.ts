@@ -162,10 +162,14 @@ export class Roster {
     this.events.onChange(member);
   }
 
-  /** Tells every client how the run ended. */
+  /** Tells every client how the run ended. What they have traced can be read until `close`. */
   dismiss(failure: Failure | undefined): void {
     this.isDismissed = true;
-    for (const member of this.members) this.release(member, failure);
+    for (const member of this.members) this.hangUp(member, failure);
+  }
+
+  close(): void {
+    for (const member of this.members) this.release(member, undefined);
   }
 
   /** A killed process gives up its memory before its sockets, and its successor may be here sooner than that. */
@@ -241,13 +245,17 @@ export class Roster {
     this.events.onLoss(member, failure, wasReady);
   }
 
-  private release(member: Member, failure: Failure | undefined): void {
+  private hangUp(member: Member, failure: Failure | undefined): void {
     member.connection?.send({ type: 'end', failure } satisfies End);
     member.connection?.close();
-    member.memory?.close();
     member.connection = undefined;
-    member.memory = undefined;
     member.state = 'absent';
+  }
+
+  private release(member: Member, failure: Failure | undefined): void {
+    this.hangUp(member, failure);
+    member.memory?.close();
+    member.memory = undefined;
   }
 }
 

@@ -1,9 +1,10 @@
 // `-L`: a log for each generated client, whose lanes the master runs in place of a process.
 import { mkdirSync, openSync } from 'node:fs';
 import { join } from 'node:path';
-import { destination, type Logger, pino } from 'pino';
+import { type Logger, pino } from 'pino';
 import { entry } from '../../base/collections.js';
 import { causeOf, InputError } from '../../base/errors.js';
+import { LogOutput } from '../../os/log-output.js';
 import type { Schedule } from '../../schedule/model.js';
 import { type EventView, KIND } from '../../trace/events.js';
 import type { Totals } from '../../trace/format.js';
@@ -35,9 +36,9 @@ export class LaneLogs {
   ) {
     const files = new Map<string, Logger>();
     const open = (name: string): Logger => {
-      const stream = destination({ fd: openLogFile(folder, name), sync: true });
-      stream.on('error', () => {}); // A full disk must not end the run.
-      return pino({ base: undefined }, stream);
+      const output = new LogOutput(openLogFile(folder, name), (lines) => log.warn({ lines }, 'lines were left out'));
+      const log: Logger = pino({ base: undefined }, output);
+      return log;
     };
     this.logs = schedules.flatMap((schedule) =>
       schedule.hyperepochs.map(({ id, name }) =>

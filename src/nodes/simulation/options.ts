@@ -42,6 +42,7 @@ export async function simulateWith(application: Application, options: Simulation
     problems.push(`the overrun policy is one of ${OVERRUN_POLICIES.join(', ')}, not ${overrunPolicy}`);
   const instances = declarations.instances.map((instance) => adjusted(instance, declarations, options, problems));
   if (problems.length > 0) throw new InputError(problems.join('\n'));
+  for (const warning of declarations.warnings ?? []) process.emitWarning(warning);
   const durationNs = duration === undefined ? undefined : nanoseconds(duration, 'the duration');
   const run = await SimulatedRun.start({
     declarations,

@@ -31,6 +31,7 @@ export interface SimulationSetup extends Pick<SimulationOptions, 'onOutput'> {
   traceFile?: string;
   tapFor?(instance: Instance): Tap;
   warn(message: string): void;
+  onStopRequest?(cause: string): void;
 }
 
 export class SimulatedRun {
@@ -64,6 +65,7 @@ export class SimulatedRun {
     const run = new SimulatedRun(setup, new SimulatedEvents(header, writer));
     await run.endOnFailure(async () => {
       const works = worksOf(catalog, await run.create(), passTimes);
+      writer?.begin();
       run.simulator = new Simulator(plan, catalog, { events: run.events, rules, works }, timeoutNs);
       if (run.wasStopped) run.requestStop();
     });
@@ -91,7 +93,8 @@ export class SimulatedRun {
   }
 
   /** It ends as soon as it is run on. */
-  requestStop(): void {
+  requestStop(cause?: string): void {
+    if (cause && !this.wasStopped && !this.hasEnded) this.setup.onStopRequest?.(cause);
     this.wasStopped ||= !this.hasEnded;
     this.simulator?.requestStop();
   }
@@ -127,7 +130,7 @@ export class SimulatedRun {
         taps: [this.outputs.tapFor(instance), ...(tapFor ? [tapFor(instance)] : [])],
         providers: declarations.providers,
         onStop: (cleanUp) => this.cleanUps.add(instance.name, cleanUp),
-        exitScheduler: () => this.requestStop(),
+        exitScheduler: () => this.requestStop(`${instance.name} called exitScheduler()`),
       }).catch((error) => {
         throw blame(notCreated(instance), error);
       });

@@ -1,5 +1,5 @@
 // Moves simulated time from one event to the next. It makes no Linux call, and never reads a clock.
-import { setImmediate as nextTurn } from 'node:timers/promises';
+import { scheduler } from 'node:timers/promises';
 import { fromFailure } from '../../base/errors.js';
 import type { RunnableInfo } from '../../client/api.js';
 import { describeFault } from '../../master/diagnosis.js';
@@ -71,7 +71,8 @@ export class Simulator {
     const idleUntilNs = Math.min(...this.hyperepochs.map(({ nextNs }) => nextNs));
     this.turnAtNs = Math.max(this.turnAtNs, idleUntilNs) + TURN_NS;
     await this.world.events.flush();
-    await nextTurn();
+    // Unlike `setImmediate`, this is left alone by fake timers.
+    await scheduler.yield();
   }
 
   /** At any one time, all that ends comes before all that begins. */

@@ -1,10 +1,9 @@
-// Writes to stderr without ever waiting for it, so that a paused terminal or a full pipe costs only what is shown there.
-import { fstatSync, write, writeSync } from 'node:fs';
+// Writes a log without ever waiting for it, so that a paused terminal, a full pipe or a slow disk costs only its lines.
+import { fstatSync, write } from 'node:fs';
 import { setTimeout as delay } from 'node:timers/promises';
 import { promisify } from 'node:util';
-import { canWrite } from '../os/sockets.js';
+import { canWrite } from './sockets.js';
 
-const STDERR = 2;
 const MOST_QUEUED_BYTES = 1024 * 1024;
 /** What a pipe takes in one piece. */
 const MOST_BYTES_EACH_WRITE = 4096;
@@ -15,7 +14,7 @@ const PATIENCE_MS = 1000;
 const writeInPool = promisify(write);
 
 export class LogOutput {
-  private readonly isFile = fstatSync(STDERR).isFile();
+  private readonly isFile: boolean;
   private readonly queue: Buffer[] = [];
   private queuedBytes = 0;
   private leftOut = 0;
@@ -23,20 +22,19 @@ export class LogOutput {
   private writing?: Promise<void>;
 
   /** @param onLeftOut Called once there is room again. */
-  constructor(private readonly onLeftOut: (lines: number) => void) {}
+  constructor(
+    private readonly fd: number,
+    private readonly onLeftOut: (lines: number) => void,
+  ) {
+    this.isFile = fstatSync(fd).isFile();
+  }
 
   get isBusy(): boolean {
     return this.writing !== undefined;
   }
 
   write(text: string): void {
-    if (this.isFile) {
-      try {
-        writeSync(STDERR, text);
-      } catch {
-        // A full disk must not end the run.
-      }
-    } else if (this.queuedBytes > MOST_QUEUED_BYTES) {
+    if (this.queuedBytes > MOST_QUEUED_BYTES) {
       this.leftOut++;
     } else {
       const bytes = Buffer.from(text);
@@ -60,6 +58,7 @@ export class LogOutput {
     const { queue } = this;
     this.lastProgress = performance.now();
     while (queue.length > 0) {
+      if (this.isFile && queue.length > 1) queue.push(Buffer.concat(queue.splice(0)));
       const written = await this.writeSome(queue[0]);
       this.queuedBytes -= written;
       queue[0] = queue[0].subarray(written);
@@ -76,9 +75,8 @@ export class LogOutput {
   /** Asking first keeps the pool's thread from blocking, nearly always. If it does block, this thread still does not. */
   private async writeSome(bytes: Buffer): Promise<number> {
     try {
-      return canWrite(STDERR)
-        ? (await writeInPool(STDERR, bytes, 0, Math.min(bytes.length, MOST_BYTES_EACH_WRITE))).bytesWritten
-        : 0;
+      const most = this.isFile ? bytes.length : Math.min(bytes.length, MOST_BYTES_EACH_WRITE);
+      return canWrite(this.fd) ? (await writeInPool(this.fd, bytes, 0, most)).bytesWritten : 0;
     } catch (error) {
       return (error as NodeJS.ErrnoException).code === 'EAGAIN' ? 0 : bytes.length;
     }

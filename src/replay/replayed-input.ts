@@ -1,49 +1,18 @@
-// The ports of a replay. An input is given the values that the recording says it took, whenever those were made.
+// An input in a replay is given the values that the recording says it took, whenever those were made.
 import { copyData } from '../nodes/copy-data.js';
 import type { Data, DataType } from '../nodes/data-type.js';
 import type { InputEnd } from '../nodes/instance.js';
 import { blank } from '../nodes/lone-ports.js';
-import { ValueCodec } from './codec.js';
 import type { Take } from './format.js';
+import type { ReplayedOutput, Taker } from './replayed-output.js';
+import type { SequenceSet } from './sequence-set.js';
 
-/** The values of one output that an input may still take, as CDR and by their recorded sequence. */
-export class SentValues {
-  readonly codec: ValueCodec;
-  readonly takers: ReplayedInput[] = [];
-  /** Null where the node has now sent nothing. */
-  private readonly values = new Map<number, Uint8Array | null>();
-
-  constructor(
-    readonly id: string,
-    readonly type: DataType,
-  ) {
-    this.codec = new ValueCodec(type);
-  }
-
-  add(sequence: number, value: Uint8Array | null): void {
-    if (this.takers.length > 0) this.values.set(sequence, value);
-  }
-
-  /** Undefined for a gap. */
-  get(sequence: number): Uint8Array | null | undefined {
-    return this.values.get(sequence);
-  }
-
-  /** No input goes back to a value before the last one that it took. */
-  forgetTaken(): void {
-    for (const sequence of this.values.keys()) {
-      if (!this.takers.every(({ lastTaken }) => lastTaken !== 0 && ((lastTaken - sequence) | 0) > 0)) return;
-      this.values.delete(sequence);
-    }
-  }
-}
-
-export class ReplayedInput implements InputEnd {
+export class ReplayedInput implements InputEnd, Taker {
   data: Data<DataType>;
   hasData = false;
   isFresh = false;
   sequence = 0;
-  lastTaken = 0;
+  #lastTaken = 0;
   #takes: { take: Take; value: object | undefined }[] = [];
   #position = 0;
   #misses = 0;
@@ -51,7 +20,11 @@ export class ReplayedInput implements InputEnd {
   /** One for each value of a frame, since a node may hold on to several. */
   readonly #rooms: Data<DataType>[] = [];
 
-  constructor(readonly from: SentValues) {
+  /** @param taken All the values that it takes in the recording. */
+  constructor(
+    readonly from: ReplayedOutput,
+    private readonly taken: SequenceSet,
+  ) {
     this.data = this.#zero = blank(from);
     from.takers.push(this);
   }
@@ -59,7 +32,16 @@ export class ReplayedInput implements InputEnd {
   /** `value` is a decoded one. */
   prepare(takes: { take: Take; value: object | undefined }[]): void {
     this.#takes = takes;
-    this.lastTaken = takes.at(-1)?.take.sequence || this.lastTaken;
+    for (const { take } of takes) {
+      const before = this.#lastTaken;
+      this.#lastTaken = take.sequence || before;
+      this.from.release(before);
+    }
+  }
+
+  /** No input goes back to a value before the last one that it took. */
+  needs(sequence: number): boolean {
+    return this.taken.has(sequence) && (this.#lastTaken === 0 || ((sequence - this.#lastTaken) | 0) >= 0);
   }
 
   take(): void {

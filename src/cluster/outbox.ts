@@ -57,21 +57,31 @@ export class Outbox {
     if (this.crossing.uplink.depth === 0) this.next.offset = 0;
   }
 
-  /** Call it only if it `hasUnsent`. */
-  nextPart(mostBytes: number): { head: Omit<ValuePart, 'position' | 'asksReceipt'>; bytes: Uint8Array } {
+  /** Call it only if it `hasUnsent`. The caller fills in the head's last two fields. */
+  nextPart(mostBytes: number): { head: ValuePart; bytes: Uint8Array } {
     if (this.next.offset === 0) this.takeAll();
     const at = this.kept.findIndex(({ number }) => number >= this.next.number);
-    const { bytes, ...value } = this.kept[at];
+    const { number, count, frame, startNs, bytes } = this.kept[at];
     const { offset } = this.next;
     const end = Math.min(offset + mostBytes, bytes.length);
-    this.next = end < bytes.length ? { number: value.number, offset: end } : { number: value.number + 1, offset: 0 };
-    this.skipped += Math.max(value.count - this.sentCount - 1, 0);
-    this.sentCount = Math.max(value.count, this.sentCount);
+    this.next = end < bytes.length ? { number, offset: end } : { number: number + 1, offset: 0 };
+    this.skipped += Math.max(count - this.sentCount - 1, 0);
+    this.sentCount = Math.max(count, this.sentCount);
     const follows = this.kept[at - 1]?.number ?? 0;
-    return {
-      head: { type: 'value', crossing: this.index, ...value, follows, offset },
-      bytes: bytes.subarray(offset, end),
+    // Written out, since adding a key to a spread object makes V8 a new class each time, which piles up.
+    const head: ValuePart = {
+      type: 'value',
+      crossing: this.index,
+      number,
+      count,
+      frame,
+      startNs,
+      follows,
+      offset,
+      position: 0,
+      asksReceipt: false,
     };
+    return { head, bytes: bytes.subarray(offset, end) };
   }
 
   /** Goes back to what the other end lacks, or to the oldest value that it still has after that. */

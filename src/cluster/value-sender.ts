@@ -104,9 +104,9 @@ export class ValueSender {
       const [outbox] = outboxes.splice(urgent < 0 ? outboxes.findIndex(({ hasUnsent }) => hasUnsent) : urgent, 1);
       outboxes.push(outbox);
       const { head, bytes } = outbox.nextPart(Math.min(window.partBytes, route.mostValueBytes()));
-      const asksReceipt = window.add(HEAD_BYTES + bytes.length, this.timeline.nowNs());
-      this.lastPartAt = window.position;
-      route.send({ ...head, position: window.position, asksReceipt }, bytes);
+      head.asksReceipt = window.add(HEAD_BYTES + bytes.length, this.timeline.nowNs());
+      this.lastPartAt = head.position = window.position;
+      route.send(head, bytes);
       if (!outbox.hasUnsent) outbox.pump();
     }
     this.sendSoon();

@@ -161,8 +161,8 @@ conformance('a stop does not wait for a frame that is announced but far off', as
 conformance('tokens, frame numbers and rings wrap without a trace', async (scene, client) => {
   const first = 2 ** 32 - 10;
   const master = scene.node(`
-    import { runMaster } from 'dist/cli/master-command.js';
-    import { toMasterOptions } from 'dist/cli/master-options.js';
+    import { runMaster } from 'dist/cli/commands/master.js';
+    import { toMasterOptions } from 'dist/cli/flags/master-options.js';
     const options = await toMasterOptions({ schedule: ['${chain(scene, 0.5, ['a.x', 'b.y'])}'], epochs: 1100, log: 'trace', logFreq: 30,
       timeoutUs: 5e6, skipOnOverrun: true, selectPtpClk: 'monotonic', threadPriority: 1, onClientLoss: 'fail' });
     await runMaster({ ...options, firstCounters: { token: 2 ** 28 - 20, frame: ${first} } }, {});`);

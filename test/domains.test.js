@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { existsSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { setTimeout as delay } from 'node:timers/promises';
 import { ALL_DOMAINS } from 'stm-runtime/nvs';
-import { Task } from '../dist/os/task.js';
+import { Task } from '../dist/os/process/task.js';
 import { signalGroup } from '../dist/supervisor/process-groups.js';
 import { graph } from './helpers/graphs.js';
 import { keepWarmUp, needs, openToOthers, STM, scenario, statusOf, until } from './helpers/processes.js';

@@ -71,7 +71,7 @@ scenario(
       mount -t tmpfs none /sys/devices/system/cpu && mkdir /sys/devices/system/cpu/cpuidle &&
       echo "$0" > /sys/devices/system/cpu/cpuidle/current_driver && exec "$@"`;
     const ask = `
-      import { KeepAwake } from 'dist/master/keep-awake.js';
+      import { KeepAwake } from 'dist/master/keep-awake/keep-awake.js';
       console.log(new KeepAwake({ keepAwake: 'qos' }, { hyperepochs: [] }, { info: console.log }).coresStayAwake);`;
     const withDriver = (name) => scene.node(ask, ['unshare', '-m', 'sh', '-c', script, name]);
     await withDriver('none').exits(0, /has no idle driver.*\nfalse\n/);

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { formatReport } from '../dist/cli/bench-command.js';
+import { formatReport } from '../dist/cli/commands/bench.js';
 import { SpinMargin } from '../dist/client/loop/margin.js';
 import { findingsOn } from '../dist/probe/findings.js';
 import { recommendKeepAwake } from '../dist/probe/keep-awake.js';

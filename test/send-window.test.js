@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { SendWindow } from '../dist/cluster/send-window.js';
+import { SendWindow } from '../dist/cluster/values/send-window.js';
 
 /** Sends without a pause through a bottleneck whose rate may change. The figures are of the last second. */
 function saturate(bytesPerSecondAt, tripNs, seconds) {

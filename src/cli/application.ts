@@ -1,13 +1,14 @@
 import { accessSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
+import type { Declarations } from '../application/declarations.js';
+import type { Setting } from '../application/settings.js';
+import { DECLARE, PLAN } from '../application/symbols.js';
 import { causeOf, InputError, messageOf } from '../base/errors.js';
 import { importModule, isTypeScript } from '../base/typescript.js';
 import type { Graph } from '../compiler/graph.js';
-import { type Application, DECLARE, PLAN } from '../nodes/application.js';
-import type { Declarations } from '../nodes/declarations.js';
-import type { Setting } from '../nodes/settings.js';
-import { describeError, locateSyntaxError } from './user-errors.js';
+import type { Application } from '../nodes/application.js';
+import { describeError, locateSyntaxError } from './printing/user-errors.js';
 
 export function isModule(file: string): boolean {
   return /\.m?[jt]s$/.test(file);
@@ -41,8 +42,11 @@ function describeImportError(file: string, error: unknown): string {
 }
 
 export async function loadApplicationGraph(file: string, settings: readonly Setting[] = []): Promise<Graph> {
-  const [application, { graphOf }] = await Promise.all([importApplication(file), import('../nodes/graph-of.js')]);
-  return graphOf(application, file, settings);
+  const [application, { readApplication }] = await Promise.all([
+    importApplication(file),
+    import('../application/read-application.js'),
+  ]);
+  return readApplication(application, file, settings);
 }
 
 /** For what runs the nodes in this process, or records them. */

@@ -1,10 +1,10 @@
 // What `stm run --sim` and `stm replay` have in common: the user's nodes run in the command's own process.
 import { open } from 'node:inspector';
 import { InputError, messageOf, StmError } from '../base/errors.js';
-import { keepHeapSmall } from '../runtime/garbage.js';
+import { keepHeapSmall } from '../v8/garbage.js';
 import { exitWhenIdle } from './lingering.js';
-import { printError } from './output.js';
-import { describeError } from './user-errors.js';
+import { printError } from './printing/output.js';
+import { describeError } from './printing/user-errors.js';
 
 export const INSPECTOR_PORT = 9229;
 

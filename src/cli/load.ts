@@ -1,7 +1,7 @@
+import type { Setting } from '../application/settings.js';
 import { InputError } from '../base/errors.js';
 import { readText } from '../base/files.js';
 import type { Graph } from '../compiler/graph.js';
-import type { Setting } from '../nodes/settings.js';
 import type { Schedule } from '../schedule/model.js';
 import { readSchedule } from '../schedule/read.js';
 import { isModule, loadApplicationGraph } from './application.js';
@@ -17,7 +17,7 @@ export async function loadEither(file: string, settings?: readonly Setting[]): P
   const text = readText(file);
   return isSchedule(text)
     ? readSchedule(text, file)
-    : (await import('../compiler/read-graph.js')).readGraph(text, file);
+    : (await import('../compiler/read/read-graph.js')).readGraph(text, file);
 }
 
 export async function loadGraph(file: string): Promise<Graph> {
@@ -41,7 +41,7 @@ export async function loadSchedule(file: string, { settings, wcet }: Adjustments
     throw new InputError(`${file}: is compiled already, so --wcet cannot change it (give its graph instead)`);
   }
   if (wcet !== undefined)
-    loaded.warnings.push(...(await import('../compiler/budgets.js')).applyBudgets(loaded, readText(wcet), wcet));
+    loaded.warnings.push(...(await import('../compiler/read/budgets.js')).applyBudgets(loaded, readText(wcet), wcet));
   const { schedule } = (await import('../compiler/compile.js')).compile(loaded);
   schedule.warnings.unshift(...loaded.warnings);
   return schedule;

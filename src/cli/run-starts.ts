@@ -1,6 +1,7 @@
 // What `stm run` starts for each client: the user's script, a part of an application, a program's windows, or a stand-in.
 import { basename, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import type { Setting } from '../application/settings.js';
 import { unique } from '../base/collections.js';
 import { findProgram, joinWords } from '../base/command-line.js';
 import { InputError } from '../base/errors.js';
@@ -8,12 +9,11 @@ import { listSome, suggest } from '../base/words.js';
 import { planStandIns } from '../client/stand-in.js';
 import { planWindows } from '../domains/window-plan.js';
 import type { MasterOptions } from '../master/options.js';
-import type { Setting } from '../nodes/settings.js';
 import { type Schedule, userClients } from '../schedule/model.js';
 import type { Start } from '../supervisor/run-supervisor.js';
 import { isModule } from './application.js';
+import type { RunFlags } from './flags/run.js';
 import { INSPECTOR_PORT } from './in-process.js';
-import type { RunFlags } from './run-flags.js';
 import { commandOf } from './user-commands.js';
 
 export function startsOf(options: MasterOptions, flags: RunFlags, settings: readonly Setting[]): Start[] {

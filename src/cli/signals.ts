@@ -1,5 +1,5 @@
 import { constants } from 'node:os';
-import { wasHangUpIgnored } from '../os/signal-actions.js';
+import { wasHangUpIgnored } from '../os/process/signal-actions.js';
 
 /** A wrapper such as npm passes on the signal that its process group got as well; that echo is no second signal. */
 const ECHO_MS = 20;

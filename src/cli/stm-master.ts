@@ -1,5 +1,5 @@
 #!/usr/bin/env node
-import { type MasterFlags, withMasterFlags } from './master-flags.js';
+import { type MasterFlags, withMasterFlags } from './flags/master.js';
 import { createProgram, runProgram } from './program.js';
 
 const program = withMasterFlags(
@@ -8,8 +8,8 @@ const program = withMasterFlags(
 
 program.action(async (flags: MasterFlags) => {
   const [{ runMaster }, { toMasterOptions }] = await Promise.all([
-    import('./master-command.js'),
-    import('./master-options.js'),
+    import('./commands/master.js'),
+    import('./flags/master-options.js'),
   ]);
   await runMaster(await toMasterOptions(flags), flags);
 });

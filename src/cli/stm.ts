@@ -2,22 +2,13 @@
 // Each command is loaded only when it is chosen, so that none pays for the others' libraries.
 import { type Command, Option } from 'commander';
 import type { ManagerRequest } from '../protocol/control.js';
-import { ANALYSIS_FORMATS, formatOf, oneFile } from './formats.js';
-import { withLaunchFlags } from './launch-flags.js';
-import { splitFiles, withMasterFlags } from './master-flags.js';
-import {
-  createProgram,
-  decimal,
-  duration,
-  integer,
-  offset,
-  repeated,
-  runProgram,
-  withDiscriminator,
-  withStopTimeout,
-} from './program.js';
-import { withRecordFlags } from './record-flags.js';
-import { withParameterFlags, withRunFlags } from './run-flags.js';
+import { ANALYSIS_FORMATS, formatOf, oneFile } from './flags/formats.js';
+import { withLaunchFlags } from './flags/launch.js';
+import { splitFiles, withMasterFlags } from './flags/master.js';
+import { withRecordFlags } from './flags/record.js';
+import { withParameterFlags, withRunFlags } from './flags/run.js';
+import { decimal, duration, integer, offset, repeated, withDiscriminator, withStopTimeout } from './flags/values.js';
+import { createProgram, runProgram } from './program.js';
 
 const program = createProgram('stm', 'Checks, runs and examines schedules.');
 
@@ -25,14 +16,14 @@ program
   .command('init')
   .description('write a small TypeScript project that runs, and has a test')
   .argument('<folder>')
-  .action(async (folder) => (await import('./init-command.js')).init(folder));
+  .action(async (folder) => (await import('./commands/init.js')).init(folder));
 
 program
   .command('check')
   .description('print what schedules hold, or why they are bad')
   .argument('<file...>')
   .option('--graph <file>', 'prove that they keep this graph for any timing')
-  .action(async (files, flags) => (await import('./check-command.js')).check(files, flags));
+  .action(async (files, flags) => (await import('./commands/check.js')).check(files, flags));
 
 program
   .command('compile')
@@ -51,7 +42,7 @@ program
   .option('--strict', 'fail if a hyperepoch is longer than its period')
   .option('-v, --verbose', 'print whole critical paths, and every missed deadline')
   .action(async (file, flags) =>
-    (await import('./compile-command.js')).compile({ ...flags, input: oneFile(file, flags.input, 'graph', '-i') }),
+    (await import('./commands/compile.js')).compile({ ...flags, input: oneFile(file, flags.input, 'graph', '-i') }),
   );
 
 withMasterFlags(
@@ -60,8 +51,8 @@ withMasterFlags(
     .argument('[file...]', 'schedules, graphs or an application'),
 ).action(async (files, flags, command) =>
   flags.sim
-    ? (await import('./sim-command.js')).simulateApplication(files, flags, command)
-    : (await import('./run-command.js')).run(files, flags),
+    ? (await import('./commands/sim.js')).simulateApplication(files, flags, command)
+    : (await import('./commands/run.js')).run(files, flags),
 );
 
 withRecordFlags(withParameterFlags(program.command('replay')))
@@ -77,7 +68,7 @@ withRecordFlags(withParameterFlags(program.command('replay')))
     integer(-1, 2 ** 43),
     5_000_000,
   )
-  .action(async (file, recording, flags) => (await import('./replay-command.js')).replay(file, recording, flags));
+  .action(async (file, recording, flags) => (await import('./commands/replay.js')).replay(file, recording, flags));
 
 const ctl = withDiscriminator(program.command('ctl'))
   .description('be the schedule manager of a running master, for one call')
@@ -95,7 +86,7 @@ function ctlCommand(
 ): void {
   const command: Command = ctl.command(name).description(description);
   for (const id of ids) command.argument(`<${id}>`, "a schedule's ID", integer(0));
-  command.action(async () => (await import('./ctl-command.js')).ctl(toRequest(command.processedArgs), ctl.opts()));
+  command.action(async () => (await import('./commands/ctl.js')).ctl(toRequest(command.processedArgs), ctl.opts()));
 }
 
 ctlCommand('start', 'start a schedule, once all clients are ready', ['id'], ([schedule]) => ({
@@ -115,7 +106,7 @@ program
   .command('trace')
   .description("print a trace's events as JSON lines")
   .argument('<file>')
-  .action(async (file) => (await import('./trace-command.js')).trace(file));
+  .action(async (file) => (await import('./commands/trace.js')).trace(file));
 
 program
   .command('analyze')
@@ -136,7 +127,7 @@ program
   .action(async (files: string[], flags) => {
     const log = [oneFile(files[0], flags.log, 'trace', '-l'), ...files.slice(1)];
     const format = flags.format ?? formatOf(flags.output, ANALYSIS_FORMATS) ?? 'text';
-    await (await import('./analyze-command.js')).analyze({ ...flags, log, format });
+    await (await import('./commands/analyze.js')).analyze({ ...flags, log, format });
   });
 
 program
@@ -144,18 +135,18 @@ program
   .description('draw a graph or an application as SVG, or a schedule as an HTML timeline')
   .argument('<file>')
   .requiredOption('-o, --output <file>', 'a graph is compiled and shown as a timeline if this ends in .html')
-  .action(async (file, flags) => (await import('./viz-command.js')).viz(file, flags));
+  .action(async (file, flags) => (await import('./commands/viz.js')).viz(file, flags));
 
 withDiscriminator(program.command('top'))
   .description('show a running master live')
   .option('-x, --soc <name>', "that SoC's master, where several share this machine")
   .addOption(new Option('--interval <time>', 'between screens').argParser(duration).default(1e9, '1s'))
   .option('-n, --count <n>', 'end after this many screens', integer(1))
-  .action(async (flags) => (await import('./top-command.js')).top(flags));
+  .action(async (flags) => (await import('./commands/top.js')).top(flags));
 
 withStopTimeout(withLaunchFlags(program.command('launch')))
   .description('start programs with their credentials, affinity, priority and abilities in force')
-  .action(async (command, flags) => (await import('./launch-command.js')).launch(command, flags));
+  .action(async (command, flags) => (await import('./commands/launch.js')).launch(command, flags));
 
 program
   .command('domains')
@@ -168,7 +159,7 @@ program
       .default('auto'),
   )
   .option('--poll-us <n>', 'how often the request ring is looked at', integer(10, 20_000), 100)
-  .action(async (flags) => (await import('./domains-command.js')).domains(flags));
+  .action(async (flags) => (await import('./commands/domains.js')).domains(flags));
 
 program
   .command('bench')
@@ -176,6 +167,6 @@ program
   .addOption(new Option('--duration <time>', 'of each latency measurement').argParser(duration).default(3e9, '3s'))
   .addOption(new Option('-f, --format <format>', 'what to print').choices(['text', 'json']).default('text'))
   .option('--plot <file>', 'also draw latency by percentile, as SVG')
-  .action(async (flags) => (await import('./bench-command.js')).bench(flags));
+  .action(async (flags) => (await import('./commands/bench.js')).bench(flags));
 
 await runProgram(program);

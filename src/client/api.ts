@@ -1,15 +1,6 @@
-/** What a runnable is told. The object is used again for every call, so copy what must be kept. */
-export interface RunnableInfo {
-  readonly scheduleId: number;
-  /** The number of this frame of the runnable's epoch, from 0 at each start of the schedule. Skipped frames have none. */
-  readonly epochIterations: number;
-  /** The hyperepoch's name. */
-  readonly hyperepoch: string;
-  /** The planned start of this frame of the runnable's epoch, in nanoseconds since the schedule started. */
-  releaseNs(): number;
-  /** Reads the clock: nanoseconds since the planned release of the hyperepoch's frame. */
-  sinceReleaseNs(): number;
-}
+import type { RunnableInfo } from '../protocol/api.js';
+
+export type { RunnableInfo };
 
 /** If it returns a promise, its lane waits for that. If it throws or rejects, the client is lost. */
 export type CpuRunnable = (info: RunnableInfo) => unknown;

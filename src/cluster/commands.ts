@@ -4,7 +4,7 @@ import { type Failure, fromFailure, StmError, toFailure } from '../base/errors.j
 import type { Change, ScheduleSwitcher, Switcher } from '../master/control/schedule-switcher.js';
 import { firstReleaseAfter } from '../master/pacer/policy.js';
 import { Instant } from '../os/clock.js';
-import { type Command, MOST_TEXT, type Notice } from './messages.js';
+import { type Command, type MasterState, MOST_TEXT } from './messages.js';
 import type { PeerReport } from './reports.js';
 import type { Timeline } from './timeline.js';
 
@@ -17,12 +17,12 @@ export interface CommandContext {
   coordinator: string;
   switcher: ScheduleSwitcher;
   timeline: Timeline;
-  notice: Readonly<Notice>;
+  state: Readonly<MasterState>;
   /** Those within reach. */
   peers(): PeerReport[];
   /** Those that have ended by `-e` or `--duration`. */
   completed(): PeerReport[];
-  announce(news: Partial<Notice>): void;
+  announce(news: Partial<MasterState>): void;
   fail(failure: Failure): void;
 }
 
@@ -45,14 +45,14 @@ export class Commands implements Switcher {
 
   /** Call it when a peer has changed, and when the run has begun. */
   review(): void {
-    const { notice, peers, completed, soc, coordinator } = this.context;
+    const { state, peers, completed, soc, coordinator } = this.context;
     for (const peer of [...peers(), ...completed()]) {
-      const { command, request } = peer.notice;
-      if (command && command.number > (notice.command?.number ?? 0)) this.adopt(command, peer.clock?.offsetNs ?? 0);
-      if (request && soc === coordinator && notice.hasBegun) this.answer(peer.session, request);
+      const { command, request } = peer.state;
+      if (command && command.number > (state.command?.number ?? 0)) this.adopt(command, peer.clock?.offsetNs ?? 0);
+      if (request && soc === coordinator && state.hasBegun) this.answer(peer.session, request);
     }
-    if (notice.hasBegun && !notice.end && !this.isApplying && notice.command && notice.command.number > notice.applied)
-      this.apply(notice.command).catch((error) => this.context.fail(toFailure(error)));
+    if (state.hasBegun && !state.end && !this.isApplying && state.command && state.command.number > state.applied)
+      this.apply(state.command).catch((error) => this.context.fail(toFailure(error)));
     for (const [isMet, resolve] of this.waiters) if (isMet() && this.waiters.delete(isMet)) resolve();
   }
 
@@ -64,8 +64,8 @@ export class Commands implements Switcher {
     const { peers, coordinator, session, announce } = this.context;
     const id = ++this.requests;
     const find = (): PeerReport | undefined => peers().find(({ soc }) => soc === coordinator);
-    const findAnswer = () => find()?.notice.answers.find((each) => each.session === session && each.id === id);
-    if (!this.context.notice.hasBegun) this.context.switcher.prepare(change);
+    const findAnswer = () => find()?.state.answers.find((each) => each.session === session && each.id === id);
+    if (!this.context.state.hasBegun) this.context.switcher.prepare(change);
     announce({ request: { id, change } });
     await this.until(() => !find() || findAnswer() !== undefined);
     announce({ request: undefined });
@@ -75,15 +75,15 @@ export class Commands implements Switcher {
     if (answer.failure) throw fromFailure(answer.failure);
   }
 
-  private answer(session: number, { id, change }: NonNullable<Notice['request']>): void {
-    const { notice, announce, peers } = this.context;
+  private answer(session: number, { id, change }: NonNullable<MasterState['request']>): void {
+    const { state, announce, peers } = this.context;
     if (this.lastRequests.get(session) === id) return;
     this.lastRequests.set(session, id);
     void this.change(change)
       .then(() => undefined, toFailure)
       .then((whole) => {
         const failure = whole && { ...whole, message: whole.message.slice(0, MOST_TEXT) };
-        const others = notice.answers.filter(
+        const others = state.answers.filter(
           (each) => each.session !== session && peers().some((peer) => peer.session === each.session),
         );
         announce({ answers: [...others, { session, id, failure }] });
@@ -91,13 +91,13 @@ export class Commands implements Switcher {
   }
 
   private async decide(change: Change): Promise<void> {
-    const { notice, peers, switcher, timeline, announce } = this.context;
-    await this.until(() => !notice.hasBegun || notice.applied === (notice.command?.number ?? 0));
+    const { state, peers, switcher, timeline, announce } = this.context;
+    await this.until(() => !state.hasBegun || state.applied === (state.command?.number ?? 0));
     const { next } = switcher.prepare(change);
-    const last = notice.command;
+    const last = state.command;
     const number = (last?.number ?? 0) + 1;
     const limit = (key: 'frames' | 'durationNs'): number | undefined =>
-      notice[key] ?? peers().find((peer) => peer.notice[key] !== undefined)?.notice[key];
+      state[key] ?? peers().find((peer) => peer.state[key] !== undefined)?.state[key];
     const startNs = firstReleaseAfter(new Instant().readClock(), START_LEAD_NS).since(timeline.origin);
     const durationNs = limit('durationNs');
     const command: Command = {
@@ -110,8 +110,9 @@ export class Commands implements Switcher {
     };
     announce({ command });
     this.review();
-    const isPending = ({ hasBegun, isReady, applied }: Notice): boolean => (hasBegun || isReady) && applied < number;
-    await this.until(() => notice.applied >= number && !peers().some((peer) => isPending(peer.notice)));
+    const isPending = ({ hasBegun, isReady, applied }: MasterState): boolean =>
+      (hasBegun || isReady) && applied < number;
+    await this.until(() => state.applied >= number && !peers().some((peer) => isPending(peer.state)));
   }
 
   private adopt({ releaseNs, endsNs, ...command }: Command, offsetNs: number): void {

@@ -2,11 +2,11 @@ import { parentPort, workerData } from 'node:worker_threads';
 import { must, toFailure } from '../base/errors.js';
 import { pinTo } from '../os/cores.js';
 import { setPriority, sharpenTimers } from '../os/scheduling.js';
-import { makeWayForV8Helpers } from '../runtime/v8-helpers.js';
+import { makeWayForV8Helpers } from '../v8/helpers.js';
 import { Gateway } from './gateway.js';
+import { Server } from './nats/server.js';
 import type { GatewayReport, GatewaySetup } from './reports.js';
-import { Server } from './server.js';
-import { isBulk } from './value-relay.js';
+import { isBulk } from './values/value-relay.js';
 
 const setup: GatewaySetup = workerData;
 const port = must(parentPort);
@@ -23,7 +23,7 @@ try {
   makeWayForV8Helpers();
   report({ type: 'connected', server: server.address });
   const gateway = new Gateway(setup, server, report, () => report({ type: 'closed' }));
-  port.on('message', (notice) => gateway.setNotice(notice));
+  port.on('message', (state) => gateway.setState(state));
 } catch (error) {
   report({ type: 'failed', failure: toFailure(error) });
   report({ type: 'closed' });

@@ -1,27 +1,28 @@
-// The thread that talks to the other SoCs: it beats, checks what comes in, and hands it to membership and the relay.
+// The thread that talks to the other SoCs: it sends heartbeats, checks what comes in, and hands it to membership and the relay.
 import { setTimeout as delay } from 'node:timers/promises';
 import { toFailure } from '../base/errors.js';
 import { openClock } from '../os/clock.js';
+import { areSignals, decodeSignals, encodeSignals, type Signals } from './frames/signals.js';
 import { LOST_NS, Membership, type Peer, type Self } from './membership.js';
 import {
   CLUSTER_PROTOCOL,
   type Content,
-  decodeBeat,
-  decodeLetter,
+  decodeHeartbeat,
+  decodeMessage,
   encode,
-  type Notice,
+  encodeHeartbeat,
+  type MasterState,
   type Ping,
 } from './messages.js';
+import type { Server } from './nats/server.js';
 import { Relay } from './relay.js';
 import type { GatewayReport, GatewaySetup, PeerReport } from './reports.js';
-import type { Server } from './server.js';
-import { areSignals, decodeSignals, encodeSignals, type Signals } from './signals.js';
 import { Timeline } from './timeline.js';
 
-const BEAT_MS = 100;
-/** After meeting a master it beats this fast, so that their clocks settle. */
-const QUICK = { beats: 40, ms: 3 };
-const VOLLEY = { everyNs: 450e6, pings: 12 };
+const HEARTBEAT_MS = 100;
+/** After meeting a master, heartbeats come this fast, so that their clocks settle. */
+const QUICK = { heartbeats: 40, ms: 3 };
+const PING_BURST = { everyNs: 450e6, pings: 12 };
 const REPORT_NS = 250e6;
 const DRAIN = { ns: 1e9, pollMs: 5 };
 const SEEK_SERVER_NS = 1e9;
@@ -33,7 +34,7 @@ export class Gateway {
   private readonly relay: Relay;
   private readonly readTrustedClock?: ReturnType<typeof openClock>;
   private timer?: NodeJS.Timeout;
-  private quickBeats = 0;
+  private quickHeartbeats = 0;
   private serial = 0;
   private received = 0;
   private bad = 0;
@@ -52,35 +53,35 @@ export class Gateway {
     private readonly onClosed: () => void,
   ) {
     this.self = { ...setup };
-    this.timeKeepers = new Set([setup.socs[0], ...setup.spans.flatMap((span) => span?.socs[0] ?? [])]);
+    this.timeKeepers = new Set([setup.socs[0], ...setup.shared.flatMap((shared) => shared?.socs[0] ?? [])]);
     this.timeline = new Timeline(setup.origin);
     this.readTrustedClock = setup.trustedClock === undefined ? undefined : openClock(setup.trustedClock);
     const log = (level: 'info' | 'warn', message: string): void => report({ type: 'log', level, message });
     this.membership = new Membership(this.self, {
       onMeeting: ({ soc }, predecessor) => {
         if (predecessor) this.relay.values.onRestart(soc);
-        this.quickBeats = QUICK.beats;
-        this.beatIn(0);
+        this.quickHeartbeats = QUICK.heartbeats;
+        this.heartbeatIn(0);
       },
       onReach: (peer) => {
         this.relay.onReach(peer);
         this.reportPeers();
       },
-      onNotice: () => {
+      onState: () => {
         // What was sent before the peer could reach this master was dropped.
         this.relay.repeat();
         this.reportPeers();
-        this.beatIn(0);
+        this.heartbeatIn(0);
       },
       onRefusal: (message) => {
         report({ type: 'failed', failure: { code: 'STM_ERROR_INVALID_STATE', message } });
-        // The elder may not have heard of this one yet, and should be able to say so too.
-        this.beat();
+        // The older master may not have heard of this one yet, and should be able to say so too.
+        this.heartbeat();
         this.close();
       },
       onWarning: (message) => {
         log('warn', message);
-        this.beatIn(0);
+        this.heartbeatIn(0);
       },
     });
     this.relay = new Relay(setup, this.membership, this.timeline, {
@@ -91,33 +92,33 @@ export class Gateway {
       mostValueBytes: () => server.mostValueBytes,
     });
     server.listen({
-      onBeat: (data) => this.count(() => this.hearBeat(data)),
-      onLetter: (data) => this.count(() => (areSignals(data) ? this.hearSignals(data) : this.hearLetter(data))),
+      onHeartbeat: (data) => this.count(() => this.hearHeartbeat(data)),
+      onMessage: (data) => this.count(() => (areSignals(data) ? this.hearSignals(data) : this.hearMessage(data))),
       onConnection: (isUp) => {
         if (isUp) log('info', `the NATS server is back, at ${server.address}`);
         else log('warn', 'the connection to the NATS server is lost');
-        this.beatIn(0);
+        this.heartbeatIn(0);
       },
       onRefusal: (message) => log('warn', `${message}; trying again`),
       onFailure: (error) => report({ type: 'failed', failure: toFailure(error) }),
     });
-    this.beat();
+    this.heartbeat();
   }
 
-  setNotice(notice: Notice): void {
+  setState(state: MasterState): void {
     if (this.isClosed) return;
-    // The pacer's last notes go out before the end does.
+    // The pacer's last messages go out before the end does.
     this.relay.work();
-    if (notice.end?.code) this.relay.values.judgeLinks();
-    if (notice.isOver && !notice.end) void this.drain().then(() => this.announce(notice));
-    else this.announce(notice);
+    if (state.end?.code) this.relay.values.judgeLinks();
+    if (state.isOver && !state.end) void this.drain().then(() => this.announce(state));
+    else this.announce(state);
   }
 
-  private announce(notice: Notice): void {
+  private announce(state: MasterState): void {
     if (this.isClosed) return;
-    this.self.notice = notice;
-    if (notice.isOver) this.overAtNs ??= this.timeline.nowNs();
-    this.beat();
+    this.self.state = state;
+    if (state.isOver) this.overAtNs ??= this.timeline.nowNs();
+    this.heartbeat();
   }
 
   /** The others may run on after this SoC has completed, and should get its last values. */
@@ -136,27 +137,27 @@ export class Gateway {
       this.report({ type: 'log', level: 'warn', message: 'a bad message was dropped; further ones are only counted' });
   }
 
-  private hearBeat(data: Uint8Array): boolean {
+  private hearHeartbeat(data: Uint8Array): boolean {
     const nowNs = this.timeline.nowNs();
-    const beat = decodeBeat(data);
-    const isGood = beat !== undefined && this.membership.hear(beat, nowNs);
+    const heartbeat = decodeHeartbeat(data);
+    const isGood = heartbeat !== undefined && this.membership.hear(heartbeat, nowNs);
     this.closeIfHeard();
     return isGood;
   }
 
-  private hearLetter(data: Uint8Array): boolean {
+  private hearMessage(data: Uint8Array): boolean {
     const nowNs = this.timeline.nowNs();
-    const { letter, bytes } = decodeLetter(data);
-    if (!letter) return false;
-    const peer = this.membership.withSession(letter.from);
+    const { message, bytes } = decodeMessage(data);
+    if (!message) return false;
+    const peer = this.membership.withSession(message.from);
     // These are from or for an earlier master.
-    if (!peer?.isUp || letter.to !== this.self.session) return true;
+    if (!peer?.isUp || message.to !== this.self.session) return true;
     // A frame's state may have been overtaken in a reconnection. The other messages hold in any order.
-    const isOrdered = letter.content.type === 'frame';
-    if (isOrdered && letter.serial <= peer.serial) return true;
-    if (letter.content.type === 'ping') this.hearPing(peer, letter.content, nowNs);
-    else if (!this.relay.receive(peer, letter.content, bytes)) return false;
-    if (isOrdered) peer.serial = letter.serial;
+    const isOrdered = message.content.type === 'frame';
+    if (isOrdered && message.serial <= peer.serial) return true;
+    if (message.content.type === 'ping') this.hearPing(peer, message.content, nowNs);
+    else if (!this.relay.receive(peer, message.content, bytes)) return false;
+    if (isOrdered) peer.serial = message.serial;
     return true;
   }
 
@@ -183,44 +184,43 @@ export class Gateway {
   private ping(): void {
     this.pingedNs = this.timeline.nowNs();
     for (const soc of this.timeKeepers)
-      this.send(soc, { type: 'ping', left: VOLLEY.pings, sentNs: this.timeline.nowNs() });
+      this.send(soc, { type: 'ping', left: PING_BURST.pings, sentNs: this.timeline.nowNs() });
   }
 
   private send(soc: string, content: Content, bytes?: Uint8Array, isBulk = false): void {
     const peer = this.membership.peers.get(soc);
     if (!peer?.isUp) return;
-    const letter = { from: this.self.session, to: peer.session, serial: ++this.serial, content };
-    this.server.publish(encode(letter, bytes), this.self.socs.indexOf(soc), isBulk);
+    const message = { from: this.self.session, to: peer.session, serial: ++this.serial, content };
+    this.server.publish(encode(message, bytes), this.self.socs.indexOf(soc), isBulk);
   }
 
-  private beatIn(ms: number): void {
+  private heartbeatIn(ms: number): void {
     clearTimeout(this.timer);
-    if (!this.isClosed) this.timer = setTimeout(() => this.beat(), ms);
+    if (!this.isClosed) this.timer = setTimeout(() => this.heartbeat(), ms);
   }
 
-  private beat(): void {
+  private heartbeat(): void {
     const { self, timeline, membership } = this;
-    const { soc, session, schedules, notice } = self;
+    const { soc, session, schedules, state } = self;
     self.trustedOriginNs = this.readTrustedClock?.(timeline.origin);
-    const beat = {
-      type: 'beat' as const,
+    const heartbeat = {
       protocol: CLUSTER_PROTOCOL,
       soc,
       session,
       schedules,
-      notice,
+      state,
       origin: this.setup.origin,
       trustedOriginNs: self.trustedOriginNs?.toString(),
       echoes: [...membership.peers.values()].map((peer): [number, number, number] => [
         peer.session,
-        peer.beat.sentNs,
+        peer.heartbeat.sentNs,
         peer.heardNs,
       ]),
       sentNs: timeline.nowNs(),
     };
-    this.server.publish(encode(beat));
-    this.beatIn(this.quickBeats-- > 0 ? QUICK.ms : BEAT_MS);
-    // Later, since whatever delays the beat counts against the clock.
+    this.server.publish(encodeHeartbeat(heartbeat));
+    this.heartbeatIn(this.quickHeartbeats-- > 0 ? QUICK.ms : HEARTBEAT_MS);
+    // Later, since whatever delays the heartbeat counts against the clock.
     setImmediate(() => this.keepUp());
   }
 
@@ -228,15 +228,16 @@ export class Gateway {
     if (this.isClosed) return;
     const nowNs = this.timeline.nowNs();
     this.membership.check(nowNs);
-    if (this.quickBeats <= 0) this.relay.repeat();
+    if (this.quickHeartbeats <= 0) this.relay.repeat();
     if (nowNs - this.reportedNs >= REPORT_NS) this.reportPeers();
-    if (nowNs - this.pingedNs >= VOLLEY.everyNs || (this.quickBeats <= 0 && !this.self.notice.hasBegun)) this.ping();
+    if (nowNs - this.pingedNs >= PING_BURST.everyNs || (this.quickHeartbeats <= 0 && !this.self.state.hasBegun))
+      this.ping();
     if (nowNs - this.soughtNs >= SEEK_SERVER_NS) this.seekMissingPeers(nowNs);
     this.closeIfHeard();
   }
 
   private seekMissingPeers(nowNs: number): void {
-    const found = [...this.membership.peers.values()].filter(({ isUp, beat }) => isUp || beat.notice.isOver);
+    const found = [...this.membership.peers.values()].filter(({ isUp, heartbeat }) => isUp || heartbeat.state.isOver);
     this.soughtNs = nowNs;
     if (found.length < this.self.socs.length - 1) void this.server.moveToEarlier();
   }
@@ -255,15 +256,15 @@ export class Gateway {
     clearTimeout(this.timer);
     this.reportPeers();
     this.relay.close();
-    // The last beat is written in a microtask.
+    // The last heartbeat is written in a microtask.
     setImmediate(() => void this.server.close().finally(this.onClosed));
   }
 
   private reportPeers(): void {
     const atNs = this.timeline.nowNs();
     const peers = [...this.membership.peers.values()].map(
-      ({ soc, session, isUp, beat: { notice, origin }, clock }): PeerReport => ({
-        ...{ soc, session, isUp, notice, origin },
+      ({ soc, session, isUp, heartbeat: { state, origin }, clock }): PeerReport => ({
+        ...{ soc, session, isUp, state, origin },
         clock: isUp ? { atNs, offsetNs: clock.offsetAt(atNs), drift: clock.drift, ...clock.judge(atNs) } : undefined,
       }),
     );

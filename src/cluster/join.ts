@@ -7,11 +7,11 @@ import { fromFailure, must } from '../base/errors.js';
 import type { Cluster, ClusterSetup } from '../master/cluster.js';
 import { clientPriority } from '../master/options.js';
 import { Cores, unpinned } from '../os/cores.js';
+import { coresFor } from '../protocol/placement.js';
 import type { Plan } from '../protocol/plan.js';
-import { coresFor } from '../runtime/placement.js';
 import { bytesPerSecondOf } from '../schedule/links.js';
 import { socsOf } from '../schedule/soc.js';
-import type { Access } from './access.js';
+import type { Access } from './nats/access.js';
 import { Peers } from './peers.js';
 import type { GatewayReport, GatewaySetup } from './reports.js';
 
@@ -28,7 +28,7 @@ export async function joinCluster(setup: ClusterSetup, access: Access, trustsClo
 }
 
 function gatewaySetupOf(
-  { options, resources, notes }: ClusterSetup,
+  { options, resources, gatewayFifo }: ClusterSetup,
   access: Access,
   trustsClock: boolean,
 ): GatewaySetup {
@@ -47,7 +47,7 @@ function gatewaySetupOf(
       .update(JSON.stringify(schedules.map(({ text }) => text)))
       .digest('hex'),
     sharesHyperepochs: header.catalog.socs?.ofHyperepoch.some(({ length }) => length > 1) === true,
-    notice: {
+    state: {
       ...{ frames, durationNs, overrunPolicy, hasManager: managerName !== undefined },
       ...{ isReady: false, hasBegun: false, applied: 0, answers: [], isOver: false },
     },
@@ -59,8 +59,8 @@ function gatewaySetupOf(
     board: plan.board,
     boardFd,
     gateway: must(plan.gateway),
-    notes,
-    spans: plan.hyperepochs.map(({ span }) => span),
+    gatewayFifo,
+    shared: plan.hyperepochs.map(({ shared }) => shared),
     slots: header.catalog.slots.length,
     data: data &&
       crossings && {
@@ -76,7 +76,7 @@ function gatewaySetupOf(
 function coresOfGateway({ clients, hyperepochs }: Plan, masterCore: number | undefined): readonly number[] {
   const machine = new Cores();
   if (masterCore !== undefined) return [machine.fold(masterCore)];
-  const local = clients.flatMap(({ domains }) => domains).filter(({ hyperepoch }) => !hyperepochs[hyperepoch].span);
+  const local = clients.flatMap(({ domains }) => domains).filter(({ hyperepoch }) => !hyperepochs[hyperepoch].shared);
   const taken = new Set(local.flatMap(({ lanes }) => lanes.flatMap(({ core }) => coresFor([core], machine))));
   const free = machine.inherited.filter((core) => !taken.has(core));
   return free.length > 0 ? free : machine.inherited;

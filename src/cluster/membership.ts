@@ -1,20 +1,20 @@
-// Which master runs each of the other SoCs, whether it can be reached, and its clock. All of it comes from beats.
+// Which master runs each of the other SoCs, whether it can be reached, and its clock. All of it comes from heartbeats.
 import { formatNs } from '../base/durations.js';
-import { type Beat, CLUSTER_PROTOCOL, type Identity, type Notice } from './messages.js';
+import { CLUSTER_PROTOCOL, type Heartbeat, type Identity, type MasterState } from './messages.js';
 import { PeerClock } from './peer-clock.js';
 
-/** A peer is lost when it has answered no beat that was sent within this time. */
+/** A peer is lost when it has answered no heartbeat that was sent within this time. */
 export const LOST_NS = 800e6;
-/** Of two masters that started closer together than this, the session decides which is the elder. */
+/** Of two masters that started closer together than this, the session decides which is the older. */
 const SAME_AGE_NS = 100e6;
 const MOST_TRUSTED_ERROR_NS = 1e6;
 
 export interface Peer {
   soc: string;
   session: number;
-  beat: Beat;
+  heartbeat: Heartbeat;
   heardNs: number;
-  /** When the last of our beats that it has heard was sent. */
+  /** When the last of our heartbeats that it has heard was sent. */
   answeredNs: number;
   clock: PeerClock;
   isUp: boolean;
@@ -29,7 +29,7 @@ export interface Self {
   schedules: string;
   /** Where no hyperepoch is shared, each SoC may have its own overrun policy. */
   sharesHyperepochs: boolean;
-  notice: Notice;
+  state: MasterState;
   trustedOriginNs?: bigint;
 }
 
@@ -37,7 +37,7 @@ export interface MembershipEvents {
   /** A master that was not known before, perhaps in place of another. */
   onMeeting(peer: Peer, predecessor: Peer | undefined): void;
   onReach(peer: Peer): void;
-  onNotice(peer: Peer): void;
+  onState(peer: Peer): void;
   /** This master must go. */
   onRefusal(message: string): void;
   onWarning(message: string): void;
@@ -62,33 +62,33 @@ export class Membership {
   }
 
   /** False if it is bad. */
-  hear(beat: Beat | Identity, nowNs: number): boolean {
+  hear(heartbeat: Heartbeat | Identity, nowNs: number): boolean {
     const { self } = this;
-    const known = this.peers.get(beat.soc);
-    const isKnown = known?.session === beat.session;
-    if (!isKnown && (beat.notice.isOver || self.notice.isOver)) return true;
-    const conflict = this.conflictWith(beat);
-    if (conflict !== undefined || !('echoes' in beat)) {
-      this.settleConflict(beat, conflict ?? '', nowNs);
+    const known = this.peers.get(heartbeat.soc);
+    const isKnown = known?.session === heartbeat.session;
+    if (!isKnown && (heartbeat.state.isOver || self.state.isOver)) return true;
+    const conflict = this.conflictWith(heartbeat);
+    if (conflict !== undefined || !('echoes' in heartbeat)) {
+      this.settleConflict(heartbeat, conflict ?? '', nowNs);
       return true;
     }
-    if (!self.socs.includes(beat.soc)) return false;
+    if (!self.socs.includes(heartbeat.soc)) return false;
     // Of two masters for one SoC, one is about to give way.
-    if (known && !isKnown && !known.beat.notice.isOver && nowNs - known.heardNs < LOST_NS) return true;
-    if (isKnown && beat.sentNs <= known.beat.sentNs) return true;
-    const peer = isKnown ? known : this.meet(beat, known);
-    const isNews = JSON.stringify(beat.notice) !== JSON.stringify(peer.beat.notice);
-    peer.beat = beat;
+    if (known && !isKnown && !known.heartbeat.state.isOver && nowNs - known.heardNs < LOST_NS) return true;
+    if (isKnown && heartbeat.sentNs <= known.heartbeat.sentNs) return true;
+    const peer = isKnown ? known : this.meet(heartbeat, known);
+    const isNews = JSON.stringify(heartbeat.state) !== JSON.stringify(peer.heartbeat.state);
+    peer.heartbeat = heartbeat;
     peer.heardNs = nowNs;
     this.readClock(peer, nowNs);
-    if (isNews) this.events.onNotice(peer);
+    if (isNews) this.events.onState(peer);
     this.check(nowNs);
     return true;
   }
 
   check(nowNs: number): void {
     for (const peer of this.peers.values())
-      this.setReach(peer, peer.clock.isSettled && !peer.beat.notice.isOver && nowNs - peer.answeredNs < LOST_NS);
+      this.setReach(peer, peer.clock.isSettled && !peer.heartbeat.state.isOver && nowNs - peer.answeredNs < LOST_NS);
   }
 
   private setReach(peer: Peer, isUp: boolean): void {
@@ -97,13 +97,13 @@ export class Membership {
     this.events.onReach(peer);
   }
 
-  private meet(beat: Beat, predecessor: Peer | undefined): Peer {
-    const { soc, session } = beat;
+  private meet(heartbeat: Heartbeat, predecessor: Peer | undefined): Peer {
+    const { soc, session } = heartbeat;
     const never = Number.NEGATIVE_INFINITY;
     const peer = {
       soc,
       session,
-      beat,
+      heartbeat,
       heardNs: never,
       answeredNs: never,
       clock: new PeerClock(),
@@ -117,51 +117,51 @@ export class Membership {
   }
 
   private readClock(peer: Peer, nowNs: number): void {
-    const { beat, clock } = peer;
+    const { heartbeat, clock } = peer;
     const { session, trustedOriginNs } = this.self;
-    const [, sentNs, arrivedNs] = beat.echoes.find(([whose]) => whose === session) ?? [];
-    clock.addInward(beat.sentNs, nowNs);
+    const [, sentNs, arrivedNs] = heartbeat.echoes.find(([whose]) => whose === session) ?? [];
+    clock.addInward(heartbeat.sentNs, nowNs);
     if (sentNs !== undefined && arrivedNs !== undefined && sentNs <= nowNs) {
       clock.addOutward(sentNs, arrivedNs);
       peer.answeredNs = sentNs;
     }
     const trustedNs =
-      trustedOriginNs === undefined ? undefined : Number(trustedOriginNs - BigInt(beat.trustedOriginNs ?? 0));
-    clock.update(nowNs, !peer.isUp || !this.self.notice.hasBegun, trustedNs);
+      trustedOriginNs === undefined ? undefined : Number(trustedOriginNs - BigInt(heartbeat.trustedOriginNs ?? 0));
+    clock.update(nowNs, !peer.isUp || !this.self.state.hasBegun, trustedNs);
     const wrongNs = trustedNs !== undefined && !peer.isUp && clock.isSettled ? clock.judge(nowNs).wrongNs : 0;
     if (wrongNs <= MOST_TRUSTED_ERROR_NS) return;
     peer.answeredNs = Number.NEGATIVE_INFINITY;
     this.settleConflict(
-      beat,
+      heartbeat,
       `has a clock of -k that is ${formatNs(wrongNs)} or more from this one's (synchronise them, or leave --trust-clock out)`,
       nowNs,
     );
   }
 
   /** As what the other master does. */
-  private conflictWith(beat: Beat | Identity): string | undefined {
-    const { soc, schedules, notice, sharesHyperepochs, trustedOriginNs } = this.self;
-    if (!('echoes' in beat))
-      return `speaks protocol ${beat.protocol}, and this one ${CLUSTER_PROTOCOL} (use the same release of stm-runtime for both)`;
-    if (beat.schedules !== schedules)
+  private conflictWith(heartbeat: Heartbeat | Identity): string | undefined {
+    const { soc, schedules, state, sharesHyperepochs, trustedOriginNs } = this.self;
+    if (!('echoes' in heartbeat))
+      return `speaks protocol ${heartbeat.protocol}, and this one ${CLUSTER_PROTOCOL} (use the same release of stm-runtime for both)`;
+    if (heartbeat.schedules !== schedules)
       return 'has other schedules (give all the same files in the same order, or this system another -D)';
-    if (beat.soc === soc) return 'is running too, so that SoC is taken (choose another with -x, or another -D)';
+    if (heartbeat.soc === soc) return 'is running too, so that SoC is taken (choose another with -x, or another -D)';
     const differs = (key: 'frames' | 'durationNs'): boolean =>
-      (notice[key] ?? beat.notice[key]) !== (beat.notice[key] ?? notice[key]);
+      (state[key] ?? heartbeat.state[key]) !== (heartbeat.state[key] ?? state[key]);
     if (differs('frames') || differs('durationNs'))
       return `has another ${differs('frames') ? '-e' : '--duration'} (give all the same, or give it to only one)`;
-    if (sharesHyperepochs && beat.notice.overrunPolicy !== notice.overrunPolicy)
-      return `has the overrun policy ${beat.notice.overrunPolicy}, and this one ${notice.overrunPolicy} (give all the same)`;
-    if ((beat.trustedOriginNs === undefined) !== (trustedOriginNs === undefined))
+    if (sharesHyperepochs && heartbeat.state.overrunPolicy !== state.overrunPolicy)
+      return `has the overrun policy ${heartbeat.state.overrunPolicy}, and this one ${state.overrunPolicy} (give all the same)`;
+    if ((heartbeat.trustedOriginNs === undefined) !== (trustedOriginNs === undefined))
       return 'differs in --trust-clock (give it to all, or to none)';
     return undefined;
   }
 
-  /** A master whose run has begun stays, and otherwise the elder. */
-  private settleConflict({ soc, session, sentNs, notice }: Identity, conflict: string, nowNs: number): void {
+  /** A master whose run has begun stays, and otherwise the older. */
+  private settleConflict({ soc, session, sentNs, state }: Identity, conflict: string, nowNs: number): void {
     const { self } = this;
     const isYounger = Math.abs(sentNs - nowNs) < SAME_AGE_NS ? self.session < session : nowNs < sentNs;
-    if (!self.notice.hasBegun && (notice.hasBegun || isYounger))
+    if (!self.state.hasBegun && (state.hasBegun || isYounger))
       this.events.onRefusal(`the master of SoC ${soc} ${conflict}`);
     else if (session !== this.lastWarned) this.events.onWarning(`refused a master for SoC ${soc}: it ${conflict}`);
     this.lastWarned = session;

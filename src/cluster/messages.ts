@@ -31,7 +31,7 @@ const changeShape = z.discriminatedUnion('op', [
 ]);
 
 /** What a master's main thread has to say. */
-const noticeShape = z.object({
+const stateShape = z.object({
   frames: count.optional(),
   durationNs: z.number().optional(),
   overrunPolicy: text,
@@ -49,18 +49,15 @@ const noticeShape = z.object({
   isOver: z.boolean(),
 });
 
-/** Every protocol keeps these, so that masters which differ can tell which of them has to go. */
-const identityShape = z.object({
-  type: z.literal('beat'),
-  protocol: z.number(),
-  soc: text,
-  session: count,
-  sentNs: time,
-  notice: z.object({ hasBegun: z.boolean(), isOver: z.boolean() }),
-});
+const senderShape = z.object({ protocol: z.number(), soc: text, session: count, sentNs: time });
 
-const beatShape = identityShape.extend({
-  notice: noticeShape,
+/** Every protocol keeps these keys in a heartbeat, so that masters which differ can tell which of them has to go. */
+const identityShape = senderShape
+  .extend({ type: z.literal('beat'), notice: z.object({ hasBegun: z.boolean(), isOver: z.boolean() }) })
+  .transform(({ type, notice, ...sender }) => ({ ...sender, state: notice }));
+
+const heartbeatShape = senderShape.extend({
+  state: stateShape,
   /** A hash of them. */
   schedules: text,
   /** CLOCK_MONOTONIC when it started, and with `--trust-clock` that instant on the clock of `-k`. */
@@ -69,7 +66,7 @@ const beatShape = identityShape.extend({
     .string()
     .regex(/^-?\d{1,30}$/)
     .optional(),
-  /** The last beat that it has heard from each session: that one's `sentNs`, and when it came. */
+  /** The last heartbeat that it has heard from each session: that one's `sentNs`, and when it came. */
   echoes: z.array(z.tuple([count, time, time])),
 });
 
@@ -139,7 +136,7 @@ const receiptShape = z.object({
   wants: z.array(cursorShape),
 });
 
-/** Answered at once while some are `left`, which gives quicker and more even trips than beats have. */
+/** Answered at once while some are `left`, which gives quicker and more even trips than heartbeats have. */
 const pingShape = z.object({
   type: z.literal('ping'),
   left: z.int().min(0).max(100),
@@ -157,12 +154,12 @@ const contentShape = z.discriminatedUnion('type', [
 ]);
 
 /** From one session to one other. */
-const letterShape = z.object({ from: count, to: count, serial: count, content: contentShape });
+const messageShape = z.object({ from: count, to: count, serial: count, content: contentShape });
 
 export type Command = z.output<typeof commandShape>;
-export type Notice = z.output<typeof noticeShape>;
+export type MasterState = z.output<typeof stateShape>;
 export type Identity = z.output<typeof identityShape>;
-export type Beat = z.output<typeof beatShape>;
+export type Heartbeat = z.output<typeof heartbeatShape>;
 export type FrameState = z.output<typeof frameShape>;
 export type ValuePart = z.output<typeof valueShape>;
 export type Cursor = z.output<typeof cursorShape>;
@@ -171,13 +168,18 @@ export type Receipt = z.output<typeof receiptShape>;
 export type Ping = z.output<typeof pingShape>;
 export type Sent = z.output<typeof sentShape>;
 export type Content = z.output<typeof contentShape>;
-export type Letter = z.output<typeof letterShape>;
+export type Message = z.output<typeof messageShape>;
 
 const LINE_FEED = 10;
 
-export function encode(message: Beat | Letter, bytes?: Uint8Array): Uint8Array {
+export function encode(message: Message, bytes?: Uint8Array): Uint8Array {
   const line = Buffer.from(`${JSON.stringify(message)}\n`);
   return bytes ? Buffer.concat([line, bytes]) : line;
+}
+
+export function encodeHeartbeat(heartbeat: Heartbeat): Uint8Array {
+  const { hasBegun, isOver } = heartbeat.state;
+  return Buffer.from(`${JSON.stringify({ type: 'beat', notice: { hasBegun, isOver }, ...heartbeat })}\n`);
 }
 
 function split(data: Uint8Array): { json: unknown; bytes: Uint8Array } {
@@ -190,14 +192,14 @@ function split(data: Uint8Array): { json: unknown; bytes: Uint8Array } {
   }
 }
 
-/** Of another protocol's beat, only who sent it. Undefined if it is bad. */
-export function decodeBeat(data: Uint8Array): Beat | Identity | undefined {
+/** Of another protocol's heartbeat, only who sent it. Undefined if it is bad. */
+export function decodeHeartbeat(data: Uint8Array): Heartbeat | Identity | undefined {
   const { json } = split(data);
   const isOurs = (json as Partial<Identity> | null | undefined)?.protocol === CLUSTER_PROTOCOL;
-  return (isOurs ? beatShape : identityShape).safeParse(json).data;
+  return (isOurs ? heartbeatShape : identityShape).safeParse(json).data;
 }
 
-export function decodeLetter(data: Uint8Array): { letter: Letter | undefined; bytes: Uint8Array } {
+export function decodeMessage(data: Uint8Array): { message: Message | undefined; bytes: Uint8Array } {
   const { json, bytes } = split(data);
-  return { letter: letterShape.safeParse(json).data, bytes };
+  return { message: messageShape.safeParse(json).data, bytes };
 }

@@ -8,14 +8,14 @@ import { Instant } from '../os/clock.js';
 import type { ClusterStatus, PeerStatus } from '../protocol/api.js';
 import { EventBuilder, KIND } from '../trace/events.js';
 import { Commands } from './commands.js';
-import { MOST_TEXT, type Notice } from './messages.js';
+import { type MasterState, MOST_TEXT } from './messages.js';
 import type { GatewayReport, GatewaySetup, PeerReport } from './reports.js';
 import { Timeline } from './timeline.js';
 
 const TRACE_CLOCK_NS = 200e6;
 
 export class Peers implements Cluster {
-  private readonly notice: Notice;
+  private readonly state: MasterState;
   private readonly timeline: Timeline;
   /** Those that have been within reach, each with its last known clock. */
   private readonly met = new Map<string, PeerReport>();
@@ -27,14 +27,14 @@ export class Peers implements Cluster {
   private commands?: Commands;
   private early: GatewayReport[] = [];
   /** While it is passing on another master's end. */
-  private causedBy?: Notice['end'];
+  private causedBy?: MasterState['end'];
 
   constructor(
     private readonly setup: ClusterSetup,
     private readonly gateway: GatewaySetup,
     private readonly worker: Worker,
   ) {
-    this.notice = { ...gateway.notice };
+    this.state = { ...gateway.state };
     this.timeline = new Timeline(gateway.origin);
     this.closed = new Promise((resolve) => worker.once('exit', resolve));
     worker.on('message', (report: GatewayReport) => this.take(report));
@@ -60,7 +60,7 @@ export class Peers implements Cluster {
     const { soc, session, socs } = this.gateway;
     this.host = host;
     this.commands = new Commands({
-      ...{ soc, session, coordinator: socs[0], switcher: host.switcher, timeline: this.timeline, notice: this.notice },
+      ...{ soc, session, coordinator: socs[0], switcher: host.switcher, timeline: this.timeline, state: this.state },
       peers: () => [...this.met.values()].filter(({ isUp }) => isUp),
       completed: () => [...this.met.values()].filter((peer) => this.hasCompleted(peer.soc)),
       announce: (news) => this.announce(news),
@@ -73,26 +73,26 @@ export class Peers implements Cluster {
   setReady(hasClients: boolean): void {
     // No SoC begins before every two can reach each other.
     const isReady = hasClients && this.status().peers.every(({ state }) => state !== 'absent' && state !== 'lost');
-    if (isReady !== this.notice.isReady) this.announce({ isReady });
+    if (isReady !== this.state.isReady) this.announce({ isReady });
   }
 
   begin(): void {
     const { soc, socs } = this.gateway;
-    const hasManager = this.notice.hasManager || [...this.met.values()].some(({ notice }) => notice.hasManager);
+    const hasManager = this.state.hasManager || [...this.met.values()].some(({ state }) => state.hasManager);
     this.announce({ hasBegun: true });
     this.commands?.review();
-    if (soc === socs[0] && !hasManager && !this.notice.command)
+    if (soc === socs[0] && !hasManager && !this.state.command)
       this.commands
         ?.change({ op: 'start', schedule: this.setup.options.schedules[0].id })
         .catch((error) => this.host?.fail(toFailure(error)));
   }
 
   stop(reason: string): void {
-    if (!this.notice.end) this.announceEnd({ reason });
+    if (!this.state.end) this.announceEnd({ reason });
   }
 
   fail({ code, message }: Failure): void {
-    if (!this.notice.end?.code) this.announceEnd({ reason: message, code });
+    if (!this.state.end?.code) this.announceEnd({ reason: message, code });
   }
 
   status(): ClusterStatus {
@@ -109,8 +109,8 @@ export class Peers implements Cluster {
     await this.closed;
   }
 
-  private announce(news: Partial<Notice>): void {
-    this.worker.postMessage(Object.assign(this.notice, news));
+  private announce(news: Partial<MasterState>): void {
+    this.worker.postMessage(Object.assign(this.state, news));
   }
 
   private announceEnd({ reason, code }: { reason: string; code?: Failure['code'] }): void {
@@ -125,7 +125,7 @@ export class Peers implements Cluster {
     if (report.type === 'closed') void this.worker.terminate();
     else if (!host) this.early.push(report);
     else if (report.type === 'log') this.setup.log[report.level](report.message);
-    else if (report.type === 'failed' && !this.notice.isOver) host.fail(report.failure);
+    else if (report.type === 'failed' && !this.state.isOver) host.fail(report.failure);
     else if (report.type === 'peers') {
       this.messages = report.messages;
       for (const peer of report.peers) this.update(peer, report.server !== undefined, host);
@@ -137,20 +137,20 @@ export class Peers implements Cluster {
   private update(peer: PeerReport, isConnected: boolean, host: ClusterHost): void {
     const before = this.met.get(peer.soc);
     if (!peer.isUp && before?.session !== peer.session) return;
-    const { soc, isUp, clock, notice } = peer;
+    const { soc, isUp, clock, state } = peer;
     this.met.set(soc, { ...peer, clock: clock ?? before?.clock });
     if (clock) this.traceClock(peer, clock, host);
-    if (this.notice.isOver) return;
+    if (this.state.isOver) return;
     if (clock && !before?.isUp)
       this.setup.log.info(
         `SoC ${soc} ${before ? 'is back' : 'has joined'}; the clocks agree to ${formatNs(clock.errorNs)}`,
       );
     // A master that fails before it has taken part can be started again.
-    if (notice.end && (notice.hasBegun || !notice.end.code)) this.follow(notice.end, host);
+    if (state.end && (state.hasBegun || !state.end.code)) this.follow(state.end, host);
     else if (before?.isUp && !isUp && !this.hasCompleted(soc)) this.lose(peer, isConnected, host);
   }
 
-  private follow(end: NonNullable<Notice['end']>, host: ClusterHost): void {
+  private follow(end: NonNullable<MasterState['end']>, host: ClusterHost): void {
     this.causedBy = end;
     const message = `on SoC ${end.soc}: ${end.reason}`;
     if (end.code) host.fail({ code: end.code, message });
@@ -158,23 +158,23 @@ export class Peers implements Cluster {
     this.causedBy = undefined;
   }
 
-  private lose({ soc, notice }: PeerReport, isConnected: boolean, host: ClusterHost): void {
+  private lose({ soc, state }: PeerReport, isConnected: boolean, host: ClusterHost): void {
     const { options, log } = this.setup;
-    const why = notice.end
-      ? notice.end.reason
+    const why = state.end
+      ? state.end.reason
       : isConnected
         ? 'its master was killed or is frozen, or the link is cut'
         : 'the NATS server cannot be reached';
     const message = `SoC ${soc} is lost: ${why}`;
-    if (this.notice.end) log.warn(message);
-    else if (!this.notice.hasBegun || options.onClientLoss === 'wait')
+    if (this.state.end) log.warn(message);
+    else if (!this.state.hasBegun || options.onClientLoss === 'wait')
       log.warn(`${message}; waiting for it to come back`);
     else host.fail({ code: 'STM_ERROR_CONNECTION', message });
   }
 
   private hasCompleted(soc: string): boolean {
-    const notice = this.met.get(soc)?.notice;
-    return notice?.isOver === true && !notice.end;
+    const state = this.met.get(soc)?.state;
+    return state?.isOver === true && !state.end;
   }
 
   /** By these, traces are merged. */
@@ -188,16 +188,16 @@ export class Peers implements Cluster {
     this.tracedNs.set(session, atNs);
     const [ours, theirs] = [this.timeline.instantAt(atNs), new Timeline(origin).instantAt(atNs + offsetNs)];
     const [subject, value] = [this.gateway.socs.indexOf(soc), Math.min(Math.ceil(errorNs), 0x7fffffff)];
-    host.record(new EventBuilder().begin(KIND.clock, subject, session, ours, ours, value).third(theirs));
+    host.trace(new EventBuilder().begin(KIND.clock, subject, session, ours, ours, value).third(theirs));
   }
 
   private statusOf(soc: string): PeerStatus {
     const peer = this.met.get(soc);
     if (!peer?.clock) return { soc, state: 'absent' };
-    const { isUp, notice, origin, clock } = peer;
+    const { isUp, state, origin, clock } = peer;
     return {
       soc,
-      state: notice.isOver ? 'ended' : !isUp ? 'lost' : notice.isReady ? 'ready' : 'waiting',
+      state: state.isOver ? 'ended' : !isUp ? 'lost' : state.isReady ? 'ready' : 'waiting',
       offsetNs: Math.round(new Instant().set(origin as Instant).since(this.timeline.origin) + clock.offsetNs),
       errorNs: Math.ceil(clock.errorNs),
       driftPpm: Math.round(1e8 * clock.drift) / 100 + 0,

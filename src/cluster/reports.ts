@@ -1,13 +1,13 @@
 // What passes between a master's main thread and its gateway.
 import type { Failure } from '../base/errors.js';
-import type { NoteMemory } from '../master/pacer/notes.js';
+import type { GatewayFifoMemory } from '../master/pacer/gateway-fifo.js';
 import type { Priority } from '../os/scheduling.js';
 import type { ClusterStatus } from '../protocol/api.js';
 import type { BoardShape } from '../protocol/board.js';
-import type { Plan, SpanPlan } from '../protocol/plan.js';
+import type { Plan, SharedPlan } from '../protocol/plan.js';
 import type { Crossing } from '../schedule/model.js';
-import type { Access } from './access.js';
-import type { Notice } from './messages.js';
+import type { MasterState } from './messages.js';
+import type { Access } from './nats/access.js';
 
 export interface GatewaySetup {
   access: Access;
@@ -18,7 +18,7 @@ export interface GatewaySetup {
   /** A hash of them. */
   schedules: string;
   sharesHyperepochs: boolean;
-  notice: Notice;
+  state: MasterState;
   origin: { sec: number; nsec: number };
   /** The clock of `-k`, with `--trust-clock`. */
   trustedClock?: string;
@@ -27,9 +27,9 @@ export interface GatewaySetup {
   board: BoardShape;
   boardFd: number;
   gateway: NonNullable<Plan['gateway']>;
-  notes: NoteMemory;
+  gatewayFifo: GatewayFifoMemory;
   /** By hyperepoch. */
-  spans: (SpanPlan | undefined)[];
+  shared: (SharedPlan | undefined)[];
   slots: number;
   data?: { fd: number; bytes: number; crossings: Crossing[]; bytesPerSecond: number[] };
 }
@@ -38,13 +38,13 @@ export interface PeerReport {
   soc: string;
   session: number;
   isUp: boolean;
-  notice: Notice;
+  state: MasterState;
   origin: { sec: number; nsec: number };
   /** Once it is known. At `atNs` since our start, the time since its start was `offsetNs` more. */
   clock?: { atNs: number; offsetNs: number; errorNs: number; roundTripNs: number; drift: number };
 }
 
-/** The main thread sends only its notice. After one that `isOver`, the gateway ends. */
+/** The main thread sends only its state. After one that `isOver`, the gateway ends. */
 export type GatewayReport =
   | { type: 'connected'; server: string | undefined }
   | { type: 'closed' }

@@ -4,18 +4,18 @@ import { MAX_FILE_BYTES } from '../base/files.js';
 import { awaitedFence, type Schedule } from '../schedule/model.js';
 import { readSchedule } from '../schedule/read.js';
 import { writeSchedule } from '../schedule/write.js';
-import { boundsOf } from './bounds.js';
-import { orderCopyByCopy } from './copies.js';
 import { Emitter } from './emit.js';
 import { emitMetadata } from './emit-metadata.js';
 import type { Graph } from './graph.js';
-import { orderByFences } from './ordering.js';
 import { framesToProve, prove } from './proof.js';
 import { type HyperepochReport, reportOn } from './report.js';
-import { Search } from './search.js';
-import { orderStreams } from './stream-order.js';
-import { buildTasks } from './tasks.js';
-import { Timetable } from './timetable.js';
+import { boundsOf } from './search/bounds.js';
+import { orderCopyByCopy } from './search/copies.js';
+import { orderByFences } from './search/ordering.js';
+import { Search } from './search/search.js';
+import { orderStreams } from './search/stream-order.js';
+import { buildTasks } from './search/tasks.js';
+import { Timetable } from './search/timetable.js';
 
 export interface SearchOptions {
   /** Further search for each hyperepoch. Without it the same graph gives the same bytes. */

@@ -3,7 +3,7 @@ import { entry, gcd } from '../base/collections.js';
 import { must } from '../base/errors.js';
 import type { Client, FenceId, Guard, Instruction, Lane, Program, ScheduleId, SyncEnd } from '../schedule/model.js';
 import { ENGINES, type Graph, type GraphClient, type GraphHyperepoch, type Resource, type Runnable } from './graph.js';
-import type { Ordering, Placement } from './ordering.js';
+import type { Ordering, Placement } from './search/ordering.js';
 
 const VERSION = '1.0.0';
 

@@ -12,7 +12,7 @@
 import { readSchedule } from '../schedule/read.js';
 import { compile, type SearchOptions } from './compile.js';
 import { prove } from './proof.js';
-import { readGraph } from './read-graph.js';
+import { readGraph } from './read/read-graph.js';
 import type { HyperepochReport } from './report.js';
 
 export type { HyperepochReport };

@@ -2,9 +2,9 @@ import { groupBy, largest, sum } from '../base/collections.js';
 import { formatNs, formatRate } from '../base/durations.js';
 import { listSome, plural, table } from '../base/words.js';
 import { formatThroughput, type LinkLoad } from '../schedule/links.js';
-import type { Bounds } from './bounds.js';
 import { type GraphEpoch, type GraphHyperepoch, rateOf } from './graph.js';
-import type { Placement } from './ordering.js';
+import type { Bounds } from './search/bounds.js';
+import type { Placement } from './search/ordering.js';
 
 /** What the compiler achieved in one hyperepoch. Later releases may add keys. */
 export interface HyperepochReport {

@@ -3,8 +3,8 @@ import { randomBytes } from 'node:crypto';
 import { accessSync, constants, mkdirSync, openSync, readFileSync, rmdirSync, writeFileSync } from 'node:fs';
 import { join, relative } from 'node:path';
 import { causeOf, StmError } from '../base/errors.js';
-import { ControlFile } from '../os/control-file.js';
-import { readProc } from '../os/proc.js';
+import { ControlFile } from '../os/process/control-file.js';
+import { readProc } from '../os/process/proc.js';
 import type { Guardian } from '../supervisor/guardian.js';
 import type { Freezer } from './freezer.js';
 

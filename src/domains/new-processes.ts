@@ -1,7 +1,7 @@
 // Frame path: on a kernel that lists no children, finds new processes by their IDs. It allocates only if there are any.
 import { openSync } from 'node:fs';
-import { ControlFile } from '../os/control-file.js';
-import { allProcesses } from '../os/proc.js';
+import { ControlFile } from '../os/process/control-file.js';
+import { allProcesses } from '../os/process/proc.js';
 
 const [SPACE, ZERO] = Buffer.from(' 0');
 

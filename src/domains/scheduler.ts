@@ -15,7 +15,7 @@ import { Instant, sleepUntil } from '../os/clock.js';
 import { closeFd } from '../os/libc.js';
 import { SCHED_FIFO } from '../os/scheduling.js';
 import { listenOn } from '../os/sockets.js';
-import { Placement } from '../runtime/placement.js';
+import { Placement } from '../protocol/placement.js';
 import { Children } from '../supervisor/children.js';
 import { type FreezerChoice, Program, requireProgram } from './program.js';
 

@@ -1,9 +1,9 @@
 // Frame path: a program that keeps its processes and threads costs two reads for each thread at each stop.
 import { StmError } from '../base/errors.js';
-import { threadsOf } from '../os/proc.js';
+import { threadsOf } from '../os/process/proc.js';
+import { ignoreChildStops } from '../os/process/signal-actions.js';
+import { Task } from '../os/process/task.js';
 import { currentCore } from '../os/scheduling.js';
-import { ignoreChildStops } from '../os/signal-actions.js';
-import { Task } from '../os/task.js';
 import type { Children } from '../supervisor/children.js';
 import type { ProcessGroup } from '../supervisor/process-groups.js';
 import type { Freezer } from './freezer.js';

@@ -2,10 +2,10 @@
 // new shared memory; the socket then carries pokes, and its closing is the peer's reset or death. Nothing blocks.
 import { fstatSync } from 'node:fs';
 import { StmError } from '../base/errors.js';
-import { groupId, ownGroups, ownUser } from '../os/accounts.js';
 import { closeFd } from '../os/libc.js';
 import { createSharedFile } from '../os/memory.js';
-import { ownProcessKey } from '../os/proc.js';
+import { groupId, ownGroups, ownUser } from '../os/process/accounts.js';
+import { ownProcessKey } from '../os/process/proc.js';
 import {
   acceptFrom,
   connectTo,

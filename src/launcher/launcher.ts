@@ -4,7 +4,7 @@ import type { Logger } from 'pino';
 import { findProgram, joinWords } from '../base/command-line.js';
 import { formatNs } from '../base/durations.js';
 import { causeOf, StmError, toFailure } from '../base/errors.js';
-import { readProc } from '../os/proc.js';
+import { readProc } from '../os/process/proc.js';
 import { type Child, Children, type Ending, within } from '../supervisor/children.js';
 import { RunNotices } from '../supervisor/run-notices.js';
 import { dryRun } from './dry-run.js';

@@ -5,9 +5,9 @@ import { findProgram } from '../base/command-line.js';
 import { InputError, StmError } from '../base/errors.js';
 import { suggest } from '../base/words.js';
 import { loadIpcConfig } from '../ipc/config.js';
-import { groupId, ownGroups, ownUser } from '../os/accounts.js';
 import { allowedCores, MAX_CORES, pinTo } from '../os/cores.js';
-import { readProc } from '../os/proc.js';
+import { groupId, ownGroups, ownUser } from '../os/process/accounts.js';
+import { readProc } from '../os/process/proc.js';
 import { type Abilities, readAbilities } from './abilities.js';
 
 const DEFAULT_TIMEOUT_MS = 10_000;

@@ -5,13 +5,13 @@ import type { ClusterStatus } from '../protocol/api.js';
 import type { EventBuilder } from '../trace/events.js';
 import type { ScheduleSwitcher, Switcher } from './control/schedule-switcher.js';
 import type { MasterOptions } from './options.js';
-import type { NoteMemory } from './pacer/notes.js';
+import type { GatewayFifoMemory } from './pacer/gateway-fifo.js';
 import type { RunResources } from './resources.js';
 
 export interface ClusterSetup {
   options: MasterOptions;
   resources: RunResources;
-  notes: NoteMemory;
+  gatewayFifo: GatewayFifoMemory;
   log: Logger;
 }
 
@@ -26,7 +26,7 @@ export interface ClusterHost {
   onChange(): void;
   stop(reason: string): void;
   fail(failure: Failure): void;
-  record(event: EventBuilder): void;
+  trace(event: EventBuilder): void;
 }
 
 export interface Cluster {

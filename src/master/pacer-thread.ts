@@ -60,7 +60,7 @@ export class PacerThread {
   }
 
   /** Shows that the main thread is getting time, and gives back the priority that it was lent when it was not. */
-  beat(): void {
+  heartbeat(): void {
     Atomics.add(this.signals, SIGNALS.heartbeat, 1);
     if (Atomics.exchange(this.signals, SIGNALS.boosted, 0) === 1) setPriority(NORMAL_PRIORITY);
   }

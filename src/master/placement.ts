@@ -2,9 +2,9 @@
 // be preempted, and each turn that they take there costs a client its caches.
 import { Cores, confineTo, pinTo } from '../os/cores.js';
 import { lockMemory } from '../os/memlock.js';
-import { isProcOurs, threadsOf } from '../os/proc.js';
+import { isProcOurs, threadsOf } from '../os/process/proc.js';
 import type { Shortfall } from '../protocol/control.js';
-import { coreShortfall } from '../runtime/placement.js';
+import { coreShortfall } from '../protocol/placement.js';
 import { ANY_CORE } from '../schedule/model.js';
 import type { MasterOptions } from './options.js';
 import type { RunResources } from './resources.js';

@@ -16,7 +16,7 @@ import { ControlListener } from './control/listener.js';
 import { DataMemory, dataPlanOf } from './data-memory.js';
 import type { MasterOptions } from './options.js';
 import { countNeighbours, planRun } from './plan/planner.js';
-import { LaneLogs } from './record/lane-logs.js';
+import { LaneLogs } from './tracing/lane-logs.js';
 
 const PAGE_BYTES = 4096;
 

@@ -1,9 +1,4 @@
-import { badParameter, InputError } from '../base/errors.js';
-import type { Outline } from '../compiler/graph.js';
-import type { JoinOptions } from '../protocol/api.js';
-import type { DataPlan } from '../schedule/model.js';
-import { problemsOf } from './checks.js';
-import type { DataType } from './data-type.js';
+import { problemsOf } from '../application/checks.js';
 import type {
   ApplicationOptions,
   ConnectionOptions,
@@ -12,32 +7,23 @@ import type {
   InstanceOptions,
   Port,
   PortHandle,
-} from './declarations.js';
-import { unknownApplicationOptions, unknownConnectionOptions, unknownInstanceOptions } from './known-options.js';
-import { type Each, mapPorts, type NodeType, type Parameters, type Passes, type Ports } from './node.js';
-import { outlineOf } from './outline.js';
-import { warnOfShallowQueues } from './rates.js';
-import { type OnNodeError, runInstances } from './run-instances.js';
-import { applySettings, type Setting } from './settings.js';
-import { toGraph } from './to-graph.js';
-import { Wiring } from './wiring.js';
-
-/** How the commands ask for a plan. A shared symbol, since they may be another copy of this package than the module's. */
-export const PLAN: unique symbol = Symbol.for('stm-runtime.application.plan');
-
-/** @internal */
-export const RUN: unique symbol = Symbol.for('stm-runtime.application.run');
-
-/** @internal */
-export const DECLARE: unique symbol = Symbol.for('stm-runtime.application.declare');
-
-/** @internal */
-export interface ApplicationPlan {
-  graph: string;
-  data: DataPlan;
-  outline: Outline;
-  warnings: string[];
-}
+} from '../application/declarations.js';
+import { graphTextOf } from '../application/graph-text.js';
+import {
+  unknownApplicationOptions,
+  unknownConnectionOptions,
+  unknownInstanceOptions,
+} from '../application/known-options.js';
+import { type Each, mapPorts, type NodeType, type Parameters, type Passes, type Ports } from '../application/node.js';
+import { outlineOf } from '../application/outline.js';
+import { warnOfShallowQueues } from '../application/rates.js';
+import { applySettings, type Setting } from '../application/settings.js';
+import { type ApplicationPlan, DECLARE, PLAN, RUN } from '../application/symbols.js';
+import { Wiring } from '../application/wiring.js';
+import { badParameter, InputError } from '../base/errors.js';
+import type { DataType } from '../data/data-type.js';
+import { type OnNodeError, runInstances } from '../instances/run-instances.js';
+import type { JoinOptions } from '../protocol/api.js';
 
 export interface InstanceHandle<I extends Ports, O extends Ports> {
   readonly inputs: { readonly [Key in keyof I]: Each<I[Key], PortHandle<'input', I[Key]['type']>> };
@@ -119,7 +105,7 @@ export class Application {
   [PLAN](settings: readonly Setting[] = []): ApplicationPlan {
     const declarations = this.checked(settings);
     return {
-      graph: toGraph(declarations),
+      graph: graphTextOf(declarations),
       data: new Wiring(declarations).plan,
       outline: outlineOf(declarations),
       warnings: [...declarations.warnings, ...warnOfShallowQueues(declarations)],

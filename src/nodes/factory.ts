@@ -1,11 +1,11 @@
+import type { Each, NodeType, Parameters, Passes, Ports } from '../application/node.js';
+import { type ParameterSources, prepareParameters } from '../application/parameters.js';
 import { badParameter, StmError } from '../base/errors.js';
 import { suggest } from '../base/words.js';
-import { CleanUps } from './clean-ups.js';
-import type { Data } from './data-type.js';
-import { inOrder, instantiate } from './instance.js';
-import { blank, LoneOutput, loneInput } from './lone-ports.js';
-import type { Each, NodeType, Parameters, Passes, Ports } from './node.js';
-import { type ParameterSources, prepareParameters } from './parameters.js';
+import type { Data } from '../data/data-type.js';
+import { CleanUps } from '../instances/clean-ups.js';
+import { inOrder, instantiate } from '../instances/instance.js';
+import { blank, LoneOutput, loneInput } from '../ports/lone-ports.js';
 
 /** A node outside any schedule, as for a test. Its ports are private memory. */
 export interface LoneNode<I extends Ports = Ports, O extends Ports = Ports> {

@@ -14,11 +14,18 @@ import { letWorkersLoadTypeScript } from '../base/typescript.js';
 
 letWorkersLoadTypeScript();
 
+export type {
+  ApplicationOptions,
+  ConnectionOptions,
+  InstanceOptions,
+  PortHandle,
+} from '../application/declarations.js';
+export { defineNode, type NodeType } from '../application/node.js';
+export { type Parameter, type ProvidedType, type Provider, parameter } from '../application/parameters.js';
+export { copyData } from '../data/copy-data.js';
+export { type Data, type DataType, dataType, type List } from '../data/data-type.js';
+export type { Input, Output } from '../ports/ends.js';
+export type { Simulation, SimulationOptions } from '../simulation/api.js';
 export { Application, type InstanceHandle } from './application.js';
-export { copyData } from './copy-data.js';
-export { type Data, type DataType, dataType, type List } from './data-type.js';
-export type { ApplicationOptions, ConnectionOptions, InstanceOptions, PortHandle } from './declarations.js';
 export { type LoneNode, NodeFactory } from './factory.js';
-export { defineNode, type Input, type NodeType, type Output } from './node.js';
-export { type Parameter, type ProvidedType, type Provider, parameter } from './parameters.js';
-export { type Simulation, type SimulationOptions, simulate } from './simulate.js';
+export { simulate } from './simulate.js';

@@ -1,54 +1,5 @@
-import type { RunnableInfo } from '../client/api.js';
-import type { Summary } from '../trace/summary.js';
+import type { Simulation, SimulationOptions } from '../simulation/api.js';
 import type { Application } from './application.js';
-import type { Data, DataType } from './data-type.js';
-import type { PortHandle } from './declarations.js';
-import type { NodeType } from './node.js';
-import type { Provider } from './parameters.js';
-
-export interface SimulationOptions {
-  /** Runs for this long, such as `'60s'`, and stops. Without it the simulation waits at time 0, to be stepped. */
-  duration?: string;
-  /** For each instance, JSON values over those of the module. */
-  parameters?: Readonly<Record<string, Readonly<Record<string, unknown>>>>;
-  /** Asked before those of the application. */
-  providers?: readonly Provider[];
-  /** For an instance, another node type. Its ports are some or all of the original's, and it keeps those budgets. */
-  replace?: Readonly<Record<string, Pick<NodeType, 'name' | 'passes'>>>;
-  /** For `instance.PASS`, how long it takes in place of its budget: a time, or a function that may give one for a frame. */
-  passTimes?: Readonly<Record<string, string | ((info: RunnableInfo) => string | undefined)>>;
-  /** `skip` by default. */
-  overrunPolicy?: 'skip' | 'no-skip' | 'catch-up' | 'abort';
-  /** Called with each value as it is sent, in place. `port` is `instance.port`. */
-  onOutput?(port: string, data: Readonly<Record<string, unknown>>, info: RunnableInfo): void;
-  /** A file for a trace that `stm analyze` reads. */
-  trace?: string;
-  /** How long a pass's promise may take in real time: `'5s'` by default, and no limit under a debugger. */
-  timeout?: string;
-}
-
-export interface Simulation {
-  /** Simulated time since the first release. */
-  readonly nowNs: number;
-  /** The duration is over, a node has called `exitScheduler()`, or `stop()` was called. */
-  readonly hasEnded: boolean;
-  /** Frames, overruns and what connections have lost, so far. */
-  readonly summary: Summary;
-  /**
-   * Moves time on, by default by the shortest hyperepoch's period.
-   * @throws `STM_ERROR_INVALID_STATE` after the end or during another step, and what `simulate` throws for a run.
-   */
-  step(time?: string): Promise<void>;
-  /**
-   * A copy of the last value that an output has sent, if any.
-   * @throws `STM_ERROR_NOT_FOUND` for an unknown port.
-   */
-  output<T extends DataType>(port: PortHandle<'output', T>): Data<T> | undefined;
-  output<T extends DataType>(port: string, type: T): Data<T> | undefined;
-  output(port: string): Readonly<Record<string, unknown>> | undefined;
-  /** Finishes the frames that have begun, and calls what the nodes gave to `onStop`. */
-  stop(): Promise<void>;
-}
 
 /**
  * Runs a whole application in this process, in simulated time, by its compiled schedule. Each pass takes its budget.
@@ -57,5 +8,5 @@ export interface Simulation {
  */
 export async function simulate(application: Application, options: SimulationOptions = {}): Promise<Simulation> {
   // A client has no use for the compiler.
-  return (await import('./simulation/options.js')).simulateWith(application, options);
+  return (await import('../simulation/options.js')).simulateWith(application, options);
 }

@@ -1,6 +1,6 @@
 // Which cores a thread may use, and pinning it to some of them.
 import { bind, checked, type Pointer } from './libc.js';
-import { readSystemFile } from './proc.js';
+import { readSystemFile } from './process/proc.js';
 
 export const MAX_CORES = 1024;
 

@@ -1,9 +1,9 @@
 // What on this machine makes releases late, and what to do about each.
 
 import { allowedCores } from '../os/cores.js';
-import { readSystemFile } from '../os/proc.js';
+import { readSystemFile } from '../os/process/proc.js';
 import { NORMAL_PRIORITY, SCHED_FIFO, setPriority } from '../os/scheduling.js';
-import { priorityShortfall } from '../runtime/placement.js';
+import { priorityShortfall } from '../protocol/placement.js';
 
 const PRIORITY = { policy: SCHED_FIFO, level: 98 };
 

@@ -7,7 +7,7 @@ import { buffer } from 'node:stream/consumers';
 import { fileURLToPath } from 'node:url';
 import { sum } from '../base/collections.js';
 import { must, StmError } from '../base/errors.js';
-import { readProc, threadsOf } from '../os/proc.js';
+import { readProc, threadsOf } from '../os/process/proc.js';
 import { MAX_DISCRIMINATOR } from '../protocol/discovery.js';
 import { Children } from '../supervisor/children.js';
 import type { Summary } from '../trace/summary.js';
@@ -75,7 +75,7 @@ export async function runTrial(trial: Trial): Promise<TrialResult> {
   children.guardian.watch({ folder });
   let sampling: NodeJS.Timeout | undefined;
   try {
-    const { text, counts } = graphOf(trial);
+    const { text, counts } = readApplication(trial);
     writeFileSync(graph, text);
     const began = performance.now();
     const master = start(
@@ -135,7 +135,7 @@ export async function runTrial(trial: Trial): Promise<TrialResult> {
   }
 }
 
-function graphOf({ periodNs, steps, parallel }: Trial): { text: string; counts: Map<string, number> } {
+function readApplication({ periodNs, steps, parallel }: Trial): { text: string; counts: Map<string, number> } {
   const runnables = new Map<string, object[]>();
   let last: string[] = [];
   for (const { client, core } of steps) {

@@ -40,3 +40,16 @@ export interface Status extends Partial<ClusterStatus> {
   /** Counted over the whole run. */
   hyperepochs: { schedule: number; name: string; frames: number; overruns: number; skipped: number }[];
 }
+
+/** What a runnable is told. The object is used again for every call, so copy what must be kept. */
+export interface RunnableInfo {
+  readonly scheduleId: number;
+  /** The number of this frame of the runnable's epoch, from 0 at each start of the schedule. Skipped frames have none. */
+  readonly epochIterations: number;
+  /** The hyperepoch's name. */
+  readonly hyperepoch: string;
+  /** The planned start of this frame of the runnable's epoch, in nanoseconds since the schedule started. */
+  releaseNs(): number;
+  /** Reads the clock: nanoseconds since the planned release of the hyperepoch's frame. */
+  sinceReleaseNs(): number;
+}

@@ -5,8 +5,10 @@ import { RING_BYTES } from '../nvs/layout.js';
 /** The board is shared by the master and all clients. Each of its blocks begins on a cache line. */
 export const LINE_WORDS = 16;
 
-/** The board's first block. The doorbells follow it, a block each. */
-/** A client asks for the end by writing one more than the number of one of its doorbells to `stopRequested`. */
+/**
+ * The board's first block. The doorbells follow it, a block each.
+ * A client asks for the end by writing one more than the number of one of its doorbells to `stopRequested`.
+ */
 export const BOARD = { stopRequested: 0, doorbells: LINE_WORDS };
 export const PACER_BELL = 0;
 /** A doorbell's word. Its owner is `asleep` in the futex, and `parked` in an event loop, which no futex can wake. */

@@ -81,7 +81,7 @@ export interface CrossingFence {
 }
 
 /** Of a hyperepoch that this SoC shares with others. */
-export interface SpanPlan {
+export interface SharedPlan {
   /** The first is the leader. */
   socs: string[];
   leads: boolean;
@@ -102,7 +102,7 @@ export interface HyperepochPlan {
   framesAhead: number;
   /** The master has work to do inside each frame, so no client may open one. */
   needsMaster: boolean;
-  span?: SpanPlan;
+  shared?: SharedPlan;
 }
 
 export interface ClientPlan {

@@ -2,7 +2,7 @@ import { type ChildProcess, type SpawnOptions, spawn } from 'node:child_process'
 import { setTimeout as delay } from 'node:timers/promises';
 import { causeOf } from '../base/errors.js';
 import { unpinned } from '../os/cores.js';
-import { Task } from '../os/task.js';
+import { Task } from '../os/process/task.js';
 import { Guardian, type Patience } from './guardian.js';
 import { Census, ProcessGroup } from './process-groups.js';
 import { suspendWith } from './suspension.js';

@@ -3,8 +3,8 @@ import { rmdirSync, rmSync, writeFileSync } from 'node:fs';
 import { createInterface } from 'node:readline';
 import { setTimeout as delay } from 'node:timers/promises';
 import { identityOf } from '../base/files.js';
-import { readSystemFile } from '../os/proc.js';
-import { Task } from '../os/task.js';
+import { readSystemFile } from '../os/process/proc.js';
+import { Task } from '../os/process/task.js';
 import type { Charge, GuardianOrder, Patience } from './guardian.js';
 import { Census, ProcessGroup } from './process-groups.js';
 

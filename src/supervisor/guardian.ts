@@ -1,7 +1,7 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { fileURLToPath } from 'node:url';
-import type { ProcessIdentity } from '../os/task.js';
+import type { ProcessIdentity } from '../os/process/task.js';
 
 /** How long processes have to end by themselves, and then after SIGTERM, before they are killed. */
 export interface Patience {

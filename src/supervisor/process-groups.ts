@@ -1,7 +1,7 @@
 // Frame path: signalling a group that keeps its witness allocates nothing.
 import { groupBy } from '../base/collections.js';
-import { allProcesses, groupOf } from '../os/proc.js';
-import { type ProcessIdentity, Task } from '../os/task.js';
+import { allProcesses, groupOf } from '../os/process/proc.js';
+import { type ProcessIdentity, Task } from '../os/process/task.js';
 
 /** False if the group has no process left. The number must be pinned, as by a `ProcessGroup`. */
 export function signalGroup(group: number, signal: NodeJS.Signals | 0): boolean {

@@ -1,9 +1,9 @@
 // A master tells the launcher that started it which processes are its clients, so that it can stop them in order.
 import { randomBytes } from 'node:crypto';
 import { closeFd } from '../os/libc.js';
-import { groupOf } from '../os/proc.js';
+import { groupOf } from '../os/process/proc.js';
+import { Task } from '../os/process/task.js';
 import { connectTo, listenAt, peerOf } from '../os/sockets.js';
-import { Task } from '../os/task.js';
 import { Connection } from '../protocol/connection.js';
 
 const VARIABLE = 'STM_LAUNCHER';

@@ -7,7 +7,7 @@ import { StmError, toFailure } from '../base/errors.js';
 import { plural } from '../base/words.js';
 import type { Master } from '../master/master.js';
 import type { MasterOptions } from '../master/options.js';
-import { openLogFile } from '../master/record/lane-logs.js';
+import { openLogFile } from '../master/tracing/lane-logs.js';
 import { type Child, Children, within } from './children.js';
 
 /** For a script that never joined and would wait for another master. */

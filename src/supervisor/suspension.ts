@@ -1,5 +1,5 @@
 // Programs have sessions of their own, so Ctrl-Z reaches only the process that started them. This passes it on.
-import { Task } from '../os/task.js';
+import { Task } from '../os/process/task.js';
 import type { Guardian } from './guardian.js';
 import { Census, ProcessGroup } from './process-groups.js';
 

@@ -1,5 +1,5 @@
 // The modules of this folder run in the browser. page-frame.ts joins them into one script, so their names must not clash.
-import type { PageData } from '../page-data.js';
+import type { PageData } from '../formats/page-data.js';
 
 export const data: PageData = JSON.parse(document.getElementById('data')?.textContent ?? '');
 

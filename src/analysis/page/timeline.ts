@@ -1,5 +1,5 @@
 // Planned against actual for each core and stream. The wheel zooms, dragging pans, and a double click shows all.
-import type { PageFrame } from '../page-data.js';
+import type { PageFrame } from '../formats/page-data.js';
 import { ALARM, add, colourOf, data, time } from './common.js';
 
 const AXIS = 26;

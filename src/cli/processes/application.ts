@@ -1,12 +1,12 @@
 // What `stm run` starts for each client of an application. The settings of its parameters come on stdin.
 import { json } from 'node:stream/consumers';
+import type { Setting } from '../../application/settings.js';
+import { RUN } from '../../application/symbols.js';
 import type { StmError } from '../../base/errors.js';
-import { RUN } from '../../nodes/application.js';
-import type { Setting } from '../../nodes/settings.js';
 import { importApplication } from '../application.js';
 import { exitWhenIdle } from '../lingering.js';
-import { printError } from '../output.js';
-import { describeError } from '../user-errors.js';
+import { printError } from '../printing/output.js';
+import { describeError } from '../printing/user-errors.js';
 
 const [file, client] = process.argv.slice(2);
 const shown = new Set<unknown>();

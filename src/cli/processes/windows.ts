@@ -4,7 +4,7 @@ import { clientInit } from '../../client/client.js';
 import { Program } from '../../domains/program.js';
 import { type Window, Windows } from '../../domains/windows.js';
 import { Children } from '../../supervisor/children.js';
-import { createLogger } from '../logger.js';
+import { createLogger } from '../printing/logger.js';
 
 const name = process.argv[2];
 const { command, windows } = (await json(process.stdin)) as { command: string[]; windows: Window[] };

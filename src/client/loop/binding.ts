@@ -1,6 +1,8 @@
 // Frame path: ties steps to the user's functions. Calling them allocates nothing, unless they return promises.
+
 import { entry } from '../../base/collections.js';
 import { badParameter, StmError } from '../../base/errors.js';
+import { isPromise } from '../../base/promises.js';
 import { Instant } from '../../os/clock.js';
 import type { Gate } from '../../protocol/gate.js';
 import { OP } from '../../protocol/plan.js';
@@ -8,10 +10,6 @@ import type { Interpreter } from '../../runtime/interpreter.js';
 import type { Lane, Step, StreamOperation } from '../../runtime/lane.js';
 import type { Job, RunnableInfo, Stream } from '../api.js';
 import type { Registry } from '../registry.js';
-
-export function isPromise(value: unknown): value is PromiseLike<unknown> {
-  return typeof value === 'object' && value !== null && typeof (value as PromiseLike<unknown>).then === 'function';
-}
 
 const scratch = new Instant();
 

@@ -2,8 +2,8 @@
 import { PerformanceObserver } from 'node:perf_hooks';
 import { getHeapSpaceStatistics } from 'node:v8';
 import { Instant } from '../../os/clock.js';
-import { allowIncrementalMarking, type Collect, obtainCollect } from '../../runtime/garbage.js';
 import { type EventWriter, KIND } from '../../trace/events.js';
+import { allowIncrementalMarking, type Collect, obtainCollect } from '../../v8/garbage.js';
 
 /** Looking at the heap allocates too, so a quiet thread looks only this often. */
 const MOST_FRAMES_BETWEEN_LOOKS = 2048;

@@ -1,5 +1,6 @@
 // Frame path: one thread's part in the frames of one hyperepoch. Only promises and failures allocate.
 import { messageOf, StmError } from '../../base/errors.js';
+import { isPromise } from '../../base/promises.js';
 import { SWITCH_STATUS } from '../../nvs/layout.js';
 import type { SchedulerEnd } from '../../nvs/scheduler-end.js';
 import { Instant } from '../../os/clock.js';
@@ -10,7 +11,7 @@ import { Interpreter } from '../../runtime/interpreter.js';
 import type { Lane, Step } from '../../runtime/lane.js';
 import { type EventWriter, KIND } from '../../trace/events.js';
 import type { Registry } from '../registry.js';
-import { bindSteps, Info, isPromise } from './binding.js';
+import { bindSteps, Info } from './binding.js';
 
 /** What the parts of one thread share. */
 export interface ThreadContext {

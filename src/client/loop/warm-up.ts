@@ -21,7 +21,7 @@ import {
   PACER_BELL,
 } from '../../protocol/layout.js';
 import { type DomainPlan, OP, type StepPlan } from '../../protocol/plan.js';
-import { takeRarePaths } from '../../runtime/rare-paths.js';
+import { takeRarePaths } from '../../v8/rare-paths.js';
 import { Registry } from '../registry.js';
 import { Executor } from './executor.js';
 

@@ -2,8 +2,8 @@
 import { randomInt } from 'node:crypto';
 import { z } from 'zod';
 import { type Failure, messageOf, StmError, toFailure } from '../../base/errors.js';
-import { ownGroups, ownUser } from '../../os/accounts.js';
 import { closeFd, type Watch } from '../../os/libc.js';
+import { ownGroups, ownUser } from '../../os/process/accounts.js';
 import { connectTo, listenAt, type Peer, peerOf } from '../../os/sockets.js';
 import { REBUILD } from '../../protocol/advice.js';
 import { Connection } from '../../protocol/connection.js';

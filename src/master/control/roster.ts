@@ -5,7 +5,7 @@ import { type Failure, must, StmError, toFailure } from '../../base/errors.js';
 import { listSome, suggest } from '../../base/words.js';
 import { Instant } from '../../os/clock.js';
 import { duplicateFd } from '../../os/libc.js';
-import { type ProcessIdentity, Task } from '../../os/task.js';
+import { type ProcessIdentity, Task } from '../../os/process/task.js';
 import type { Board } from '../../protocol/board.js';
 import type { Connection } from '../../protocol/connection.js';
 import type { ClientSettings, ClientWelcome, End, FromClient, Readiness } from '../../protocol/control.js';
@@ -14,7 +14,7 @@ import { type ClientPlan, type Plan, splitIntoThreads, type ThreadPlan } from '.
 import type { DataMemory } from '../data-memory.js';
 import type { Recording } from '../options.js';
 import type { PacerThread } from '../pacer-thread.js';
-import type { Recorder } from '../record/recorder.js';
+import type { Tracer } from '../tracing/tracer.js';
 import { ClientMemory } from './client-memory.js';
 import type { Newcomer } from './listener.js';
 import { checkRegistered } from './registered.js';
@@ -72,7 +72,7 @@ export interface RosterSetup {
   board: Board;
   boardFd: number;
   pacer: PacerThread;
-  recorder: Recorder;
+  tracer: Tracer;
   settings: ClientSettings;
   /** One for each client, reserved at the start. */
   memories: (ClientMemory | undefined)[];
@@ -98,7 +98,7 @@ export class Roster {
     }));
     const dropAsMalformed = (client: number, what: string): void => this.dropAsMalformed(this.members[client], what);
     setup.pacer.onMalformed = dropAsMalformed;
-    setup.recorder.onMalformed = dropAsMalformed;
+    setup.tracer.onMalformed = dropAsMalformed;
   }
 
   /** Without those of other SoCs. */
@@ -199,7 +199,7 @@ export class Roster {
   }
 
   private async makeReady(member: Member, readiness: Readiness): Promise<void> {
-    const { board, pacer, recorder } = this.setup;
+    const { board, pacer, tracer } = this.setup;
     const { index, threads, connection, plan } = member;
     const memory = must(member.memory);
     member.state = 'shakingHands';
@@ -215,7 +215,7 @@ export class Roster {
       return;
     }
     member.state = 'ready';
-    recorder.addClient(index, memory.channels);
+    tracer.addClient(index, memory.channels);
     pacer.send({
       type: 'attach',
       client: index,
@@ -240,7 +240,7 @@ export class Roster {
     if (member.state === 'absent') return;
     const wasReady = member.state === 'ready';
     this.setup.pacer.send({ type: 'detach', client: member.index });
-    this.setup.recorder.removeClient(member.index);
+    this.setup.tracer.removeClient(member.index);
     this.release(member, failure);
     this.events.onLoss(member, failure, wasReady);
   }

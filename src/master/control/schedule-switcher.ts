@@ -3,7 +3,7 @@ import { StmError } from '../../base/errors.js';
 import type { ManagerRequest } from '../../protocol/control.js';
 import type { Schedule } from '../../schedule/model.js';
 import { membersOf } from '../../schedule/soc.js';
-import type { KeepAwake } from '../keep-awake.js';
+import type { KeepAwake } from '../keep-awake/keep-awake.js';
 import type { MasterOptions } from '../options.js';
 import type { Agreed, PacerCommand } from '../pacer/messages.js';
 import type { PacerThread } from '../pacer-thread.js';
@@ -116,9 +116,9 @@ export class ScheduleSwitcher implements Switcher {
       .flatMap(({ hyperepochs }) => hyperepochs).length;
     return schedule.hyperepochs.map(({ id, name, resources }, i) => {
       const [leader, ...others] = soc === undefined ? [] : membersOf(schedule, id);
-      const span = others.length > 0 ? [`led by ${leader} for`, ...others.sort()] : [];
+      const shared = others.length > 0 ? [`led by ${leader} for`, ...others.sort()] : [];
       const isHere = leader === soc || others.some((other) => other === soc);
-      return { name, index: first + i, resources: [...resources.toSorted(), ...span].join(' '), isHere };
+      return { name, index: first + i, resources: [...resources.toSorted(), ...shared].join(' '), isHere };
     });
   }
 

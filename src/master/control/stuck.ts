@@ -1,9 +1,9 @@
 // A runnable that never returns would outlive the run, and keep its core at real-time priority for good.
 import { setTimeout as delay } from 'node:timers/promises';
 import { listSome } from '../../base/words.js';
-import { threadsOf } from '../../os/proc.js';
+import { threadsOf } from '../../os/process/proc.js';
+import { Task } from '../../os/process/task.js';
 import { NORMAL_PRIORITY, setPriority } from '../../os/scheduling.js';
-import { Task } from '../../os/task.js';
 import type { Member } from './roster.js';
 
 const GRACE_MS = 1000;

@@ -5,9 +5,9 @@ import type { HyperepochPlan } from '../../protocol/plan.js';
 import { KIND, NONE } from '../../trace/events.js';
 import type { Totals } from '../../trace/format.js';
 import { Frame } from './frame.js';
+import { FIELD, type GatewayFifo, GatewayMessage, MESSAGE_KIND } from './gateway-fifo.js';
 import type { Hyperepoch, Pacing, Successor } from './hyperepoch.js';
 import type { RemotePart } from './link.js';
-import { FIELD, NOTE, Note, type Notes } from './notes.js';
 import { Timeout } from './timeout.js';
 
 export class FollowedHyperepoch implements Hyperepoch {
@@ -18,7 +18,7 @@ export class FollowedHyperepoch implements Hyperepoch {
   private readonly timeout: Timeout;
   private readonly index: number;
   /** The next frame's, while the last is still being given up. */
-  private readonly order = new Note();
+  private readonly order = new GatewayMessage();
   private hasOrder = false;
   private isInFrame = false;
   private ticket = 0;
@@ -35,7 +35,7 @@ export class FollowedHyperepoch implements Hyperepoch {
   constructor(
     private readonly plan: HyperepochPlan,
     private readonly pacing: Pacing,
-    private readonly notes: Notes,
+    private readonly gatewayFifo: GatewayFifo,
   ) {
     this.frame = new Frame(plan, pacing.board, pacing.rules.firstCounters?.token ?? 0, undefined);
     this.timeout = new Timeout(plan, pacing, this.frame);
@@ -79,14 +79,14 @@ export class FollowedHyperepoch implements Hyperepoch {
     this.frame.queue.parts = this.frame.queue.parts.filter(({ link }) => link.client !== client);
   }
 
-  hear(note: Note): void {
-    const { kind, words } = note;
-    if (kind === NOTE.available) {
-      this.hasLeader = note.flag;
-    } else if (kind === NOTE.stopped) {
-      if (words[FIELD.ticket] !== NONE) note.loadTotals(this.totals);
-      this.end(words[FIELD.startNumber], note.flag);
-    } else if (kind === NOTE.opened) {
+  hear(message: GatewayMessage): void {
+    const { kind, words } = message;
+    if (kind === MESSAGE_KIND.available) {
+      this.hasLeader = message.flag;
+    } else if (kind === MESSAGE_KIND.stopped) {
+      if (words[FIELD.ticket] !== NONE) message.loadTotals(this.totals);
+      this.end(words[FIELD.startNumber], message.flag);
+    } else if (kind === MESSAGE_KIND.opened) {
       this.abandon();
       this.order.words.set(words);
       this.hasOrder = true;
@@ -114,7 +114,7 @@ export class FollowedHyperepoch implements Hyperepoch {
 
   private countClients(): void {
     this.hasAllClients = this.plan.clients.every((client) => this.pacing.attached.has(client));
-    this.notes.begin(NOTE.available, this.index, 0, this.hasAllClients).send();
+    this.gatewayFifo.begin(MESSAGE_KIND.available, this.index, 0, this.hasAllClients).send();
   }
 
   private abandon(): void {
@@ -133,12 +133,12 @@ export class FollowedHyperepoch implements Hyperepoch {
   }
 
   private beginFrame(): void {
-    const { frame, pacing, order, notes } = this;
+    const { frame, pacing, order, gatewayFifo } = this;
     const { words } = order;
     this.hasOrder = false;
     this.ticket = words[FIELD.ticket];
     if (!this.hasAllClients) {
-      notes.begin(NOTE.closed, this.index, this.ticket, false).send();
+      gatewayFifo.begin(MESSAGE_KIND.closed, this.index, this.ticket, false).send();
       return;
     }
     const skipped = order.count(FIELD.skipped) - this.totals.skipped;
@@ -159,7 +159,7 @@ export class FollowedHyperepoch implements Hyperepoch {
     this.timeout.startWaiting(pacing.now);
     frame.announce(pacing.now);
     frame.queue.ringParts();
-    notes.begin(NOTE.opened, this.index, this.ticket, true).word(FIELD.token, frame.token).send();
+    gatewayFifo.begin(MESSAGE_KIND.opened, this.index, this.ticket, true).word(FIELD.token, frame.token).send();
   }
 
   private finishFrame(): void {
@@ -167,8 +167,8 @@ export class FollowedHyperepoch implements Hyperepoch {
     const { events } = pacing;
     const now = pacing.now.readClock();
     const isWhole = frame.collect(now) && frame.fate === 'whole';
-    this.notes
-      .begin(NOTE.closed, this.index, this.ticket, isWhole)
+    this.gatewayFifo
+      .begin(MESSAGE_KIND.closed, this.index, this.ticket, isWhole)
       .withTime(FIELD.end, frame.end)
       .withTime(FIELD.workEnd, frame.workEnd)
       .withTime(FIELD.firstRun, frame.firstRun)

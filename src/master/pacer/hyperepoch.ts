@@ -3,9 +3,9 @@ import type { Instant } from '../../os/clock.js';
 import type { Board } from '../../protocol/board.js';
 import type { EventWriter } from '../../trace/events.js';
 import type { Totals } from '../../trace/format.js';
+import type { GatewayFifo, GatewayMessage } from './gateway-fifo.js';
 import type { RemotePart } from './link.js';
 import type { PacerFault, PacingRules } from './messages.js';
-import type { Note, Notes } from './notes.js';
 
 /** What the hyperepochs of a run share. */
 export interface Pacing {
@@ -17,7 +17,7 @@ export interface Pacing {
   endsAt: Instant;
   attached: Set<number>;
   /** To the gateway, where there are other SoCs. */
-  notes: Notes | undefined;
+  gatewayFifo: GatewayFifo | undefined;
   fault(fault: PacerFault): void;
 }
 
@@ -40,7 +40,7 @@ export interface Hyperepoch {
   abort(): void;
   addParts(parts: RemotePart[]): void;
   loseClient(client: number): void;
-  hear(note: Note): void;
+  hear(message: GatewayMessage): void;
   /** The whole master stood still for this long, so nobody is to blame for that time. */
   excuse(ns: number): void;
   /** Does what is due, and moves `wake` up to when that is next. */

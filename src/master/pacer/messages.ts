@@ -4,7 +4,7 @@ import type { Shortfall } from '../../protocol/control.js';
 import type { Plan } from '../../protocol/plan.js';
 import type { Totals } from '../../trace/format.js';
 import type { MasterOptions } from '../options.js';
-import type { NoteMemory } from './notes.js';
+import type { GatewayFifoMemory } from './gateway-fifo.js';
 
 /** Word offsets in the memory that the two threads share. */
 export const SIGNALS = { commands: 0, heartbeat: 1, boosted: 2, droppedEvents: 3, ending: 4, words: 8 };
@@ -20,7 +20,7 @@ export interface PacerSetup {
   boardFd: number;
   signals: Int32Array;
   traceMemory: Uint8Array;
-  notes?: NoteMemory;
+  gatewayFifo?: GatewayFifoMemory;
   cores?: number[];
   priority: Priority;
   mainThread: number;

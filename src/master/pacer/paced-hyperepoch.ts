@@ -6,9 +6,9 @@ import { KIND, NONE } from '../../trace/events.js';
 import type { Totals } from '../../trace/format.js';
 import { Followers, ORDER_LEAD_NS, type Order } from './followers.js';
 import { Frame } from './frame.js';
+import type { GatewayMessage } from './gateway-fifo.js';
 import type { Hyperepoch, Pacing, Successor } from './hyperepoch.js';
 import type { RemotePart } from './link.js';
-import type { Note } from './notes.js';
 import { ABORT, nextReleaseAfter } from './policy.js';
 import { Timeout } from './timeout.js';
 
@@ -40,7 +40,7 @@ export class PacedHyperepoch implements Hyperepoch {
     private readonly plan: HyperepochPlan,
     private readonly pacing: Pacing,
   ) {
-    this.followers = plan.span && pacing.notes && new Followers(pacing.notes, plan.master.hyperepoch);
+    this.followers = plan.shared && pacing.gatewayFifo && new Followers(pacing.gatewayFifo, plan.master.hyperepoch);
     this.frame = new Frame(plan, pacing.board, pacing.rules.firstCounters?.token ?? 0, this.followers);
     const { release } = this.frame;
     this.order = { frame: 0, token: 0, release, startNumber: 0, predecessor: NONE, firstRelease: new Instant() };
@@ -114,8 +114,8 @@ export class PacedHyperepoch implements Hyperepoch {
     frame.queue.parts = frame.queue.parts.filter(({ link }) => link.client !== client);
   }
 
-  hear(note: Note): void {
-    if (!this.followers?.hear(note) && this.takeOver()) this.frame.abandon();
+  hear(message: GatewayMessage): void {
+    if (!this.followers?.hear(message) && this.takeOver()) this.frame.abandon();
   }
 
   excuse(ns: number): void {
@@ -148,7 +148,7 @@ export class PacedHyperepoch implements Hyperepoch {
     followers.order(order, this.totals);
   }
 
-  /** Records the frames that have ended. True if one is in flight after that. */
+  /** Traces the frames that have ended. True if one is in flight after that. */
   private catchUp(): boolean {
     const { frame, pacing } = this;
     for (let mayHaveEnded = this.state === 'inFrame'; mayHaveEnded && frame.advance(pacing.now); ) {
@@ -183,7 +183,7 @@ export class PacedHyperepoch implements Hyperepoch {
     if (!frame.collect(now) && frame.fate === 'whole') frame.fate = 'abandoned';
     let keepsGrid = false;
     if (frame.fate === 'whole') {
-      keepsGrid = this.recordWholeFrame();
+      keepsGrid = this.traceWholeFrame();
     } else if (frame.fate === 'abandoned') {
       // One that was ordered from other SoCs may be given up before its release.
       const end = this.scratch.set(now).keepLater(frame.release);
@@ -207,7 +207,7 @@ export class PacedHyperepoch implements Hyperepoch {
   }
 
   /** Moves the release on by the overrun policy. True if that is by one period. */
-  private recordWholeFrame(): boolean {
+  private traceWholeFrame(): boolean {
     const { frame, pacing, periodNs, totals } = this;
     const { overrunPolicy } = pacing.rules;
     const tookNs = frame.end.since(frame.release);

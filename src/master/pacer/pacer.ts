@@ -8,6 +8,7 @@ import { Channel } from '../../protocol/channel.js';
 import { BOARD, channelBytes, PACER_BELL } from '../../protocol/layout.js';
 import { EventWriter, NONE } from '../../trace/events.js';
 import { FollowedHyperepoch } from './followed-hyperepoch.js';
+import { FIELD, GatewayFifo } from './gateway-fifo.js';
 import type { Hyperepoch, Pacing } from './hyperepoch.js';
 import { Link, RemotePart } from './link.js';
 import {
@@ -18,7 +19,6 @@ import {
   type PacerSetup,
   SIGNALS,
 } from './messages.js';
-import { FIELD, Notes } from './notes.js';
 import { PacedHyperepoch, START_LEAD_NS } from './paced-hyperepoch.js';
 import { firstReleaseAfter } from './policy.js';
 
@@ -68,10 +68,10 @@ export class Pacer {
     this.boardMemory = surroundings.map(setup.boardFd, 4 * plan.board.words);
     const board = new Board(this.boardMemory.buffer, plan.board);
     const trace = new RecordFifo(traceMemory, { prefixBytes: 4 });
-    const notes =
-      setup.notes &&
+    const gatewayFifo =
+      setup.gatewayFifo &&
       plan.gateway &&
-      new Notes(setup.notes.toPacer, setup.notes.toGateway, board.doorbells[plan.gateway.bell]);
+      new GatewayFifo(setup.gatewayFifo.toPacer, setup.gatewayFifo.toGateway, board.doorbells[plan.gateway.bell]);
     this.pacing = {
       board,
       events: new EventWriter(
@@ -83,15 +83,15 @@ export class Pacer {
       now: this.now,
       endsAt: new Instant().setNever(),
       attached: new Set(),
-      notes,
+      gatewayFifo,
       fault: (fault) => {
         this.fault ??= { fault, board: board.words.slice() };
         this.aborts = true;
       },
     };
     this.hyperepochs = plan.hyperepochs.map((hyperepoch) =>
-      notes && hyperepoch.span?.leads === false
-        ? new FollowedHyperepoch(hyperepoch, this.pacing, notes)
+      gatewayFifo && hyperepoch.shared?.leads === false
+        ? new FollowedHyperepoch(hyperepoch, this.pacing, gatewayFifo)
         : new PacedHyperepoch(hyperepoch, this.pacing),
     );
   }
@@ -118,7 +118,7 @@ export class Pacer {
   /** Does all that is due. False when the run is over. */
   advance(): boolean {
     const { now, wake, hyperepochs } = this;
-    const { board, notes } = this.pacing;
+    const { board, gatewayFifo } = this.pacing;
     board.doorbells[PACER_BELL].answer();
     if (now.readClock().sinceNear(wake) > FROZEN_NS)
       for (const hyperepoch of hyperepochs) hyperepoch.excuse(now.since(wake));
@@ -126,7 +126,7 @@ export class Pacer {
       this.commandsTaken++;
       this.obey(this.surroundings.receive());
     }
-    while (notes?.receive()) hyperepochs[notes.received.words[FIELD.hyperepoch]].hear(notes.received);
+    while (gatewayFifo?.receive()) hyperepochs[gatewayFifo.received.words[FIELD.hyperepoch]].hear(gatewayFifo.received);
     if (!this.isEnding && Atomics.load(board.words, BOARD.stopRequested) !== 0)
       this.obey({ type: 'end', abort: false });
     if (this.nextTick.sinceNear(now) < TICK_NS - EARLY_TICK_NS) this.tick();

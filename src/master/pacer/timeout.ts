@@ -47,7 +47,7 @@ export class Timeout {
 
   private waitsForOthers(): boolean {
     const { words } = this.pacing.board;
-    return this.plan.span?.statuses.every((at) => words[at + STATUS.slot] <= 0) === true;
+    return this.plan.shared?.statuses.every((at) => words[at + STATUS.slot] <= 0) === true;
   }
 
   private expire(): void {

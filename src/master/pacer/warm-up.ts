@@ -76,7 +76,7 @@ export function warmUp(real: PacerSetup): void {
       overrunPolicy: overrunPolicy === 'abort' ? 'skip' : overrunPolicy,
     },
     boardFd: 0,
-    notes: undefined,
+    gatewayFifo: undefined,
     signals,
     traceMemory: trace.memory,
   });

@@ -2,10 +2,10 @@ import { parentPort, receiveMessageOnPort, workerData } from 'node:worker_thread
 import { must } from '../../base/errors.js';
 import { closeFd } from '../../os/libc.js';
 import { Mapping } from '../../os/memory.js';
-import { startsCold } from '../../runtime/cold-start.js';
-import { allowIncrementalMarking, obtainCollect } from '../../runtime/garbage.js';
-import { Placement } from '../../runtime/placement.js';
-import { takeRarePaths } from '../../runtime/rare-paths.js';
+import { Placement } from '../../protocol/placement.js';
+import { startsCold } from '../../v8/cold-start.js';
+import { allowIncrementalMarking, obtainCollect } from '../../v8/garbage.js';
+import { takeRarePaths } from '../../v8/rare-paths.js';
 import type { PacerSetup } from './messages.js';
 import { Pacer, type Surroundings } from './pacer.js';
 import { warmUp } from './warm-up.js';

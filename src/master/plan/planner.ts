@@ -3,8 +3,8 @@ import { randomBytes } from 'node:crypto';
 import { largest, sum, unique } from '../../base/collections.js';
 import { Cores } from '../../os/cores.js';
 import { BOARD, HISTORY_FRAMES, LINE_WORDS, PACER_BELL } from '../../protocol/layout.js';
+import { coresFor } from '../../protocol/placement.js';
 import { type ClientPlan, type DomainPlan, type HyperepochPlan, OP, type Plan } from '../../protocol/plan.js';
-import { coresFor } from '../../runtime/placement.js';
 import type { Client, Schedule } from '../../schedule/model.js';
 import { membersOf } from '../../schedule/soc.js';
 import type { Catalog } from '../../trace/catalog.js';
@@ -90,7 +90,7 @@ export function planRun(schedules: readonly Schedule[], catalog: Catalog, soc?: 
       markStreamWaits(domains, uses);
       const steps = domains.flatMap(({ lanes }) => lanes.flatMap((lane) => lane.steps));
       const socs = socsById.get(id) ?? [];
-      const span = socs.length > 1 &&
+      const shared = socs.length > 1 &&
         socs.includes(soc ?? '') && {
           socs,
           leads: socs[0] === soc,
@@ -107,9 +107,9 @@ export function planRun(schedules: readonly Schedule[], catalog: Catalog, soc?: 
         latestOffsetNs: largest(steps.map(({ op, offsetNs = 0 }) => (op === OP.until ? offsetNs : 0))),
         framesAhead: framesAheadAt(periodNs, schedule.hyperepochs.length),
         needsMaster:
-          span !== false ||
+          shared !== false ||
           master.lanes.some((lane) => lane.steps.some(({ op, site }) => op === OP.until || site !== undefined)),
-        ...(span && { span }),
+        ...(shared && { shared }),
       });
     }
     if (gateway) gateway.sites = gateway.sites.concat(lowering.gatewaySites);

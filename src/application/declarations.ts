@@ -1,0 +1,109 @@
+import type { DataType } from '../data/data-type.js';
+import type { NodeType } from './node.js';
+import type { Provider } from './parameters.js';
+
+export interface HyperepochOptions {
+  /** A time such as `'10ms'`, or a rate such as `'30Hz'`. */
+  period: string;
+  /** CPUs and engines, such as `['CPU0', 'GPU0']`. No two hyperepochs share one. */
+  resources: readonly string[];
+  /** Without these it has one epoch, of its own name and period. `frames` is by default as many as fit. */
+  epochs?: Readonly<Record<string, { period?: string; frames?: number }>>;
+}
+
+export interface ApplicationOptions {
+  /** The schedule's ID; 0 by default. */
+  id?: number;
+  hyperepochs: Readonly<Record<string, HyperepochOptions>>;
+  providers?: readonly Provider[];
+  /** For several machines: the clients of each SoC. Resources are then written as `front.CPU0`. */
+  socs?: Readonly<Record<string, readonly string[]>>;
+  /** The time to plan for a dependency between two SoCs, such as `'500us'`. */
+  linkLatency?: string;
+}
+
+export interface InstanceOptions<Pass extends PropertyKey = string> {
+  client: string;
+  /** `hyperepoch.epoch`, or a hyperepoch that has one epoch. */
+  epoch: string;
+  /** A time for each pass. Those of SETUP and TEARDOWN default to 50 us. */
+  budgets: Readonly<Record<Exclude<Pass, 'SETUP' | 'TEARDOWN'>, string>> & {
+    readonly SETUP?: string;
+    readonly TEARDOWN?: string;
+  };
+  /** Plain JSON values, by key. */
+  parameters?: Readonly<Record<string, unknown>>;
+  /** Keeps its passes on this one of its hyperepoch's CPUs. */
+  cpu?: string;
+}
+
+export interface ConnectionOptions {
+  /** A `queue` (the default) gives each value once, in order. A `mailbox` gives the latest, again if there is no newer. */
+  kind?: 'queue' | 'mailbox';
+  /** How many values a queue between epochs holds; by default enough for the two rates. When it is full the new value is dropped and counted. */
+  depth?: number;
+  /** Inside an epoch: the consumer does not wait for the producer, and gets the frame before. This closes a loop. */
+  indirect?: boolean;
+}
+
+declare const carries: unique symbol;
+
+/** One port of one instance, to be connected. */
+export interface PortHandle<Side extends 'input' | 'output', T extends DataType> {
+  readonly side: Side;
+  /** `instance.port`, or `instance.port[0]`. */
+  readonly id: string;
+  /** Both taken and given, so that neither a wider nor a narrower type is accepted in its place. */
+  readonly [carries]?: (type: T) => T;
+}
+
+export interface Port {
+  side: 'input' | 'output';
+  id: string;
+  instance: Instance;
+  type: DataType;
+  required: boolean;
+}
+
+export interface Instance extends InstanceOptions {
+  name: string;
+  type: NodeType;
+}
+
+export interface Connection extends ConnectionOptions {
+  from: Port;
+  to: Port;
+}
+
+export interface Declarations extends ApplicationOptions {
+  name: string;
+  instances: Instance[];
+  ports: Port[];
+  connections: Connection[];
+  /** Of options that are not known, and so do nothing. */
+  warnings: string[];
+}
+
+/** Each epoch as `hyperepoch.epoch`, under every name that it may be given by. */
+export function epochIds({ hyperepochs }: ApplicationOptions): Map<string, string> {
+  return new Map(
+    Object.entries(hyperepochs).flatMap(([name, { epochs = { [name]: {} } }]) => {
+      const ids = Object.keys(epochs).map((epoch) => `${name}.${epoch}`);
+      return [...(ids.length === 1 ? [[name, ids[0]] as const] : []), ...ids.map((id) => [id, id] as const)];
+    }),
+  );
+}
+
+export function isInOneEpoch({ from, to }: Connection, epochs: ReadonlyMap<string, string>): boolean {
+  return epochs.get(from.instance.epoch) === epochs.get(to.instance.epoch);
+}
+
+/** In the order of their declaration. */
+export function portsOf({ ports }: Declarations, { name }: Instance, side: Port['side']): Port[] {
+  return ports.filter((port) => port.instance.name === name && port.side === side);
+}
+
+/** Without its instance's. */
+export function portName({ id, instance }: Port): string {
+  return id.slice(instance.name.length + 1);
+}

@@ -1,0 +1,22 @@
+// How the commands and the simulator talk to an `Application`. The symbols are shared, since they may be of another copy
+// of this package than the one that the user's module imports.
+import type { Outline } from '../compiler/graph.js';
+import type { DataPlan } from '../schedule/model.js';
+import type { Declarations } from './declarations.js';
+import type { Setting } from './settings.js';
+
+export const PLAN: unique symbol = Symbol.for('stm-runtime.application.plan');
+export const RUN: unique symbol = Symbol.for('stm-runtime.application.run');
+export const DECLARE: unique symbol = Symbol.for('stm-runtime.application.declare');
+
+export interface ApplicationPlan {
+  graph: string;
+  data: DataPlan;
+  outline: Outline;
+  warnings: string[];
+}
+
+export interface Declared {
+  [PLAN](settings?: readonly Setting[]): ApplicationPlan;
+  [DECLARE](settings?: readonly Setting[]): Declarations;
+}

@@ -1,0 +1,121 @@
+import type { Command } from 'commander';
+import { formatSummary } from '../../analysis/formats/summary-text.js';
+import type { Declarations } from '../../application/declarations.js';
+import type { Setting } from '../../application/settings.js';
+import { InputError } from '../../base/errors.js';
+import { requireWritable, writeWhole } from '../../base/files.js';
+import { toJson } from '../../base/words.js';
+import type { SimulatedRecording } from '../../recording/simulated-recording.js';
+import type { Schedule } from '../../schedule/model.js';
+import { SimulatedRun } from '../../simulation/run.js';
+import { loadDeclarations } from '../application.js';
+import { awaitReader } from '../fifos.js';
+import type { MasterFlags } from '../flags/master.js';
+import { checkOutputs, overrunPolicyOf, timeoutNsOf } from '../flags/master-options.js';
+import { checkRecordFlags, chosenOutputs } from '../flags/record.js';
+import type { RunFlags } from '../flags/run.js';
+import { readSettings } from '../flags/settings.js';
+import { awaitDebugger, INSPECTOR_PORT, warn, withNodes } from '../in-process.js';
+import { loadSchedule } from '../load.js';
+import { print, printError } from '../printing/output.js';
+import { onStopSignal } from '../signals.js';
+
+type Flags = MasterFlags & RunFlags;
+
+/** The others are about processes, cores and real time. A simulation is an instance apart, whatever `-D` says. */
+const SIMULATED: (keyof Flags)[] = [
+  'sim',
+  'schedule',
+  'epochs',
+  'duration',
+  'overrunPolicy',
+  'skipOnOverrun',
+  'timeoutUs',
+  'log',
+  'blockingLogging',
+  'summary',
+  'param',
+  'params',
+  'wcet',
+  'record',
+  'recordOnly',
+  'recordExcept',
+  'inspect',
+  'discriminator',
+];
+
+export async function simulateApplication(files: string[], flags: Flags, command: Command): Promise<void> {
+  const unfit = command.options.find((option) => {
+    const key = option.attributeName();
+    return command.getOptionValueSource(key) === 'cli' && !SIMULATED.includes(key as keyof Flags);
+  });
+  if (unfit) throw new InputError(`${unfit.long} is for a real run, and cannot go with --sim`);
+  const [file, ...others] = [...files, ...(flags.schedule ?? [])];
+  if (file === undefined || others.length > 0)
+    throw new InputError('--sim needs exactly one application, as in stm run app.ts --sim');
+  checkRecordFlags(flags);
+  const rules = { frames: flags.epochs, durationNs: flags.duration, overrunPolicy: overrunPolicyOf(flags) };
+  const [settings, timeoutNs] = [readSettings(flags), timeoutNsOf(flags)];
+  // One debugger sees all clients, whichever is named.
+  if (flags.inspect) awaitDebugger(Number(/:(\d+)$/.exec(flags.inspect[0])?.[1] ?? INSPECTOR_PORT));
+  await withNodes(async () => {
+    const declarations = await loadDeclarations(file, settings);
+    const schedule = await loadSchedule(file, { settings, wcet: flags.wcet });
+    checkOutputs(
+      flags,
+      [schedule],
+      [flags.wcet, flags.params].filter((input) => input !== undefined),
+    );
+    for (const output of [flags.summary, flags.log]) if (output !== undefined) requireWritable(output);
+    for (const warning of schedule.warnings) warn(warning);
+    const recording = await openRecording(flags, declarations, schedule, settings);
+    let run: SimulatedRun | undefined;
+    try {
+      const tapFor = recording?.tapFor.bind(recording);
+      const onStopRequest = (cause: string): void => printError(`stopping: ${cause}`);
+      run = await SimulatedRun.start({
+        declarations,
+        schedule,
+        rules,
+        timeoutNs,
+        traceFile: flags.log,
+        tapFor,
+        warn,
+        onStopRequest,
+      });
+      await runToEnd(run, recording);
+    } finally {
+      const totals = recording?.close();
+      const summary = run && { ...run.summary(), recording: totals };
+      if (summary && flags.summary !== undefined) writeWhole(flags.summary, `${toJson(summary, 2)}\n`);
+      if (summary) print(formatSummary(summary));
+    }
+  });
+}
+
+async function runToEnd(run: SimulatedRun, recording: SimulatedRecording | undefined): Promise<void> {
+  if (recording) recording.readClockNs = () => run.nowNs;
+  const stopListening = onStopSignal((signal) => run.requestStop(signal));
+  await run.runUntil(Number.POSITIVE_INFINITY).finally(stopListening);
+}
+
+async function openRecording(
+  flags: Flags,
+  declarations: Declarations,
+  { text }: Schedule,
+  settings: readonly Setting[],
+): Promise<SimulatedRecording | undefined> {
+  const { record: file } = flags;
+  if (file === undefined) return undefined;
+  const [{ contentsOf }, { onLossOf, SimulatedRecording }] = await Promise.all([
+    import('../../recording/format.js'),
+    import('../../recording/simulated-recording.js'),
+  ]);
+  const contents = contentsOf(declarations, text, settings, chosenOutputs(declarations, flags));
+  const release = await awaitReader(file, { warn }, () => false);
+  try {
+    return new SimulatedRecording(file, declarations, contents, onLossOf(file, !flags.blockingLogging, warn));
+  } finally {
+    release?.();
+  }
+}

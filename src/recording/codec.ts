@@ -1,0 +1,144 @@
+// Values and frames to CDR and back.
+import { parse } from '@foxglove/rosmsg';
+import { MessageReader, MessageWriter } from '@foxglove/rosmsg2-serialization';
+import type { DataType, Field } from '../data/data-type.js';
+import type { PlacedList } from '../data/lists.js';
+import { FRAME_SCHEMA, type FrameRecord } from './format.js';
+import { RosSchemas, rosFields } from './ros-schema.js';
+
+type Fields = Record<string, unknown>;
+
+class Cdr<Message> {
+  private readonly writer: MessageWriter;
+  private readonly reader: MessageReader<Message>;
+  private room = new ArrayBuffer(256);
+
+  constructor(schema: string) {
+    const definitions = parse(schema, { ros2: true });
+    this.writer = new MessageWriter(definitions);
+    this.reader = new MessageReader(definitions);
+  }
+
+  /** Good until the next call. */
+  write(message: Message): Uint8Array {
+    const bytes = this.writer.calculateByteSize(message);
+    if (bytes > this.room.byteLength) this.room = new ArrayBuffer(2 ** Math.ceil(Math.log2(bytes)));
+    // Whatever its declaration says, the version that is pinned needs an ArrayBuffer.
+    return this.writer.writeMessage(message, this.room as unknown as Uint8Array);
+  }
+
+  read(bytes: Uint8Array): Message {
+    return this.reader.readMessage(bytes);
+  }
+}
+
+/** Turns a field of port data into that of a message, and back into what can be assigned to the field. */
+interface Conversion {
+  out(value: never): unknown;
+  in(value: never): unknown;
+}
+
+const UNCHANGED: Conversion = { out: (value) => value, in: (value) => value };
+
+/** The library's writer cuts a string that is not ASCII short, so it is given bytes. */
+const STRING: Conversion = {
+  out: (text: string) => Buffer.from(`${text}\0`),
+  in: (bytes: Uint8Array) => Buffer.from(bytes).toString('utf8', 0, bytes.length - 1),
+};
+
+function conversionOf(field: Field): Conversion {
+  if (typeof field === 'string') return UNCHANGED;
+  if ('fields' in field) {
+    const fields = rosFields(field).map((each) => ({ ...each, conversion: conversionOf(each.field) }));
+    return {
+      out(value: Fields) {
+        const message: Fields = {};
+        for (const { key, name, conversion } of fields) message[name] = conversion.out(value[key] as never);
+        return message;
+      },
+      in: (message: Fields) =>
+        Object.fromEntries(fields.map(({ key, name, conversion }) => [key, conversion.in(message[name] as never)])),
+    };
+  }
+  if (field[0] === 'string') return STRING;
+  const element = field[0] === 'list' ? field[1] : field[0];
+  if (typeof element === 'string')
+    return field[0] === 'list'
+      ? { ...UNCHANGED, out: (list: PlacedList) => (list.storage as Uint8Array).subarray(0, list.length) }
+      : UNCHANGED;
+  const each = conversionOf(element);
+  return { out: (items: Iterable<never>) => Array.from(items, each.out), in: (items: never[]) => items.map(each.in) };
+}
+
+export class ValueCodec {
+  private readonly cdr: Cdr<unknown>;
+  private readonly conversion: Conversion;
+
+  constructor(type: DataType) {
+    this.cdr = new Cdr(new RosSchemas().of(type, { stringsAsBytes: true }).text);
+    this.conversion = conversionOf(type);
+  }
+
+  /** Good until the next call. Equal values give equal bytes, whatever lies beyond a list's or a string's length. */
+  encode(data: object): Uint8Array {
+    return this.cdr.write(this.conversion.out(data as never));
+  }
+
+  /** As a plain object, which can be copied into port data. */
+  decode(bytes: Uint8Array): object {
+    return this.conversion.in(this.cdr.read(bytes) as never) as object;
+  }
+}
+
+interface FrameMessage {
+  iteration: bigint | number;
+  release_ns: bigint | number;
+  takes: { input: number; sequence: number; is_fresh: boolean; age_ns: bigint | number; misses: number }[];
+  since_release_ns: ArrayLike<bigint>;
+  finished: boolean;
+  passes: number;
+  sent: ArrayLike<number>;
+}
+
+export class FrameCodec {
+  private readonly cdr = new Cdr<FrameMessage>(FRAME_SCHEMA.text);
+
+  encode({ iteration, releaseNs, takes, clockReadingsNs, finished, passes, sent }: FrameRecord): Uint8Array {
+    return this.cdr.write({
+      iteration,
+      release_ns: releaseNs,
+      takes: takes.map(({ input, sequence, isFresh, ageNs, misses }) => ({
+        input,
+        sequence,
+        is_fresh: isFresh,
+        age_ns: ageNs,
+        misses,
+      })),
+      since_release_ns: clockReadingsNs.map(BigInt),
+      finished,
+      passes,
+      sent,
+    });
+  }
+
+  /** `count` is the message's sequence. */
+  decode(bytes: Uint8Array, count: number): FrameRecord {
+    const { iteration, release_ns, takes, since_release_ns, finished, passes, sent } = this.cdr.read(bytes);
+    return {
+      count,
+      iteration: Number(iteration),
+      releaseNs: Number(release_ns),
+      takes: takes.map(({ input, sequence, is_fresh, age_ns, misses }) => ({
+        input,
+        sequence,
+        isFresh: is_fresh,
+        ageNs: Number(age_ns),
+        misses,
+      })),
+      clockReadingsNs: Array.from(since_release_ns, Number),
+      finished,
+      passes,
+      sent: Array.from(sent),
+    };
+  }
+}

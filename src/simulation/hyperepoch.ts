@@ -1,0 +1,218 @@
+// One hyperepoch in simulated time: the lanes of all its clients and of the master, in one interpreter.
+
+import type { Pass } from '../application/node.js';
+import { isPromise } from '../base/promises.js';
+import { blame } from '../instances/create.js';
+import type { PacerFault, PacingRules } from '../master/pacer/messages.js';
+import { ABORT, nextReleaseAfter } from '../master/pacer/policy.js';
+import { Instant } from '../os/clock.js';
+import type { Board } from '../protocol/board.js';
+import { nextToken } from '../protocol/layout.js';
+import type { DomainPlan } from '../protocol/plan.js';
+import { Interpreter } from '../runtime/interpreter.js';
+import type { Lane } from '../runtime/lane.js';
+import { KIND, NONE } from '../trace/events.js';
+import type { Totals } from '../trace/format.js';
+import type { SimulatedEvents } from './events.js';
+import { SimulatedInfo } from './info.js';
+
+const NEVER = Number.POSITIVE_INFINITY;
+const ORIGIN = new Instant();
+/** Nobody sleeps, so no waiter leaves a doorbell. */
+const NO_BELL = -1;
+
+/** What a slot of the schedule does. */
+export interface Work {
+  name: string;
+  run: Pass;
+  /** A TEARDOWN does, since that is when its values are sent. The others run as they begin. */
+  runsAtEnd: boolean;
+  tookNs(info: SimulatedInfo): number;
+}
+
+/** A promise that a pass has returned. */
+export interface Pending {
+  promise: PromiseLike<unknown>;
+  pass: string;
+  where: string;
+}
+
+export interface World {
+  board: Board;
+  events: SimulatedEvents;
+  rules: Pick<PacingRules, 'frames' | 'durationNs' | 'overrunPolicy'>;
+  /** By slot. */
+  works: readonly Work[];
+  now: Instant;
+  nowNs: number;
+  isStopping: boolean;
+  fault?: PacerFault;
+}
+
+export class SimulatedHyperepoch {
+  readonly totals: Totals = { frames: 0, overruns: 0, skipped: 0 };
+  isOver = false;
+  private readonly lanes: Interpreter;
+  private readonly running: { info: SimulatedInfo; endNs: number; hasRun: boolean }[];
+  private releaseNs = 0;
+  /** When a lane can next move, apart from the end of a runnable. */
+  private dueNs = 0;
+  private firstEndNs = NEVER;
+  private readonly firstRun = new Instant();
+  private readonly scratch = new Instant();
+
+  constructor(
+    plan: DomainPlan,
+    private readonly world: World,
+  ) {
+    this.lanes = new Interpreter(plan, world.board, NO_BELL);
+    this.running = this.lanes.lanes.map(() => ({
+      info: new SimulatedInfo(plan.scheduleId, plan.name),
+      endNs: NEVER,
+      hasRun: false,
+    }));
+    world.events.begin(KIND.start, plan.hyperepoch, 0, ORIGIN, ORIGIN, NONE).send();
+    this.beginFrame();
+  }
+
+  get nextNs(): number {
+    return this.isOver ? NEVER : Math.min(this.dueNs, this.firstEndNs);
+  }
+
+  /** Ends the runnables whose time is up. After a promise has settled, call it again. */
+  endRunnables(): Pending | undefined {
+    const { nowNs, works } = this.world;
+    if (this.firstEndNs > nowNs) return undefined;
+    let firstEndNs = NEVER;
+    for (const lane of this.lanes.lanes) {
+      const running = this.running[lane.index];
+      if (running.endNs > nowNs) {
+        firstEndNs = Math.min(firstEndNs, running.endNs);
+        continue;
+      }
+      const pending = running.hasRun ? undefined : this.call(lane, works[lane.steps[lane.next].subject]);
+      if (pending) return pending;
+      this.complete(lane);
+    }
+    this.firstEndNs = firstEndNs;
+    return undefined;
+  }
+
+  /** Takes the lanes on, and begins the runnables that are ready if it `mayBegin`. After a promise, call it again. */
+  beginRunnables(mayBegin: boolean): Pending | undefined {
+    const { lanes, world } = this;
+    if (world.isStopping && !this.isOver && this.firstRun.isNever()) this.stop();
+    while (!this.isOver && this.dueNs <= world.nowNs) {
+      const lane = lanes.advance(world.now);
+      if (lane && !mayBegin) return undefined;
+      const pending = lane && this.begin(lane);
+      if (pending) return pending;
+      if (lane) continue;
+      if (lanes.unfinishedLanes === 0 && this.releaseNs <= world.nowNs) this.endFrame();
+      else
+        this.dueNs = lanes.due.isNever()
+          ? this.releaseNs > world.nowNs
+            ? this.releaseNs
+            : NEVER
+          : lanes.due.since(ORIGIN);
+    }
+    return undefined;
+  }
+
+  private begin(lane: Lane): Pending | undefined {
+    const { now, nowNs, works } = this.world;
+    const work = works[lane.steps[lane.next].subject];
+    const running = this.running[lane.index];
+    lane.busy = true;
+    lane.startedAt.set(now);
+    this.firstRun.keepEarlier(now);
+    running.hasRun = false;
+    running.endNs = nowNs + work.tookNs(this.infoFor(lane));
+    this.firstEndNs = Math.min(this.firstEndNs, running.endNs);
+    return work.runsAtEnd ? undefined : this.call(lane, work);
+  }
+
+  private infoFor(lane: Lane): SimulatedInfo {
+    const { epochFrames, epochFrame, epochOffsetNs } = lane.steps[lane.next];
+    const iteration = this.lanes.frame * epochFrames + epochFrame;
+    return this.running[lane.index].info.set(
+      iteration,
+      this.releaseNs + epochOffsetNs,
+      this.world.nowNs - this.releaseNs,
+    );
+  }
+
+  private call(lane: Lane, { name, run }: Work): Pending | undefined {
+    this.running[lane.index].hasRun = true;
+    let result: unknown;
+    try {
+      result = run(this.infoFor(lane));
+    } catch (error) {
+      throw blame(`${name} threw ${this.where()}`, error);
+    }
+    return isPromise(result) ? { promise: result, pass: name, where: this.where() } : undefined;
+  }
+
+  private where(): string {
+    return `in frame ${this.lanes.frame} of "${this.lanes.plan.name}"`;
+  }
+
+  private complete(lane: Lane): void {
+    const { events, now, nowNs } = this.world;
+    const { subject } = lane.steps[lane.next++];
+    events.begin(KIND.run, subject, this.lanes.frame, lane.startedAt, now, lane.cause).third(lane.readyAt).send();
+    lane.readyAt.set(now);
+    lane.cause = subject;
+    lane.busy = false;
+    this.running[lane.index].endNs = NEVER;
+    this.dueNs = nowNs;
+  }
+
+  private beginFrame(): void {
+    const { lanes } = this;
+    const { rules, nowNs, isStopping } = this.world;
+    if (
+      isStopping ||
+      this.totals.frames === rules.frames ||
+      Math.max(this.releaseNs, nowNs) >= (rules.durationNs ?? NEVER)
+    ) {
+      this.stop();
+      return;
+    }
+    lanes.begin(nextToken(lanes.token), this.totals.frames, this.scratch.setNs(this.releaseNs));
+    lanes.gate.open(lanes.token, 1, true);
+    this.firstRun.setNever();
+    this.dueNs = Math.max(this.releaseNs, nowNs);
+  }
+
+  private endFrame(): void {
+    const { lanes, totals, world } = this;
+    const { overrunPolicy, frames, durationNs = NEVER } = world.rules;
+    const { periodNs, hyperepoch, frame, release } = lanes;
+    const tookNs = world.nowNs - this.releaseNs;
+    const stepNs = nextReleaseAfter(overrunPolicy, periodNs, tookNs);
+    // Of the releases passed over, only those count that would otherwise have run.
+    const passed = Math.min(stepNs / periodNs, Math.ceil((durationNs - this.releaseNs) / periodNs)) - 1;
+    const skipped = ++totals.frames !== frames && overrunPolicy === 'skip' ? passed : 0;
+    totals.skipped += skipped;
+    if (tookNs > periodNs) totals.overruns++;
+    lanes.writeLogs(world.events);
+    world.events
+      .begin(KIND.frame, hyperepoch, frame, release, world.now, skipped)
+      .third(this.firstRun.isNever() ? release : this.firstRun)
+      .flag(tookNs > periodNs)
+      .send();
+    if (stepNs === ABORT) {
+      world.fault = { kind: 'overrun', hyperepoch, frame, tookNs };
+      world.isStopping = true;
+    }
+    this.releaseNs += stepNs;
+    this.beginFrame();
+  }
+
+  private stop(): void {
+    const { events, now, isStopping } = this.world;
+    this.isOver = true;
+    if (isStopping) events.begin(KIND.stop, this.lanes.hyperepoch, this.totals.frames, now, now, 0).send();
+  }
+}

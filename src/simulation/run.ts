@@ -1,0 +1,171 @@
+// The life of one simulation: its instances are created, run, and cleaned up after.
+
+import type { Declarations, Instance } from '../application/declarations.js';
+import { Wiring } from '../application/wiring.js';
+import { must, StmError, toFailure } from '../base/errors.js';
+import { CleanUps } from '../instances/clean-ups.js';
+import { blame, createInstance, notCreated } from '../instances/create.js';
+import type { Tap } from '../instances/instance.js';
+import { lossesOf } from '../master/data-memory.js';
+import { planRun } from '../master/plan/planner.js';
+import type { Schedule } from '../schedule/model.js';
+import { buildCatalog } from '../trace/catalog.js';
+import type { TraceEnd, TraceHeader } from '../trace/format.js';
+import type { Summary } from '../trace/summary.js';
+import { TraceWriter } from '../trace/writer.js';
+import type { SimulationOptions } from './api.js';
+import { SimulatedEvents } from './events.js';
+import type { World } from './hyperepoch.js';
+import { allowForLink } from './link.js';
+import { SimulatedOutputs } from './outputs.js';
+import { type PassTime, Simulator } from './simulator.js';
+import { type Created, worksOf } from './works.js';
+
+export interface SimulationSetup extends Pick<SimulationOptions, 'onOutput'> {
+  declarations: Declarations;
+  /** What is created in place of each of the application's instances. */
+  instances?: readonly Instance[];
+  schedule: Schedule;
+  rules: World['rules'];
+  passTimes?: ReadonlyMap<string, PassTime>;
+  timeoutNs: number | undefined;
+  traceFile?: string;
+  tapFor?(instance: Instance): Tap;
+  warn(message: string): void;
+  onStopRequest?(cause: string): void;
+}
+
+export class SimulatedRun {
+  readonly outputs: SimulatedOutputs;
+  readonly shortestPeriodNs: number;
+  hasEnded = false;
+  private readonly wiring: Wiring;
+  private readonly memory: ArrayBuffer;
+  private readonly cleanUps = new CleanUps();
+  private readonly events: SimulatedEvents;
+  private simulator?: Simulator;
+  private wasStopped = false;
+  private failure?: TraceEnd['error'];
+  private stepping?: Promise<void>;
+
+  /** Creates the instances. */
+  static async start(setup: SimulationSetup): Promise<SimulatedRun> {
+    const { schedule, rules, traceFile, timeoutNs, passTimes = new Map() } = setup;
+    const catalog = buildCatalog([schedule]);
+    const plan = planRun([schedule], catalog);
+    allowForLink(plan, catalog);
+    const header: TraceHeader = {
+      origin: { sec: 0, nsec: 0 },
+      clock: { name: 'simulated', originNs: '0' },
+      overrunPolicy: rules.overrunPolicy,
+      schedules: [{ id: schedule.id, name: schedule.name, text: schedule.text }],
+      catalog,
+    };
+    const onLoss = (cause: string): void => setup.warn(`${traceFile}: trace events are being lost: ${cause}`);
+    const writer = traceFile === undefined ? undefined : await TraceWriter.create(traceFile, header, onLoss);
+    const run = new SimulatedRun(setup, new SimulatedEvents(header, writer));
+    await run.endOnFailure(async () => {
+      const works = worksOf(catalog, await run.create(), passTimes);
+      writer?.begin();
+      run.simulator = new Simulator(plan, catalog, { events: run.events, rules, works }, timeoutNs);
+      if (run.wasStopped) run.requestStop();
+    });
+    return run;
+  }
+
+  private constructor(
+    private readonly setup: SimulationSetup,
+    events: SimulatedEvents,
+  ) {
+    this.events = events;
+    this.outputs = new SimulatedOutputs(setup.declarations, setup.onOutput);
+    this.shortestPeriodNs = Math.min(...setup.schedule.hyperepochs.map(({ periodNs }) => periodNs));
+    this.wiring = new Wiring(setup.declarations);
+    this.memory = new ArrayBuffer(this.wiring.plan.bytes);
+  }
+
+  get nowNs(): number {
+    return this.simulator?.nowNs ?? 0;
+  }
+
+  summary(): Summary {
+    const end = this.end();
+    return this.events.summarizer.toSummary(end.outcome, end);
+  }
+
+  /** It ends as soon as it is run on. */
+  requestStop(cause?: string): void {
+    if (cause && !this.wasStopped && !this.hasEnded) this.setup.onStopRequest?.(cause);
+    this.wasStopped ||= !this.hasEnded;
+    this.simulator?.requestStop();
+  }
+
+  async runUntil(limitNs: number): Promise<void> {
+    if (this.hasEnded || this.stepping)
+      throw new StmError(
+        'STM_ERROR_INVALID_STATE',
+        this.hasEnded ? 'the simulation has ended' : 'the last step is not over (await it)',
+      );
+    const simulator = must(this.simulator);
+    this.stepping = this.endOnFailure(async () => {
+      await simulator.runUntil(limitNs);
+      if (simulator.isOver) await this.cleanUp();
+    });
+    await this.stepping.finally(() => {
+      this.stepping = undefined;
+    });
+  }
+
+  async stop(): Promise<void> {
+    this.requestStop();
+    await this.stepping?.catch(() => {});
+    if (!this.hasEnded) await this.runUntil(Number.POSITIVE_INFINITY);
+  }
+
+  private async create(): Promise<Created[]> {
+    const { declarations, instances = declarations.instances, tapFor } = this.setup;
+    const created: Created[] = [];
+    for (const [i, instance] of instances.entries()) {
+      const passes = await createInstance(instance, {
+        ends: this.wiring.endsOf(instance, this.memory),
+        taps: [this.outputs.tapFor(instance), ...(tapFor ? [tapFor(instance)] : [])],
+        providers: declarations.providers,
+        onStop: (cleanUp) => this.cleanUps.add(instance.name, cleanUp),
+        exitScheduler: () => this.requestStop(`${instance.name} called exitScheduler()`),
+      }).catch((error) => {
+        throw blame(notCreated(instance), error);
+      });
+      created.push({ original: declarations.instances[i], type: instance.type, passes });
+    }
+    return created;
+  }
+
+  private async endOnFailure(work: () => Promise<void>): Promise<void> {
+    try {
+      await work();
+    } catch (error) {
+      this.failure ??= toFailure(error);
+      if (!this.hasEnded) await this.cleanUp().catch((later) => this.setup.warn(toFailure(later).message));
+      throw error;
+    }
+  }
+
+  private async cleanUp(): Promise<void> {
+    this.hasEnded = true;
+    const [first] = await this.cleanUps.run();
+    const error = first && blame(`onStop of ${first.instance} failed`, first.error);
+    this.failure ??= error && toFailure(error);
+    await this.events.close(() => this.end());
+    if (error) throw error;
+  }
+
+  private end(): TraceEnd {
+    return {
+      outcome: this.failure ? 'failed' : this.hasEnded && !this.wasStopped ? 'completed' : 'stopped',
+      error: this.failure,
+      droppedEvents: this.events.dropped,
+      totals: this.simulator?.totals ?? [],
+      connections: lossesOf(this.wiring.plan, this.memory),
+    };
+  }
+}

@@ -1,0 +1,80 @@
+// V8 hands compiling and collecting to a few helper threads. In handing over, glibc's pthread_cond_signal can wait for a
+// helper that was woken earlier and has not had a core yet, so on a busy machine a real-time thread would wait too.
+import { opendirSync } from 'node:fs';
+import { constants, type NodeGCPerformanceDetail, type PerformanceEntry, PerformanceObserver } from 'node:perf_hooks';
+import { Instant, sleepUntil } from '../os/clock.js';
+import { isProcOurs, readProc } from '../os/process/proc.js';
+import { hasRealTimePriority, NORMAL_PRIORITY, type Priority, SCHED_RR, setPriority } from '../os/scheduling.js';
+
+const LOWEST_REAL_TIME: Priority = { policy: SCHED_RR, level: 1 };
+const DEFAULT_HELPERS = 4;
+/** Naps grow, since several threads that share a core could fill each other's. */
+const NAP_NS = { first: 100_000, longest: 800_000 };
+const NAPS_EACH_LOOK = 3;
+/** Where /proc does not show the helpers. */
+const BLIND_NAPS = 20;
+
+/** Puts the helpers above ordinary programs, and below `own`. Returns how to undo that. */
+export function raiseV8Helpers(own: Priority): () => void {
+  const helpers = own.level > LOWEST_REAL_TIME.level ? findHelpers() : [];
+  for (const thread of helpers) setPriority(LOWEST_REAL_TIME, thread);
+  return () => {
+    for (const thread of helpers) setPriority(NORMAL_PRIORITY, thread);
+  };
+}
+
+/**
+ * After a full collection, a task of V8's posts itself to the event loop again and again until a helper has swept. On a
+ * real-time thread that keeps the helper from a core that they share, for ever. So the calling thread then naps in each
+ * turn, until the helpers are idle. `--single-threaded-gc` would do too, but set in a running process it crashes V8.
+ * Returns how to stop.
+ */
+export function makeWayForV8Helpers(): () => void {
+  const helpers = findHelpers();
+  const isRunnable = (thread: number): boolean => /\) R[^)]*$/.test(readProc(`self/task/${thread}/stat`));
+  let turn: NodeJS.Immediate | undefined;
+  const nap = (naps: number): void => {
+    turn = undefined;
+    const areBusy = (): boolean => (helpers.length > 0 ? helpers.some(isRunnable) : naps < BLIND_NAPS);
+    if (naps % NAPS_EACH_LOOK === 0 && !(hasRealTimePriority() && areBusy())) return;
+    sleepUntil(new Instant().readClock().add(Math.min(NAP_NS.first * 2 ** naps, NAP_NS.longest)));
+    turn = setImmediate(nap, naps + 1);
+  };
+  const observer = new PerformanceObserver((list) => {
+    if (!turn && list.getEntries().some(leavesSweeping)) nap(0);
+  });
+  observer.observe({ entryTypes: ['gc'] });
+  turn = setImmediate(nap, 0);
+  return () => {
+    observer.disconnect();
+    clearImmediate(turn);
+  };
+}
+
+/** A collection that was asked for sweeps at once. */
+function leavesSweeping(entry: PerformanceEntry): boolean {
+  const { kind, flags } = (entry as PerformanceEntry & { detail: NodeGCPerformanceDetail }).detail;
+  return kind !== constants.NODE_PERFORMANCE_GC_MINOR && (flags & constants.NODE_PERFORMANCE_GC_FLAGS_FORCED) === 0;
+}
+
+/** Later releases of Node name them. In the earlier ones they are the first threads after the main one and a timer's. */
+function findHelpers(): number[] {
+  const threads = threadsByAge();
+  const named = threads.filter((thread) => readProc(`self/task/${thread}/comm`).includes('V8Worker'));
+  if (named.length > 0) return named;
+  const size = /--v8[-_]pool[-_]size[= ](\d+)/.exec([...process.execArgv, process.env.NODE_OPTIONS].join(' '))?.[1];
+  return threads.slice(2, 2 + Math.max(1, Number(size ?? DEFAULT_HELPERS)));
+}
+
+/** The kernel lists threads in the order in which they were made, where `readdirSync` would sort them. */
+function threadsByAge(): number[] {
+  const threads: number[] = [];
+  try {
+    const folder = opendirSync('/proc/self/task');
+    for (let entry = folder.readSync(); entry; entry = folder.readSync()) threads.push(Number(entry.name));
+    folder.closeSync();
+  } catch {
+    // Without /proc they stay as they are.
+  }
+  return isProcOurs() ? threads : [];
+}

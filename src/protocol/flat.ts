@@ -1,4 +1,4 @@
-// What the master says to the C library: records of 64-bit fields and texts, in order. docs/protocol.md has the grammar.
+// What the master says to the C library: records of 64-bit fields and texts, in order. docs/internals/protocol.md has the grammar.
 import { entry } from '../base/collections.js';
 import { type ClientWelcome, type End, PROTOCOL, type Refused, type Reply } from './control.js';
 import { type ClientPlan, type DomainPlan, OP, type StepPlan, splitIntoThreads } from './plan.js';

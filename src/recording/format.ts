@@ -1,4 +1,4 @@
-// What a recording adds to MCAP. It is a stored format: docs/recording.md describes it.
+// What a recording adds to MCAP. It is a stored format: docs/guides/recording.md describes it.
 import { z } from 'zod';
 import { type Declarations, type Instance, portName, portsOf } from '../application/declarations.js';
 import type { Setting } from '../application/settings.js';

@@ -1,4 +1,4 @@
-// Frame path: writing an event allocates nothing. docs/trace.md gives the meaning of each field.
+// Frame path: writing an event allocates nothing. docs/reference/trace.md gives the meaning of each field.
 import type { RecordFifo } from '../fifo/records.js';
 import type { Instant } from '../os/clock.js';
 

@@ -1,4 +1,4 @@
-// The trace file: a signature, a version, then checksummed chunks. docs/trace.md describes it.
+// The trace file: a signature, a version, then checksummed chunks. docs/reference/trace.md describes it.
 import { crc32 } from 'node:zlib';
 import { z } from 'zod';
 import { catalogShape } from './catalog.js';

@@ -1,12 +1,13 @@
-// The clients of each language. The C programs are built on first use, under the sanitizers if STM_SANITIZE is set.
+// The clients of each language. The C programs are built on first use, under the sanitizers for that suite.
 import assert from 'node:assert/strict';
 import { spawnSync } from 'node:child_process';
 import { mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { needs, ROOT, scenario } from './processes.js';
+import { isChosen } from './suites.js';
 
 const SANITIZERS = '-fsanitize=address,undefined -fno-sanitize-recover=all';
-export const IS_SANITIZED = Boolean(process.env.STM_SANITIZE);
+export const IS_SANITIZED = process.env.STM_SUITE === 'sanitized';
 export const lacksC = ['cmake', 'make', 'cc', 'flock'].map(needs.tool).find(Boolean) ?? false;
 const built = new Set();
 
@@ -36,7 +37,7 @@ export const SCRIPTED = {
 export function cScenario(name, ...rest) {
   const body = rest.pop();
   const options = { ...rest[0], skip: lacksC || (rest[0]?.skip ?? false) };
-  if (!options.skip) cProgram('');
+  if (!options.skip && isChosen(`C: ${name}`)) cProgram('');
   scenario(`C: ${name}`, options, body);
 }
 

@@ -4,11 +4,11 @@ import { randomInt } from 'node:crypto';
 import { existsSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { test } from 'node:test';
 import { setTimeout as delay } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { openTrace } from 'stm-runtime/trace';
 import { isInOwnNamespace } from './pid-namespace.js';
+import { test } from './suites.js';
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 export const STM = join(ROOT, 'dist/cli/stm.js');

@@ -1,4 +1,4 @@
-// The file that names the endpoints. docs/ipc.md has its format.
+// The file that names the endpoints. docs/reference/ipc.md has its format.
 #pragma once
 
 #include <stdbool.h>

@@ -64,11 +64,13 @@ scenario("stm compile gives each link's bytes a second", async (scene) => {
 long(natsScenario)(
   'over a slow link a mailbox skips, a queue drops and counts, and a loop beside them runs on',
   async (scene, t) => {
-    const args = [application(scene, ['mailbox', 'queue']), '--duration', '3s'];
+    const args = [application(scene, ['mailbox', 'queue'])];
     const { a, b } = await startBoth(scene, t, args, { bytesPerSecond: 12.5e6 });
-    await Promise.all(
-      [a, b].map((each) => each.exits(0, /from SoC a to b cannot carry every value: that is 60 MB\/s/)),
-    );
+    const message = /from SoC a to b cannot carry every value: that is 60 MB\/s/;
+    await Promise.all([a, b].map((each) => each.says(message)));
+    await until(() => ['mailbox', 'queue'].every((kind) => seenBy(b, kind).length >= 12));
+    signalMaster(a, 'SIGTERM');
+    await Promise.all([a, b].map((each) => each.exits()));
     const [mailbox, queue, loop] = ['mailbox', 'queue', 'loop'].map((kind) => seenBy(b, kind));
     // With a backlog they would have come one after another, and no further than the link carries.
     for (const seen of [mailbox, queue]) assert.ok(seen.length > 2 && seen.at(-1) > 2 * seen.length, `${seen}`);

@@ -23,13 +23,17 @@ const withStandIns = (scene, file) => scene.stm('run', file, '--load', 0.05, ...
 /** Submitters go to the fake CUDA, whichever engine they name. */
 async function withCClients(scene, file) {
   const schedule = readSchedule(readFileSync(file, 'utf8'), file);
+  // In these a kernel depends on a runnable that comes after its own submitter, so no launch may synchronise.
+  const isCircular = /cpu_gpu\d|multistream_multiprocess/.test(file);
+  const env = isCircular ? { CUDA_MODULE_LOADING: 'EAGER' } : {};
   const clients = userClients(schedule).map((client) => {
     const own = schedule.slots.filter((slot) => slot.client === client && slot.kind !== 'submittee');
     const items = own.map(({ kind, name }) => (kind === 'submitter' ? `*${name}=block:0.1` : name));
-    return scene.start(SCRIPTED.C(client.name, ...new Set(items), ...client.streams.map(({ name }) => `~${name}`)));
+    const streams = client.streams.map(({ name }) => `~${name}`);
+    return scene.start(SCRIPTED.C(client.name, ...new Set(items), ...streams), { env });
   });
   const [master] = await Promise.all([scene.master('-s', file, ...FLAGS), ...clients].map((each) => each.exits()));
-  assert.doesNotMatch(master.text, /submitted later/);
+  assert.equal(/submitted later/.test(master.text), isCircular, file);
 }
 
 async function assertRuns(scene, file, graphFile, run = withStandIns) {

@@ -22,14 +22,20 @@ import {
 
 /** @typedef {(job: import('../dist/probe/jobs.js').Job) => string[]} Probe */
 
-/** Built and installed as the manual says. @returns {Promise<Probe>} */
-async function buildProbe() {
-  const [build, prefix, program] = ['c-build', 'c-prefix', 'probe'].map(scratch);
+/** Built and installed as the manual says. @param {string} name Of a file in `peers`, without its ending. */
+export async function buildCClient(name) {
+  const [build, prefix, program] = ['c-build', 'c-prefix', name].map(scratch);
   await run(['cmake', '-S', here('../sdk/c'), '-B', build]);
   await run(['cmake', '--build', build, '--parallel']);
   await run(['cmake', '--install', build, '--prefix', prefix]);
   const flags = [`-I${prefix}/include`, `-L${prefix}/lib`, `-Wl,-rpath,${prefix}/lib`, '-lstm_runtime'];
-  await run(['cc', '-O2', '-o', program, here('peers/probe.c'), ...flags]);
+  await run(['cc', '-O2', '-o', program, here(`peers/${name}.c`), ...flags]);
+  return program;
+}
+
+/** @returns {Promise<Probe>} */
+async function buildProbe() {
+  const program = await buildCClient('probe');
   return ({ name, runnables, frames, timesEndsOnly }) => [
     program,
     name,

@@ -15,6 +15,7 @@ const DEFAULT = [
   'autoware',
   'endpoints',
   'recording',
+  'faults',
   'socs',
   'domains',
   'compiler',

@@ -9,10 +9,9 @@ import { findProgram } from '../dist/base/command-line.js';
 import { formatNs } from '../dist/base/durations.js';
 import { table } from '../dist/base/words.js';
 import { allowedCores } from '../dist/os/cores.js';
-import { stolenNs } from '../dist/os/process/proc.js';
+import { cpuNsOf, stolenNs } from '../dist/os/process/proc.js';
 import { requestLowLatency } from '../dist/os/wakefulness.js';
 import { measured } from '../dist/probe/measures.js';
-import { cpuNsOf } from '../dist/probe/trial.js';
 
 /** @typedef {import('../dist/probe/measures.js').Measured} Measured */
 

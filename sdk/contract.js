@@ -1,12 +1,13 @@
 // Prints sdk/c/src/protocol/contract.h from the TypeScript that defines its values. `npm run contract` saves it.
 import { FULL_TRACE_NAP_NS, YIELD_NS } from '../dist/client/loop/executor.js';
 import { APPROACH_NS, MARGIN } from '../dist/client/loop/margin.js';
+import { LAST_STALL_NS } from '../dist/client/stalls/stall-timer.js';
 import * as fifo from '../dist/fifo/storage.js';
 import * as config from '../dist/ipc/config.js';
 import * as endpoint from '../dist/ipc/endpoint.js';
 import * as queues from '../dist/ipc/queues.js';
 import * as nvs from '../dist/nvs/layout.js';
-import { Instant } from '../dist/os/clock.js';
+import { Instant, TICK_NS } from '../dist/os/clock.js';
 import { MAX_CORES } from '../dist/os/cores.js';
 import { GRANT_MEMLOCK } from '../dist/os/memlock.js';
 import { SHM_FOLDER } from '../dist/os/memory.js';
@@ -21,7 +22,7 @@ import { EVENT, EVENT_WORDS, FLAG, KIND, NONE } from '../dist/trace/events.js';
 
 const SECTIONS = {
   'The control socket': { PROTOCOL, FLAT_TYPE, ABSENT, NO_PEER, OP, ANY_CORE },
-  'Shared memory': { ...layout, NEVER_SEC: new Instant().setNever().sec, SHM_FOLDER },
+  'Shared memory': { ...layout, NEVER_SEC: new Instant().setNever().sec, TICK_NS, SHM_FOLDER },
   'NVS rings': nvs,
   'The trace': {
     FIFO: fifo.HEADER,
@@ -32,7 +33,7 @@ const SECTIONS = {
     KIND,
     NONE,
   },
-  Waiting: { MARGIN, APPROACH_NS, STEADY_NS, YIELD_NS, FULL_TRACE_NAP_NS, MAX_CORES },
+  Waiting: { MARGIN, APPROACH_NS, STEADY_NS, YIELD_NS, FULL_TRACE_NAP_NS, LAST_STALL_NS, MAX_CORES },
   Endpoints: { IPC: { ...config, ...queues, EVENT: endpoint.EVENT } },
   Advice: { ...advice, GRANT_MEMLOCK },
 };

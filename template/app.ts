@@ -1,6 +1,6 @@
-// Two processes at two rates. Try: npx stm run app.ts --duration 3s --param wave.hertz=1
+// Three processes at two rates. Try: npx stm run app.ts --duration 3s --param wave.hertz=1
 import { Application } from 'stm-runtime/nodes';
-import { Mean, Printer, Wave } from './nodes.ts';
+import { Mean, Motor, Printer, Wave } from './nodes.ts';
 
 const app = new Application('Starter', {
   hyperepochs: {
@@ -10,9 +10,11 @@ const app = new Application('Starter', {
 });
 
 const wave = app.add('wave', Wave, { client: 'sensor', epoch: 'fast', budgets: { MEASURE: '200us' } });
+const motor = app.add('motor', Motor, { client: 'drive', epoch: 'fast', budgets: { DRIVE: '200us' } });
 const mean = app.add('mean', Mean, { client: 'display', epoch: 'slow', budgets: { AVERAGE: '1ms' } });
 const printer = app.add('printer', Printer, { client: 'display', epoch: 'slow', budgets: { PRINT: '5ms' } });
 
+app.connect(wave.outputs.out, motor.inputs.speed);
 app.connect(wave.outputs.out, mean.inputs.in);
 app.connect(mean.outputs.out, printer.inputs.in);
 

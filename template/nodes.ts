@@ -15,6 +15,25 @@ export const Wave = defineNode({
   }),
 });
 
+/** Stands for a motor's controller. A real one needs a timeout of its own, for when this process is the one that fails. */
+export const wheel = { speed: 0 };
+
+export const Motor = defineNode({
+  name: 'Motor',
+  inputs: { speed: { type: Sample, required: true } },
+  passes: { DRIVE: {} },
+  create({ inputs, onStall, onStop }) {
+    const halt = () => (wheel.speed = 0);
+    onStall('50ms', halt); // No frame has come for that long, whatever the cause.
+    onStop(halt);
+    return {
+      DRIVE() {
+        wheel.speed = inputs.speed.hasData ? inputs.speed.data.value : 0;
+      },
+    };
+  },
+});
+
 /** The mean of all samples that have come since its last frame. */
 export const Mean = defineNode({
   name: 'Mean',

@@ -113,10 +113,11 @@ class MergedTrace implements Trace {
             total((end) => (end.soc === soc ? end.totals[i]?.[key] : 0));
           return { frames: of('frames'), overruns: of('overruns'), skipped: of('skipped') };
         }),
-        connections: worst.connections?.map(({ name }, i) => ({
+        connections: worst.connections?.map(({ name, stale }, i) => ({
           name,
           dropped: total((end) => end.connections?.[i]?.dropped),
           overwritten: total((end) => end.connections?.[i]?.overwritten),
+          ...(stale !== undefined && { stale: total((end) => end.connections?.[i]?.stale) }),
         })),
       }
     );

@@ -2,6 +2,7 @@ import { groupBy } from '../base/collections.js';
 import { parseDuration } from '../base/durations.js';
 import { suggest } from '../base/words.js';
 import { signatureOf } from '../data/data-type.js';
+import { clientProblems } from './client-policies.js';
 import { type Connection, type Declarations, epochIds, type Instance, isInOneEpoch } from './declarations.js';
 import { isPlainName, passesOf } from './node.js';
 import { prepareParameters } from './parameters.js';
@@ -11,7 +12,7 @@ import { socProblems } from './socs.js';
 /** Everything that is wrong with an application, by name. */
 export function problemsOf(declarations: Declarations): string[] {
   const { instances, ports, connections, providers } = declarations;
-  const problems = socProblems(declarations);
+  const problems = [...socProblems(declarations), ...clientProblems(declarations)];
   const epochs = epochIds(declarations);
   if (instances.length === 0) problems.push('it has no instance');
   for (const [name, same] of groupBy(instances, (instance) => instance.name))
@@ -33,11 +34,13 @@ export function problemsOf(declarations: Declarations): string[] {
     if (own.length === 0 && port.side === 'input' && port.required)
       problems.push(`input ${port.id} is required, but is not connected`);
   }
-  for (const { from, to, kind = 'queue', depth } of connections) {
+  for (const { from, to, kind = 'queue', depth, maxAge } of connections) {
     const [given, taken] = [signatureOf(from.type), signatureOf(to.type)];
     if (given !== taken) problems.push(`${from.id} gives ${given}, but ${to.id} takes ${taken}`);
     if (kind !== 'queue' && kind !== 'mailbox')
       problems.push(`the connection to ${to.id} must be a queue or a mailbox, not ${kind}`);
+    if (maxAge !== undefined && !(typeof maxAge === 'string' && parseDuration(maxAge) !== undefined))
+      problems.push(`the maxAge of the connection to ${to.id} must be a time such as '100ms', not ${maxAge}`);
     if (depth !== undefined && !(kind === 'queue' && Number.isInteger(depth) && depth >= 1 && depth <= MOST_DEPTH)) {
       problems.push(`the connection to ${to.id} has depth ${depth}, but only a queue has one, from 1 to ${MOST_DEPTH}`);
     }

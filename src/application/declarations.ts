@@ -11,11 +11,20 @@ export interface HyperepochOptions {
   epochs?: Readonly<Record<string, { period?: string; frames?: number }>>;
 }
 
+export interface ClientOptions {
+  /** When it is lost, the run goes on without it: its passes are left out, and its outputs send nothing. */
+  optional?: boolean;
+  /** A pass that takes longer than this, such as `'50ms'`, has hung. The client is then killed, and is lost. */
+  timeout?: string;
+}
+
 export interface ApplicationOptions {
   /** The schedule's ID; 0 by default. */
   id?: number;
   hyperepochs: Readonly<Record<string, HyperepochOptions>>;
   providers?: readonly Provider[];
+  /** By the client's name. */
+  clients?: Readonly<Record<string, ClientOptions>>;
   /** For several machines: the clients of each SoC. Resources are then written as `front.CPU0`. */
   socs?: Readonly<Record<string, readonly string[]>>;
   /** The time to plan for a dependency between two SoCs, such as `'500us'`. */
@@ -44,6 +53,8 @@ export interface ConnectionOptions {
   depth?: number;
   /** Inside an epoch: the consumer does not wait for the producer, and gets the frame before. This closes a loop. */
   indirect?: boolean;
+  /** A value whose `ageNs()` is above this time, such as `'100ms'`, is not given to the input, and is counted. */
+  maxAge?: string;
 }
 
 declare const carries: unique symbol;
@@ -101,6 +112,11 @@ export function isInOneEpoch({ from, to }: Connection, epochs: ReadonlyMap<strin
 /** In the order of their declaration. */
 export function portsOf({ ports }: Declarations, { name }: Instance, side: Port['side']): Port[] {
   return ports.filter((port) => port.instance.name === name && port.side === side);
+}
+
+/** The places of a client's instances among all. */
+export function instancesOf({ instances }: Declarations, client: string): number[] {
+  return instances.flatMap((instance, index) => (instance.client === client ? index : []));
 }
 
 /** Without its instance's. */

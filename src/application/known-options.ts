@@ -1,6 +1,12 @@
 // JavaScript takes any key, and TypeScript is loaded without being checked, so a misspelt option would silently do nothing.
 import { suggest } from '../base/words.js';
-import type { ApplicationOptions, ConnectionOptions, HyperepochOptions, InstanceOptions } from './declarations.js';
+import type {
+  ApplicationOptions,
+  ClientOptions,
+  ConnectionOptions,
+  HyperepochOptions,
+  InstanceOptions,
+} from './declarations.js';
 
 type Known<Options> = Record<keyof Options, true>;
 
@@ -8,13 +14,15 @@ const APPLICATION: Known<ApplicationOptions> = {
   id: true,
   hyperepochs: true,
   providers: true,
+  clients: true,
   socs: true,
   linkLatency: true,
 };
 const HYPEREPOCH: Known<HyperepochOptions> = { period: true, resources: true, epochs: true };
 const EPOCH: Known<NonNullable<HyperepochOptions['epochs']>[string]> = { period: true, frames: true };
 const INSTANCE: Known<InstanceOptions> = { client: true, epoch: true, budgets: true, parameters: true, cpu: true };
-const CONNECTION: Known<ConnectionOptions> = { kind: true, depth: true, indirect: true };
+const CONNECTION: Known<ConnectionOptions> = { kind: true, depth: true, indirect: true, maxAge: true };
+const CLIENT: Known<ClientOptions> = { optional: true, timeout: true };
 
 function unknownIn(whose: string, options: object | undefined, known: object): string[] {
   return Object.keys(options ?? {})
@@ -25,6 +33,7 @@ function unknownIn(whose: string, options: object | undefined, known: object): s
 export function unknownApplicationOptions(name: string, options: ApplicationOptions): string[] {
   return [
     ...unknownIn(`application ${name}`, options, APPLICATION),
+    ...Object.entries(options.clients ?? {}).flatMap(([client, own]) => unknownIn(`client ${client}`, own, CLIENT)),
     ...Object.entries(options.hyperepochs).flatMap(([hyperepoch, own]) => [
       ...unknownIn(`hyperepoch ${hyperepoch}`, own, HYPEREPOCH),
       ...Object.entries(own.epochs ?? {}).flatMap(([epoch, each]) =>

@@ -34,6 +34,11 @@ export interface NodeContext<I extends Ports, O extends Ports, P extends Paramet
   readonly parameters: { readonly [Key in keyof P]: P[Key] extends Parameter<infer T> ? T : never };
   /** `cleanUp` is awaited when the run ends, however it does. Those of a client are called one by one, the last first. */
   onStop(cleanUp: () => unknown): void;
+  /**
+   * `callback` is called once when `after`, such as `'50ms'`, has gone by since this node's last frame ended, whatever
+   * the cause. The next frame arms it again. It is outside any frame, so it must leave the ports alone.
+   */
+  onStall(after: string, callback: () => unknown): void;
   /** Ends the whole run cleanly, at a frame boundary. */
   exitScheduler(): void;
 }

@@ -1,6 +1,7 @@
 // Lays an application's connections out in the one piece of shared memory that the master makes for it.
 import { createHash } from 'node:crypto';
 import { groupBy, largest, sum } from '../base/collections.js';
+import { parseDuration } from '../base/durations.js';
 import { type Data, type DataType, signatureOf } from '../data/data-type.js';
 import { Layout } from '../data/layout.js';
 import type { Ends, InputEnd, OutputEnd } from '../ports/ends.js';
@@ -15,6 +16,7 @@ import {
   STAMP,
 } from '../ports/shared-ports.js';
 import type { ConnectionPlace, Crossing, DataPlan } from '../schedule/model.js';
+import { policiesOf } from './client-policies.js';
 import {
   type Connection,
   type Declarations,
@@ -30,6 +32,10 @@ import { crossesSocs, socOf } from './socs.js';
 const OWN_SLOTS = 3;
 /** Inside an epoch a consumer on another SoC is at most a frame behind. */
 const LEAST_UPLINK_DEPTH = 2;
+
+function maxAgeOf({ maxAge }: Connection): { maxAgeNs?: number } {
+  return maxAge === undefined ? {} : { maxAgeNs: parseDuration(maxAge) };
+}
 
 export class Wiring {
   readonly plan: DataPlan;
@@ -62,12 +68,14 @@ export class Wiring {
           : 'latest';
       const queued = layout === 1 ? (connection.depth ?? LEAST_DEPTH) : depthOf(declarations, connection);
       const depth = gives === 'oldest' ? queued : 0;
+      const [lossesAt, { maxAgeNs }] = [connections.indexOf(connection), maxAgeOf(connection)];
       return {
         at: allocate(CONNECTION.entries + depth),
-        lossesAt: connections.indexOf(connection),
+        lossesAt,
         gives,
         repeats: kind === 'mailbox',
         depth,
+        ...(maxAgeNs !== undefined && { limit: { maxAgeNs, staleAt: connections.length + lossesAt } }),
       };
     };
     const placeUplink = (far: ConnectionPlace[]): ConnectionPlace => {
@@ -89,7 +97,7 @@ export class Wiring {
       };
     };
     const uplinks = new Map<Port, Pick<Crossing, 'to' | 'uplink' | 'connections'>[]>();
-    allocate(connections.length);
+    allocate(connections.length * (connections.some(({ maxAge }) => maxAge !== undefined) ? 2 : 1));
     const placed = [...groupBy(connections, ({ from }) => from)].map(([port, own]): [Port, OutputPlace] => {
       const places = own.map(place);
       const far = own.filter((connection) => crossesSocs(declarations, connection));
@@ -125,8 +133,12 @@ export class Wiring {
     this.plan = {
       bytes: Math.max(4 * words, 64),
       hash: createHash('sha256').update(description).digest('hex').slice(0, 16),
-      connections: connections.map(({ from, to, kind = 'queue' }) => ({ name: `${from.id} -> ${to.id}`, kind })),
+      connections: connections.map((connection) => {
+        const { from, to, kind = 'queue' } = connection;
+        return { name: `${from.id} -> ${to.id}`, kind, ...maxAgeOf(connection) };
+      }),
       ...(crossings.length > 0 && { crossings }),
+      ...(declarations.clients && { clients: policiesOf(declarations) }),
     };
   }
 

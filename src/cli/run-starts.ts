@@ -2,45 +2,38 @@
 import { basename, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type { Setting } from '../application/settings.js';
-import { unique } from '../base/collections.js';
 import { findProgram, joinWords } from '../base/command-line.js';
 import { InputError } from '../base/errors.js';
-import { listSome, suggest } from '../base/words.js';
 import { planStandIns } from '../client/stand-in.js';
 import { planWindows } from '../domains/window-plan.js';
 import type { MasterOptions } from '../master/options.js';
 import { type Schedule, userClients } from '../schedule/model.js';
 import type { Start } from '../supervisor/run-supervisor.js';
 import { isModule } from './application.js';
+import { clientNamesOf, requireClient } from './flags/clients.js';
 import type { RunFlags } from './flags/run.js';
 import { INSPECTOR_PORT } from './in-process.js';
 import { commandOf } from './user-commands.js';
 
 export function startsOf(options: MasterOptions, flags: RunFlags, settings: readonly Setting[]): Start[] {
   const { schedules } = options;
-  const names = unique(schedules.flatMap((schedule) => userClients(schedule).map(({ name }) => name)));
+  const names = clientNamesOf(schedules);
   // Flags for these are passed over, so that one command serves on every SoC.
   const remote = schedules
     .flatMap(userClients)
     .flatMap(({ name, soc }) => (options.soc && soc !== options.soc ? name : []));
-  const requireClient = (name: string, flag: string): void => {
-    if (!names.includes(name))
-      throw new InputError(
-        `${flag}: no schedule has a client ${name}${suggest(name, names)}; the clients are ${listSome(names)}`,
-      );
-  };
   const own = new Map<string, Start>();
   for (const given of flags.client ?? []) {
     const [, name, command] = /^([^=]+)=(.+)$/s.exec(given) ?? [];
     if (name === undefined) throw new InputError(`--client ${given}: must be NAME=SCRIPT, or NAME='PROGRAM ARGS'`);
-    requireClient(name, `--client ${given}`);
+    requireClient(names, name, `--client ${given}`);
     if (remote.includes(name)) continue;
     if (own.has(name)) throw new InputError(`--client ${given}: ${name} has a script already`);
     own.set(name, { name, command: commandOf(command, `--client ${given}`) });
   }
   const { external = [], manager } = flags;
   for (const name of external) {
-    requireClient(name, `--external ${name}`);
+    requireClient(names, name, `--external ${name}`);
     if (own.has(name)) throw new InputError(`--external ${name}: --client starts it already`);
   }
   const starts = names
@@ -54,7 +47,7 @@ export function startsOf(options: MasterOptions, flags: RunFlags, settings: read
     );
   for (const [i, given] of (flags.inspect ?? []).entries()) {
     const [, name, port = INSPECTOR_PORT + i] = /^(.*?)(?::(\d+))?$/s.exec(given) ?? [];
-    requireClient(name, `--inspect ${given}`);
+    requireClient(names, name, `--inspect ${given}`);
     inspect(
       starts.find((start) => start.name === name),
       Number(port),

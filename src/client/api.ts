@@ -40,6 +40,11 @@ export interface Registrar {
   registerStream(name: string, context?: unknown): void;
   /** `listener` runs once for each of the client's hyperepochs, before its first frame, whenever a schedule starts. */
   onScheduleSwitch(listener: ScheduleSwitchListener): void;
+  /**
+   * `callback` is called once when `after`, such as `'50ms'`, has gone by since the last runnable ended, whatever the
+   * cause. The next runnable arms it again. If it throws or rejects, the client is lost.
+   */
+  onStall(after: string, callback: () => unknown): void;
 }
 
 export interface Client extends Registrar {

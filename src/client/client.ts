@@ -178,7 +178,7 @@ export class JoinedClient extends Registry implements Client {
   private end(error?: StmError): void {
     if (this.hasEnded) return;
     this.hasEnded = true;
-    const stopped = this.running?.stop();
+    const stopped = this.running?.stop(error !== undefined);
     this.connection.close();
     void Promise.resolve(stopped).then(() => {
       for (const descriptor of this.descriptors) closeFd(descriptor);

@@ -2,6 +2,7 @@ import { badParameter, StmError } from '../base/errors.js';
 import { suggest } from '../base/words.js';
 import { findMissing } from '../protocol/missing.js';
 import type { DomainPlan } from '../protocol/plan.js';
+import { Stall } from '../runtime/stall.js';
 import type { CpuRunnable, Registrar, ScheduleSwitchListener, Submitter } from './api.js';
 
 export class Registry implements Registrar {
@@ -9,6 +10,8 @@ export class Registry implements Registrar {
   readonly submitters = new Map<string, Submitter>();
   readonly contexts = new Map<string, unknown>();
   readonly listeners: ScheduleSwitchListener[] = [];
+  /** Each with the runnable whose end arms it, or none if every one does. */
+  readonly stalls = new Map<Stall, string | undefined>();
   private closedBy?: StmError;
 
   constructor(
@@ -42,6 +45,15 @@ export class Registry implements Registrar {
     if (this.closedBy) throw this.closedBy;
     if (typeof listener !== 'function') throw badParameter('onScheduleSwitch needs a function');
     this.listeners.push(listener);
+  }
+
+  onStall(after: string, callback: () => unknown): void {
+    this.addStall(new Stall(this.client, after, callback), undefined);
+  }
+
+  addStall(stall: Stall, runnable: string | undefined): void {
+    if (this.closedBy) throw this.closedBy;
+    this.stalls.set(stall, runnable);
   }
 
   close(reason: string): void {

@@ -27,7 +27,8 @@ export interface ThreadSetup extends Pick<ClientWelcome, 'client' | 'board' | 's
 
 export interface Running {
   ready: Promise<Readiness>;
-  stop(): Promise<void>;
+  /** After a failure it first calls the stalls that are armed. */
+  stop(hasFailed: boolean): Promise<void>;
 }
 
 /** Makes the calling thread a real-time thread of the client, until it is stopped. */
@@ -44,22 +45,29 @@ export function runThread(setup: ThreadSetup, registry: Registry, onFailure: (er
   const executor = new Executor({ board, channel, plan, settings, registry, controlFd, isElsewhere, onFailure });
   let placement: Placement | undefined;
   const warm = startsCold() ? undefined : warmUp(settings, setup.collectsInSlack);
+  const shortestNs = Math.min(...[...registry.stalls.keys()].map(({ afterNs }) => afterNs));
+  const rescue =
+    settings.priority && registry.stalls.size > 0 ? executor.stalls.rescuer.start(settings.priority, shortestNs) : [];
+  let letGo: (() => void) | undefined;
   // The first call that needs Node's pool of threads starts them, and they must not inherit the real-time core.
-  const ready = Promise.all([stat('/'), warm]).then((): Readiness => {
+  const ready = Promise.all([rescue, stat('/'), warm]).then(([shortfalls]): Readiness => {
     if (executor.isStopped) return { missing: [], shortfalls: [] };
     const missing = registry.missingIn(plan.domains);
     executor.watchGarbage(client, setup.collectsInSlack);
     placement = new Placement(pinTo, settings.priority);
+    letGo = channel.life.hold();
     executor.start(placement.isRealTime);
-    return { missing, shortfalls: placement.shortfalls };
+    return { missing, shortfalls: [...placement.shortfalls, ...shortfalls] };
   });
   return {
     ready,
-    async stop() {
+    async stop(hasFailed) {
       executor.stop();
-      placement?.undo();
+      letGo?.();
       boardMemory.close();
       channelMemory.close();
+      if (registry.stalls.size > 0) await executor.stalls.end(hasFailed);
+      placement?.undo();
     },
   };
 }

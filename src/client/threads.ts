@@ -5,6 +5,7 @@ import { Worker } from 'node:worker_threads';
 import { badParameter, type Failure, messageOf, StmError } from '../base/errors.js';
 import type { Readiness } from '../protocol/control.js';
 import type { ThreadOptions } from './api.js';
+import { LAST_STALL_NS } from './stalls/stall-timer.js';
 import type { Running, ThreadSetup } from './thread.js';
 
 /** How long a thread has to come out of its runnable and end by itself. */
@@ -18,7 +19,7 @@ export interface WorkerSetup extends ThreadSetup {
 }
 
 export type WorkerReport =
-  | { type: 'ready'; readiness: Readiness }
+  | { type: 'ready'; readiness: Readiness; hasStalls: boolean }
   | { type: 'fault'; failure: Failure; cause?: Error }
   | { type: 'exitScheduler' };
 
@@ -35,6 +36,7 @@ export function runWorkers(
 ): Running {
   const workers = setups.map((workerData) => new Worker(new URL('./worker.js', import.meta.url), { workerData }));
   const exits = workers.map((worker) => new Promise((resolve) => worker.once('exit', resolve)));
+  let hasStalls = false;
   const readinesses = workers.map((worker, i) => {
     const fail = (what: string, cause?: unknown): void =>
       onFailure(
@@ -46,6 +48,7 @@ export function runWorkers(
     worker.on('exit', () => fail('has exited'));
     return new Promise<Readiness>((resolve) => {
       worker.on('message', (report: WorkerReport) => {
+        hasStalls ||= report.type === 'ready' && report.hasStalls;
         if (report.type === 'ready') resolve(report.readiness);
         else if (report.type === 'fault')
           onFailure(new StmError(report.failure.code, report.failure.message, { cause: report.cause }));
@@ -58,9 +61,10 @@ export function runWorkers(
       missing: [...new Set(all.flatMap(({ missing }) => missing))],
       shortfalls: all.flatMap(({ shortfalls }) => shortfalls),
     })),
-    async stop() {
-      for (const worker of workers) worker.postMessage('stop');
-      await Promise.race([Promise.all(exits), delay(GRACE_MS, undefined, { ref: false })]);
+    async stop(hasFailed) {
+      const graceMs = GRACE_MS + (hasFailed && hasStalls ? LAST_STALL_NS / 1e6 : 0);
+      for (const worker of workers) worker.postMessage({ hasFailed });
+      await Promise.race([Promise.all(exits), delay(graceMs, undefined, { ref: false })]);
       await Promise.all(workers.map((worker) => worker.terminate()));
     },
   };

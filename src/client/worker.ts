@@ -29,5 +29,5 @@ thread.close('its threads have started');
 const running = runThread(setup, thread, (error) =>
   report({ type: 'fault', failure: toFailure(error), cause: error.cause instanceof Error ? error.cause : undefined }),
 );
-port.once('message', () => void running.stop());
-report({ type: 'ready', readiness: await running.ready });
+port.once('message', ({ hasFailed }) => void running.stop(hasFailed));
+report({ type: 'ready', readiness: await running.ready, hasStalls: thread.stalls.size > 0 });

@@ -4,6 +4,7 @@ import type { Instance } from '../application/declarations.js';
 import { type Provider, prepareParameters } from '../application/parameters.js';
 import { messageOf, StmError } from '../base/errors.js';
 import type { Ends, InputEnd, OutputEnd } from '../ports/ends.js';
+import { Stall } from '../runtime/stall.js';
 import { type BoundPass, instantiate, type Tap } from './instance.js';
 
 export interface Surroundings {
@@ -11,16 +12,34 @@ export interface Surroundings {
   taps: readonly Tap[];
   providers: readonly Provider[] | undefined;
   onStop(cleanUp: () => unknown): void;
+  onStall(stall: Stall): void;
   exitScheduler(): void;
 }
 
 export async function createInstance(
   { name, type, parameters }: Instance,
-  { ends, taps, providers, onStop, exitScheduler }: Surroundings,
+  { ends, taps, providers, onStop, onStall, exitScheduler }: Surroundings,
 ): Promise<BoundPass[]> {
   const values = prepareParameters(name, type.parameters ?? {}, { parameters, providers }, [])();
-  return instantiate(type, { name, parameters: values as Record<string, never>, onStop, exitScheduler }, ends, taps)
-    .passes;
+  let [stalls, isCreated] = [0, false];
+  const context = {
+    name,
+    parameters: values as Record<string, never>,
+    onStop,
+    onStall(after: string, callback: () => unknown): void {
+      if (isCreated) throw new StmError('STM_ERROR_INVALID_STATE', `onStall of ${name} can be called only in create`);
+      const index = stalls++;
+      const tapped = (): unknown => {
+        for (const tap of taps) tap.beforeStall?.(index);
+        return callback();
+      };
+      onStall(new Stall(name, after, typeof callback === 'function' ? tapped : callback));
+    },
+    exitScheduler,
+  };
+  const passes = await instantiate(type, context, ends, taps).passes;
+  isCreated = true;
+  return passes;
 }
 
 export function notCreated({ name, type }: Instance): string {

@@ -96,6 +96,15 @@ export class FrameLogger implements Tap, FrameInfo {
     this.#isOpen = false;
   }
 
+  beforeStall(index: number): void {
+    const { record } = this.#log;
+    this.#log.readClock();
+    record[RECORD.fields] = index;
+    record[RECORD.fields + 1] = this.#frames;
+    record[RECORD.fields + 2] = this.#isOpen ? this.#passes + 1 : 0;
+    this.#log.write(LOGGED.stall, this.#instance);
+  }
+
   #watchNext(input: InputEnd, index: number): void {
     const next = input.next.bind(input);
     input.next = () => {

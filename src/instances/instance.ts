@@ -12,6 +12,8 @@ export interface Tap {
   wrap?(pass: Pass, name: string): Pass;
   afterTaking?(info: FrameInfo, inputs: readonly InputEnd[]): void;
   beforeSending(outputs: readonly OutputEnd[]): void;
+  /** `index` counts the instance's calls of `onStall`, from 0. */
+  beforeStall?(index: number): void;
 }
 
 export type BoundPass = ReturnType<typeof passesOf>[number] & { run: Pass };

@@ -45,6 +45,7 @@ export async function runInstances(
           taps: log ? [new FrameLogger(log, declarations, instance)] : [],
           providers: declarations.providers,
           onStop,
+          onStall: (stall) => client.addStall(stall, `${instance.name}.TEARDOWN`),
           exitScheduler: () => client.exitScheduler(),
         });
         // A device that never answers must not outlast the run.
@@ -64,6 +65,7 @@ export async function runInstances(
     errors.push(error);
   }
   client.exit();
+  await client.outcome;
   const failures = await cleanUps.run();
   // Only now, since printing can wait for a terminal.
   if (uncreated) onError(notCreated(uncreated), errors[0]);

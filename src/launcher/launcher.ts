@@ -7,7 +7,9 @@ import { causeOf, StmError, toFailure } from '../base/errors.js';
 import { readProc } from '../os/process/proc.js';
 import { type Child, Children, type Ending, within } from '../supervisor/children.js';
 import { RunNotices } from '../supervisor/run-notices.js';
+import { takeServiceManager } from '../supervisor/service-manager.js';
 import { dryRun } from './dry-run.js';
+import { ServiceRelay } from './service-relay.js';
 import type { Launch } from './settings.js';
 
 const POLL_MS = 5;
@@ -16,7 +18,8 @@ const POLL_MS = 5;
 export class Launcher {
   private readonly children: Children;
   private readonly started: { child: Child; name: string }[] = [];
-  private readonly notices = new RunNotices((group) => this.started.some(({ child }) => child.group?.id === group));
+  private readonly notices: RunNotices;
+  private readonly relay: ServiceRelay;
   /** Why the launch is over before its time: with an error, or cleanly. */
   private verdict?: { error?: StmError };
   private hasCritical = false;
@@ -26,6 +29,11 @@ export class Launcher {
     private readonly log: Logger,
     private readonly stopTimeoutMs: number,
   ) {
+    const manager = takeServiceManager();
+    const isOwnGroup = (group: number): boolean => this.started.some(({ child }) => child.group?.id === group);
+    this.notices = new RunNotices(isOwnGroup, manager?.watchdogMs);
+    this.relay = new ServiceRelay(manager, () => [...this.notices.masters.keys()]);
+    this.notices.onState = (master, state) => this.relay.hear(master, state);
     this.children = new Children({ graceMs: 0, afterTermMs: stopTimeoutMs });
     this.children.followCtrlZ((ms) => {
       this.suspendedMs += ms;
@@ -57,7 +65,9 @@ export class Launcher {
       this.notices.close();
       return this.children.release();
     }
+    if (!this.verdict) this.relay.launched();
     while (!this.verdict) await delay(10 * POLL_MS);
+    this.relay.stop();
     await this.stopInOrder();
     if (this.verdict.error) throw this.verdict.error;
   }

@@ -16,10 +16,11 @@ export function dataPlanOf(schedules: readonly Schedule[]): DataPlan | undefined
 
 export function lossesOf(plan: DataPlan, memory: ArrayBuffer): TraceEnd['connections'] {
   const counts = new Uint32Array(memory);
-  return plan.connections.map(({ name, kind }, i) => ({
+  return plan.connections.map(({ name, kind, maxAgeNs }, i) => ({
     name,
     dropped: kind === 'queue' ? counts[i] : 0,
     overwritten: kind === 'queue' ? 0 : counts[i],
+    ...(maxAgeNs !== undefined && { stale: counts[plan.connections.length + i] }),
   }));
 }
 
@@ -29,8 +30,8 @@ export class DataMemory {
   private readonly counts: Mapping;
 
   constructor(readonly plan: DataPlan) {
-    this.fd = createSharedFile(Math.max(plan.bytes, 4 * plan.connections.length));
-    this.counts = new Mapping(this.fd, Math.max(4, 4 * plan.connections.length));
+    this.fd = createSharedFile(Math.max(plan.bytes, 8 * plan.connections.length));
+    this.counts = new Mapping(this.fd, Math.max(4, 8 * plan.connections.length));
   }
 
   losses(): TraceEnd['connections'] {

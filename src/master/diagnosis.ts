@@ -29,6 +29,17 @@ export function describeLoss(client: ClientPlan, board: Int32Array, catalog: Cat
   return { code: 'STM_ERROR_CONNECTION', message: `client ${client.name} was killed, or exited, ${when}` };
 }
 
+export function describeHang(client: ClientPlan, running: readonly string[], timeoutNs: number): Failure {
+  const what =
+    running.length > 0
+      ? `${listSome(running)} ${running.length === 1 ? 'has' : 'have'} not returned`
+      : 'it is stopped, or busy outside its runnables, and has not taken up its frame';
+  return {
+    code: 'STM_ERROR_TIMEOUT',
+    message: `client ${client.name} has hung, and is killed: ${what} after ${formatNs(timeoutNs)}`,
+  };
+}
+
 export function describeFault(
   fault: PacerFault,
   board: Int32Array,

@@ -5,8 +5,10 @@ import { listSome, plural } from '../base/words.js';
 import type { Status } from '../protocol/api.js';
 import type { Readiness } from '../protocol/control.js';
 import { describeInstance } from '../protocol/discovery.js';
+import type { Catalog } from '../trace/catalog.js';
 import { type EventView, KIND } from '../trace/events.js';
 import { Summarizer, type Summary } from '../trace/summary.js';
+import { isOptional } from './client-rules.js';
 import type { ClusterOptions } from './cluster.js';
 import { RequestServer } from './control/request-server.js';
 import { type Member, Roster } from './control/roster.js';
@@ -31,6 +33,8 @@ export class Master {
   /** A frame has been released, so this run's files replace those of the last. */
   hasReleased = false;
   onClientJoined: (pid: number) => void = () => {};
+  /** It may be called more than once. */
+  onEnding: (hasRunFrames: boolean) => void = () => {};
   /** Called when a client is lost. False if nobody will start it again. */
   mayComeBack: (client: string) => boolean = () => true;
   private readonly summarizer: Summarizer;
@@ -75,10 +79,11 @@ export class Master {
         soc: options.soc,
       },
       {
-        vet: (_, readiness) => this.vet(readiness),
+        vet: (member, readiness) => this.vet(member, readiness),
         onChange: (member) => this.onChange(member),
         onLoss: (member, failure, wasReady) => {
           if (this.failure) return;
+          member.isExcused = isOptional(options, member.plan.name);
           this.beginIfReady();
           this.losses.judge(member, failure, wasReady);
         },
@@ -87,6 +92,7 @@ export class Master {
           this.sayOnce(`client ${plan.name} is of SoC ${plan.remoteSoc}, and waits for that one's master`),
       },
     );
+    pacer.onFound = (found) => void this.losses.takeUp(found, this.roster);
     const clientsReady = new Promise<void>((resolve) => {
       this.markReady = resolve;
     });
@@ -105,7 +111,7 @@ export class Master {
       members: this.roster.members,
       log,
       status: () => {
-        if (!this.isEnding) this.tracer.drain();
+        this.readEvents();
         return this.status();
       },
       stop: (reason) => this.stop(reason),
@@ -142,6 +148,7 @@ export class Master {
     this.isEnding = true;
     this.run.pacer.send({ type: 'end', abort: false });
     this.run.cluster?.stop(reason);
+    this.onEnding(this.hasReleased);
     this.run.log.info(`stopping: ${reason}`);
   }
 
@@ -150,6 +157,26 @@ export class Master {
     this.isEnding = true;
     this.run.cluster?.fail(this.failure);
     this.run.pacer.send({ type: 'end', abort: true });
+  }
+
+  /** For an optional client whose process has ended. */
+  startWithout(client: string): void {
+    for (const member of this.roster.own) member.isExcused ||= member.plan.name === client;
+    this.beginIfReady();
+  }
+
+  get catalog(): Catalog {
+    return this.run.resources.header.catalog;
+  }
+
+  /** Takes in what has been traced so far. */
+  readEvents(): void {
+    if (!this.isEnding) this.tracer.drain();
+  }
+
+  /** Calls back for each event of the trace. */
+  listen(listener: (event: EventView) => void): void {
+    this.tracer.listeners.push(listener);
   }
 
   hasJoined(client: string): boolean {
@@ -162,7 +189,11 @@ export class Master {
       state: this.isEnding ? 'ending' : running ? 'running' : this.hasBegun ? 'idle' : 'waiting',
       schedule: running?.id ?? null,
       schedules: this.run.options.schedules.map(({ id }) => id),
-      clients: this.roster.own.map(({ plan, state }) => ({ name: plan.name, ready: state === 'ready' })),
+      clients: this.roster.own.map(({ plan, state }) => ({
+        name: plan.name,
+        ready: state === 'ready',
+        ...(isOptional(this.run.options, plan.name) && { optional: true }),
+      })),
       hyperepochs: this.run.resources.header.catalog.hyperepochs
         .map(({ schedule, name }, i) => {
           const { frames, overruns, skipped } = this.summarizer.hyperepochs[i];
@@ -179,14 +210,14 @@ export class Master {
     this.run.pacer.heartbeat();
   }
 
-  private vet({ missing, shortfalls, warnings = [] }: Readiness): void {
+  private vet({ plan }: Member, { missing, shortfalls, warnings = [] }: Readiness): void {
     for (const warning of warnings) this.run.log.warn(warning);
     try {
       this.run.shortfalls.tolerateMissing(missing);
       this.run.shortfalls.tolerate(shortfalls);
     } catch (error) {
       // Once the run has begun, only the newcomer is turned away.
-      if (!this.hasBegun) this.fail(toFailure(error));
+      if (!this.hasBegun && !isOptional(this.run.options, plan.name)) this.fail(toFailure(error));
       throw error;
     }
   }
@@ -238,6 +269,7 @@ export class Master {
       this.hasReleased = true;
       this.run.resources.writer?.begin();
     }
+    if (kind === KIND.absence) this.sayAbsence(event);
     if (kind !== KIND.start && !(kind === KIND.frame && event.flag && this.run.log.isLevelEnabled('debug'))) return;
     const { name } = this.run.resources.header.catalog.hyperepochs[event.subject];
     const at = `${this.run.resources.printTime(event.startNs)} (${this.run.options.clock})`;
@@ -248,12 +280,19 @@ export class Master {
       );
   }
 
+  private sayAbsence({ subject, flag: isBack, startNs }: EventView): void {
+    const { log, resources, options } = this.run;
+    const at = `${resources.printTime(startNs)} (${options.clock})`;
+    log.info(`client ${resources.header.catalog.clients[subject]} is ${isBack ? 'back at' : 'away from'} ${at}`);
+  }
+
   private async finish(end: PacerEnd): Promise<Summary> {
     const { run, roster, requests, tracer, summarizer } = this;
     const { plan, board, header } = run.resources;
     const { completed, fault } = end;
     if (!completed && !fault && !this.failure) this.stop(describeStopRequest(plan.clients, board.words));
     this.isEnding = true;
+    this.onEnding(end.totals.some(({ frames }) => frames > 0));
     for (const timer of this.timers) clearInterval(timer);
     if (fault && end.board)
       this.failure ??= describeFault(fault, end.board, plan.clients, header.catalog, run.options.timeoutNs);

@@ -2,7 +2,7 @@ import type { Logger } from 'pino';
 import type { Failure } from '../base/errors.js';
 import { type Priority, SCHED_FIFO, SCHED_RR } from '../os/scheduling.js';
 import type { RecordingRequest } from '../protocol/control.js';
-import type { Schedule } from '../schedule/model.js';
+import type { ClientPolicy, Schedule } from '../schedule/model.js';
 import type { KeepAwakeMethod } from '../trace/format.js';
 import type { Summary } from '../trace/summary.js';
 import type { OverrunPolicy } from './pacer/policy.js';
@@ -15,6 +15,8 @@ export interface Recording {
   /** Resolves if the run is to fail. */
   readonly failure: Promise<Failure>;
   requestFor(client: string): { fd: number; request: RecordingRequest } | undefined;
+  /** For a client that can no longer write: the frames that it was in are not to hold up a replay. */
+  noteLoss(client: string, hasThrown: boolean): void;
   close(): Promise<Summary['recording']>;
 }
 
@@ -30,6 +32,9 @@ export interface MasterOptions {
   durationNs?: number;
   overrunPolicy: OverrunPolicy;
   onClientLoss: 'fail' | 'wait';
+  /** Whoever has started the clients starts a lost one again, so one that runs into `timeoutNs` is merely lost. */
+  restarts?: boolean;
+  clients?: ReadonlyMap<string, ClientPolicy>;
   /** Absent: no limit. */
   timeoutNs?: number;
   /** Clients that a debugger may pause. Their hyperepochs have no timeout. */

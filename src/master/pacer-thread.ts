@@ -7,6 +7,7 @@ import { PACER_BELL } from '../protocol/layout.js';
 import { type PacerCommand, type PacerReport, type PacerSetup, SIGNALS } from './pacer/messages.js';
 
 export type PacerEnd = Extract<PacerReport, { type: 'ended' }>;
+export type Found = Extract<PacerReport, { type: 'found' }>;
 
 /** The main thread's handle on the pacer. */
 export class PacerThread {
@@ -16,6 +17,7 @@ export class PacerThread {
   readonly placed: Promise<Shortfall[]>;
   readonly ended: Promise<PacerEnd>;
   onMalformed: (client: number, what: string) => void = () => {};
+  onFound: (report: Found) => void = () => {};
   private readonly signals = new Int32Array(new SharedArrayBuffer(4 * SIGNALS.words));
   private readonly worker: Worker;
   private onSettled?: () => void;
@@ -40,6 +42,7 @@ export class PacerThread {
     this.ended.catch(() => {}); // Whoever runs the master awaits it, but perhaps only later.
     this.worker.on('message', (report: PacerReport) => {
       if (report.type === 'malformed') this.onMalformed(report.client, report.what);
+      else if (report.type === 'found') this.onFound(report);
       else if (report.type === 'settled') this.onSettled?.();
     });
   }

@@ -3,6 +3,7 @@ import type { Logger } from 'pino';
 import { toFailure } from '../base/errors.js';
 import type { ClientSettings } from '../protocol/control.js';
 import { trimHeap } from '../v8/garbage.js';
+import { clientRulesOf } from './client-rules.js';
 import type { Cluster, ClusterOptions } from './cluster.js';
 import { KeepAwake } from './keep-awake/keep-awake.js';
 import { clientPriority, type MasterOptions, masterPriority } from './options.js';
@@ -39,6 +40,7 @@ export async function startRun(options: ClusterOptions, log: Logger): Promise<Ru
         gateway: plan.gateway,
       },
       rules: { frames, durationNs, overrunPolicy, timeoutNs, blockingLogging, firstCounters, inspectedClients },
+      clients: clientRulesOf(options, plan),
       boardFd,
       gatewayFifo,
       cores: placement.pacerCores,

@@ -6,6 +6,7 @@ import type { Data } from '../data/data-type.js';
 import { CleanUps } from '../instances/clean-ups.js';
 import { inOrder, instantiate } from '../instances/instance.js';
 import { blank, LoneOutput, loneInput } from '../ports/lone-ports.js';
+import { Stall } from '../runtime/stall.js';
 
 /** A node outside any schedule, as for a test. Its ports are private memory. */
 export interface LoneNode<I extends Ports = Ports, O extends Ports = Ports> {
@@ -32,6 +33,8 @@ export interface LoneNode<I extends Ports = Ports, O extends Ports = Ports> {
    * @throws `STM_ERROR_BAD_PARAMETER` if there is no such order, and what the node throws.
    */
   runFrame(frame?: { releaseNs?: number }): Promise<void>;
+  /** Waits for `create`, and calls all that it gave to `onStall`, the shortest time first. */
+  stall(): Promise<void>;
   /** Waits for `create`, and calls what it gave to `onStop`. Throws the first error of those. */
   stop(): Promise<void>;
 }
@@ -66,11 +69,13 @@ export class NodeFactory {
     const parameters = prepareParameters(type.name, type.parameters ?? {}, sources, problems);
     if (problems.length > 0) throw badParameter(problems.join('\n'));
     const cleanUps = new CleanUps();
+    const stalls: Stall[] = [];
     const node = { wantsExit: false };
     const context = {
       name: type.name,
       parameters: parameters() as Record<string, never>,
       onStop: (cleanUp: () => unknown) => cleanUps.add(type.name, cleanUp),
+      onStall: (after: string, callback: () => unknown) => void stalls.push(new Stall(type.name, after, callback)),
       exitScheduler() {
         node.wantsExit = true;
       },
@@ -90,6 +95,10 @@ export class NodeFactory {
       await created;
       if (failure) throw failure.error;
     };
+    const stall = async (): Promise<void> => {
+      await created;
+      for (const each of stalls.toSorted((a, b) => a.afterNs - b.afterNs)) await each.call();
+    };
     let frames = 0;
     const runFrame = async ({ releaseNs = 0 } = {}): Promise<void> => {
       const passes = Array.isArray(created) ? created : await created;
@@ -103,6 +112,6 @@ export class NodeFactory {
       };
       for (const pass of inOrder(type, passes)) await pass.run(info);
     };
-    return Object.assign(node, { inputs, outputs, runFrame, stop }) as unknown as LoneNode<I, O>;
+    return Object.assign(node, { inputs, outputs, runFrame, stall, stop }) as unknown as LoneNode<I, O>;
   }
 }

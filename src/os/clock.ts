@@ -7,6 +7,8 @@ export const CLOCK_MONOTONIC = 1;
 const TIMER_ABSTIME = 1;
 const NS_PER_S = 1_000_000_000;
 const NEVER_S = 0x3fffffff;
+export const TICK_NS = 100_000;
+const TICKS_PER_S = NS_PER_S / TICK_NS;
 
 const clockGettime = bind<[number, bigint]>('int clock_gettime(int, void *)');
 const clockNanosleep = bind<[number, number, bigint, Pointer]>('int clock_nanosleep(int, int, void *, void *)');
@@ -23,10 +25,19 @@ export class Instant {
   nsec = 0;
 
   readClock(): this {
-    clockGettime(CLOCK_MONOTONIC, timespecAddress);
+    return this.read(CLOCK_MONOTONIC);
+  }
+
+  read(clock: number): this {
+    clockGettime(clock, timespecAddress);
     this.sec = timespec[0];
     this.nsec = timespec[2];
     return this;
+  }
+
+  /** As one word that another thread can read whole. It is never 0, and comes round every five days. */
+  ticks(): number {
+    return (Math.imul(this.sec, TICKS_PER_S) + ((this.nsec / TICK_NS) | 0)) | 0 || 1;
   }
 
   set(other: Instant): this {
@@ -118,6 +129,11 @@ export class Instant {
 /** Blocks the thread until `deadline`, through any signal. */
 export function sleepUntil(deadline: Instant): void {
   while (clockNanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, deadline.asTimespec(), null) === ERRNO.EINTR);
+}
+
+/** The clock that counts the CPU time of a thread of this process, as pthread_getcpuclockid(3) gives it. */
+export function threadClockOf(thread: number): number {
+  return (~thread << 3) | 6;
 }
 
 const NAMED_CLOCKS = new Map([

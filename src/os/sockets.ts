@@ -133,6 +133,22 @@ export function connectTo(name: string): number | undefined {
   return openNamed(SOCK_STREAM, connect, name, [ERRNO.ECONNREFUSED, ERRNO.EAGAIN]);
 }
 
+/** For a path, or an abstract name behind `@`. Undefined if nobody is listening, or for any other reason. */
+export function connectDatagrams(name: string): number | undefined {
+  const address = name.startsWith('@')
+    ? socketAddress(name.slice(1))
+    : Buffer.concat([Buffer.of(AF_UNIX, 0), Buffer.from(name)]);
+  const fd = socket(AF_UNIX, SOCK_DGRAM | SOCK_NONBLOCK_CLOEXEC, 0);
+  if (fd >= 0 && connect(fd, address, address.length) === 0) return fd;
+  closeFd(fd);
+  return undefined;
+}
+
+/** Never blocks. */
+export function sendDatagram(fd: number, bytes: Uint8Array): void {
+  sendto(fd, bytes, bytes.length, MSG_NOSIGNAL, null, 0);
+}
+
 export interface Peer {
   /** 0 where the peer is outside our PID namespace. */
   pid: number;

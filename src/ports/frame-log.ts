@@ -21,6 +21,10 @@ export const LOGGED = {
   end: 5,
   /** The last frame was called off after so many passes. */
   abandon: 6,
+  /** Which of the instance's stalls, its count of frames, and how many passes had begun if a frame was open. */
+  stall: 7,
+  /** The master writes this for a client that is gone: whether it had thrown. */
+  loss: 8,
 };
 
 /** Values that are not small leave this share of the FIFO to the other records, without which no frame can be replayed. */
@@ -60,6 +64,13 @@ export class FrameLog {
 
   readClock(): void {
     this.record[RECORD.timeNs] = this.setup.readClockNs();
+  }
+
+  /** In the place of a client that is gone, for each of its instances. */
+  noteLoss(instances: readonly number[], hasThrown: boolean): void {
+    this.readClock();
+    this.record[RECORD.fields] = hasThrown ? 1 : 0;
+    for (const instance of instances) this.write(LOGGED.loss, instance);
   }
 
   /** False, and counted, if there is no room. */

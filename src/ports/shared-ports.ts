@@ -109,6 +109,7 @@ export class SharedInput implements InputEnd {
   private slot = 0;
   private readonly frameStart = new Instant();
   private readonly valueStart = new Instant();
+  private readonly maxAge: Instant;
 
   /** @param values By slot; the first is all zero. */
   constructor(
@@ -119,6 +120,7 @@ export class SharedInput implements InputEnd {
     private readonly times: Int32Array | undefined,
   ) {
     this.data = values[0];
+    this.maxAge = new Instant().add(place.limit?.maxAgeNs ?? 0);
   }
 
   get sequence(): number {
@@ -168,7 +170,8 @@ export class SharedInput implements InputEnd {
     // What an abandoned frame left behind is not this frame's.
     const isFresh =
       newValues > 0 && (gives !== 'sameFrame' || words[stampOf(outputAt, slot) + STAMP.frame] === (frame | 0));
-    this.give(isFresh || repeats ? slot : 0, isFresh);
+    const isGiven = (isFresh || repeats) && ((isFresh && gives === 'sameFrame') || !this.withholds(slot));
+    this.give(isGiven ? slot : 0, isGiven && isFresh);
   }
 
   next(): boolean {
@@ -178,12 +181,26 @@ export class SharedInput implements InputEnd {
   private takeOldest(): boolean {
     const { words } = this;
     const { at, depth } = this.place;
-    const out = words[at + CONNECTION.out];
-    if (depth === 0 || Atomics.load(words, at + CONNECTION.in) === out) return false;
-    const slot = words[at + CONNECTION.entries + (out % depth)];
-    Atomics.store(words, at + CONNECTION.held, slot);
-    Atomics.store(words, at + CONNECTION.out, (out + 1) % (2 * depth));
-    this.give(slot, true);
+    for (let out = words[at + CONNECTION.out]; depth > 0 && Atomics.load(words, at + CONNECTION.in) !== out; ) {
+      const slot = words[at + CONNECTION.entries + (out % depth)];
+      const isGiven = !this.withholds(slot);
+      if (isGiven) Atomics.store(words, at + CONNECTION.held, slot);
+      out = (out + 1) % (2 * depth);
+      Atomics.store(words, at + CONNECTION.out, out);
+      if (!isGiven) continue;
+      this.give(slot, true);
+      return true;
+    }
+    return false;
+  }
+
+  /** Counts a value that is too old. */
+  private withholds(slot: number): boolean {
+    const { limit } = this.place;
+    if (!limit || slot === 0 || !this.times) return false;
+    const expiry = this.valueStart.load(this.times, INSTANT_WORDS * slot).addSpan(this.maxAge);
+    if (!expiry.isBefore(this.frameStart)) return false;
+    Atomics.add(this.words, limit.staleAt, 1);
     return true;
   }
 

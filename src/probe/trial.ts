@@ -7,7 +7,7 @@ import { buffer } from 'node:stream/consumers';
 import { fileURLToPath } from 'node:url';
 import { sum } from '../base/collections.js';
 import { must, StmError } from '../base/errors.js';
-import { readProc, threadsOf } from '../os/process/proc.js';
+import { cpuNsOf, readProc } from '../os/process/proc.js';
 import { MAX_DISCRIMINATOR } from '../protocol/discovery.js';
 import { Children } from '../supervisor/children.js';
 import type { Summary } from '../trace/summary.js';
@@ -53,10 +53,6 @@ function inNode(script: string, ...args: string[]): string[] {
 
 export function probeInNode(job: Job): string[] {
   return inNode('./client-process.js', JSON.stringify(job));
-}
-
-export function cpuNsOf(pid: number): number {
-  return sum(threadsOf(pid).map((thread) => Number(readProc(`${pid}/task/${thread}/schedstat`).split(' ')[0])));
 }
 
 /** With its children, such as the master's spinner. */

@@ -36,7 +36,7 @@ export interface Status extends Partial<ClusterStatus> {
   schedule: number | null;
   /** The IDs of all loaded schedules. */
   schedules: number[];
-  clients: { name: string; ready: boolean }[];
+  clients: { name: string; ready: boolean; optional?: boolean }[];
   /** Counted over the whole run. */
   hyperepochs: { schedule: number; name: string; frames: number; overruns: number; skipped: number }[];
 }

@@ -30,6 +30,10 @@ export class Doorbell {
     else if (state !== AWAKE && state !== RUNG) this.futex.wakeOne();
   }
 
+  get isUnanswered(): boolean {
+    return Atomics.load(this.board, this.at) === RUNG;
+  }
+
   /** For the owner, before it looks for work: whether there may be news since the last call. */
   answer(): boolean {
     if (Atomics.load(this.board, this.at) === AWAKE) return false;

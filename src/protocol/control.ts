@@ -3,13 +3,13 @@
 
 import type { Failure } from '../base/errors.js';
 import type { Priority } from '../os/scheduling.js';
-import type { HyperepochSummary, RunnableSummary } from '../trace/summary.js';
+import type { Absence, HyperepochSummary, RunnableSummary } from '../trace/summary.js';
 import type { Status } from './api.js';
 import type { BoardShape } from './board.js';
 import type { ClientPlan } from './plan.js';
 
 /** Covers these messages, their flat form, and the layout of shared memory. */
-export const PROTOCOL = 3;
+export const PROTOCOL = 4;
 
 /** `stm ctl` is the manager under this name, whatever `-N` says. */
 export const ANY_MANAGER = '*';
@@ -114,6 +114,8 @@ export interface LiveFigures {
   status: Status;
   hyperepochs: HyperepochSummary[];
   slowest: RunnableSummary[];
+  /** The last few. */
+  absences: Absence[];
   /** Changes when a client comes or goes. */
   roll: string;
 }

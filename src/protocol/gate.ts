@@ -64,6 +64,11 @@ export class Gate {
     return (Atomics.or(this.words, this.at, GATE.entered) & GATE.calledOff) === 0;
   }
 
+  /** Where a part of the held frame has been lost: every other one that finishes then wakes the master. */
+  stopCounting(): void {
+    Atomics.store(this.words, this.frameAt + FRAME.unfinishedParts, 0);
+  }
+
   /** True for the last part to finish. */
   finishPart(): boolean {
     return Atomics.sub(this.words, this.frameAt + FRAME.unfinishedParts, 1) <= 1;

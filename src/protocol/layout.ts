@@ -44,8 +44,9 @@ export const HISTORY_ENTRY_WORDS = 4;
 /**
  * One for each lane. `slot` is the running slot plus one, or the negative of that once it has returned.
  * `doneToken` is used in the first lane of each domain, and speaks for the domain.
+ * `since` is the tick in which the running slot began, or 0.
  */
-export const STATUS = { slot: 0, doneToken: 1 };
+export const STATUS = { slot: 0, doneToken: 1, since: 2 };
 
 /** What SWITCH_DOMAIN carries in its spare bytes. All zero means now, as in plain NVS. */
 export const ANNOUNCEMENT = { release: 6, frameLow: 8, frameHigh: 9, token: 10, startNumber: 11, order: 12 };
@@ -59,6 +60,8 @@ export const CHANNEL = {
   requests: 0,
   responses: RING_BYTES,
   droppedEvents: 2 * RING_BYTES,
+  /** A robust mutex, which the thread holds while it lives. */
+  life: 2 * RING_BYTES + 16,
   trace: 2 * RING_BYTES + 64,
 };
 

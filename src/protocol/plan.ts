@@ -1,4 +1,5 @@
 // Schedules as the interpreter takes them: plain data that crosses sockets and threads, with every name made an offset.
+import { unique } from '../base/collections.js';
 import type { BoardShape } from './board.js';
 
 export const OP = {
@@ -134,6 +135,17 @@ export interface ThreadPlan {
   bell: number;
   neighbours: number;
   domains: DomainPlan[];
+}
+
+/** The status blocks of their lanes. */
+export function statusesOf(domains: readonly DomainPlan[]): number[] {
+  return domains.flatMap(({ lanes }) => lanes.map(({ statusAt }) => statusAt));
+}
+
+/** The blocks of their streams. */
+export function streamsOf(domains: readonly DomainPlan[]): number[] {
+  const steps = domains.flatMap(({ lanes }) => lanes.flatMap((lane) => lane.steps));
+  return unique(steps.flatMap(({ op, at }) => (op === OP.pass && at ? [at] : [])));
 }
 
 export function splitIntoThreads(

@@ -3,7 +3,7 @@ import { parse } from '@foxglove/rosmsg';
 import { MessageReader, MessageWriter } from '@foxglove/rosmsg2-serialization';
 import type { DataType, Field } from '../data/data-type.js';
 import type { PlacedList } from '../data/lists.js';
-import { FRAME_SCHEMA, type FrameRecord } from './format.js';
+import { FAULT_SCHEMA, type FaultRecord, FRAME_SCHEMA, type FrameRecord } from './format.js';
 import { RosSchemas, rosFields } from './ros-schema.js';
 
 type Fields = Record<string, unknown>;
@@ -140,5 +140,17 @@ export class FrameCodec {
       passes,
       sent: Array.from(sent),
     };
+  }
+}
+
+export class FaultCodec {
+  private readonly cdr = new Cdr<FaultRecord>(FAULT_SCHEMA.text);
+
+  encode(fault: FaultRecord): Uint8Array {
+    return this.cdr.write(fault);
+  }
+
+  decode(bytes: Uint8Array): FaultRecord {
+    return this.cdr.read(bytes);
   }
 }

@@ -39,6 +39,31 @@ uint32 misses
 `,
 };
 
+/** This channel is added when an instance has its first fault. */
+export function faultsTopicOf(instance: string): string {
+  return `/stm_runtime/faults/${instance}`;
+}
+
+export const FAULT_SCHEMA = {
+  name: 'stm_runtime/msg/Fault',
+  text: `string kind
+uint32 frame
+uint32 passes
+uint32 callback
+`,
+};
+
+/** A call of what an instance gave to `onStall`, or the loss of its client in the middle of a frame. */
+export interface FaultRecord {
+  kind: 'stall' | 'killed' | 'threw';
+  /** The `count` of the last frame that had begun. */
+  frame: number;
+  /** For a stall inside that frame, how many passes had begun; else 0. */
+  passes: number;
+  /** For a stall, which of the instance's, from 0. */
+  callback: number;
+}
+
 /** One value that an input was given. Its sequence is 0 where there was none. */
 export interface Take {
   input: number;

@@ -119,6 +119,17 @@ export class FrameLogReader {
         if (open) open.passes = record[at];
         this.endFrame(instance);
         break;
+      case LOGGED.stall: {
+        const [callback, frame, passes] = record.subarray(at);
+        this.writer.addFault(instance.name, { kind: 'stall', frame, passes, callback }, this.time);
+        break;
+      }
+      case LOGGED.loss: {
+        const kind = record[at] === 1 ? 'threw' : 'killed';
+        if (open) this.writer.addFault(instance.name, { kind, frame: open.count, passes: 0, callback: 0 }, this.time);
+        this.endFrame(instance);
+        break;
+      }
       default:
         if (open) open.finished = true;
         this.endFrame(instance);

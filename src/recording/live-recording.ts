@@ -1,14 +1,15 @@
 // Records a real run: each client logs into shared memory, and a thread of the master writes the file.
 import { once } from 'node:events';
 import { Worker } from 'node:worker_threads';
-import type { Declarations } from '../application/declarations.js';
+import { type Declarations, instancesOf } from '../application/declarations.js';
 import { groupBy } from '../base/collections.js';
 import { type Failure, InputError, messageOf } from '../base/errors.js';
 import type { Recording } from '../master/options.js';
 import { Instant } from '../os/clock.js';
 import { unpinned } from '../os/cores.js';
 import { closeFd } from '../os/libc.js';
-import { createSharedFile, freeSharedMemory } from '../os/memory.js';
+import { createSharedFile, freeSharedMemory, Mapping } from '../os/memory.js';
+import { FrameLog } from '../ports/frame-log.js';
 import type { Contents } from './format.js';
 import { logBytes } from './log-size.js';
 import type { RecordingTotals } from './recording-writer.js';
@@ -78,6 +79,16 @@ export class LiveRecording implements Recording {
     return fd === undefined
       ? undefined
       : { fd, request: { outputs: [...this.contents.types.keys()], origin: this.origin, blocks: this.blocks } };
+  }
+
+  noteLoss(client: string, hasThrown: boolean): void {
+    const log = this.logs.get(client);
+    if (!log) return;
+    const memory = new Mapping(log.fd, log.bytes, { prefault: false });
+    const readClockNs = (): number => new Instant().readClock().since(this.origin);
+    const frameLog = new FrameLog(memory.buffer, { outputs: new Set(), readClockNs, awaitRoom: () => false });
+    frameLog.noteLoss(instancesOf(this.declarations, client), hasThrown);
+    memory.close();
   }
 
   async close(): Promise<RecordingTotals | undefined> {

@@ -3,13 +3,16 @@ import type { McapTypes } from '@mcap/core';
 import { entry } from '../base/collections.js';
 import { signatureOf } from '../data/data-type.js';
 import type { Summary } from '../trace/summary.js';
-import { FrameCodec } from './codec.js';
+import { FaultCodec, FrameCodec } from './codec.js';
 import {
   type Contents,
   DATA_TYPE_KEY,
   END_METADATA,
+  FAULT_SCHEMA,
+  type FaultRecord,
   FRAME_SCHEMA,
   type FrameRecord,
+  faultsTopicOf,
   framesTopicOf,
   RECORDING_FORMAT,
   SCHEDULE_ATTACHMENT,
@@ -29,30 +32,21 @@ export class RecordingWriter {
   private readonly outputChannels = new Map<string, number>();
   private readonly frameChannels = new Map<string, number>();
   private readonly frames = new FrameCodec();
+  private readonly faultChannels = new Map<string, { id: number; messages: number }>();
+  private readonly faults = new FaultCodec();
+  private readonly schemas = new Map<string, McapTypes.Schema>();
+  private readonly channels: McapTypes.Channel[] = [];
 
   constructor(path: string, contents: Contents, onLoss: (cause: string) => void) {
     const { schedule, types, ...start } = contents;
-    const [names, schemas] = [new RosSchemas(), new Map<string, McapTypes.Schema>()];
-    const channels: McapTypes.Channel[] = [];
-    const addChannel = (topic: string, { name, text }: typeof FRAME_SCHEMA, metadata: [string, string][]): number => {
-      const { id: schemaId } = entry(schemas, name, () => ({
-        id: schemas.size + 1,
-        name,
-        encoding: 'ros2msg',
-        data: Buffer.from(text),
-      }));
-      return channels.push({
-        id: channels.length + 1,
-        schemaId,
-        topic,
-        messageEncoding: 'cdr',
-        metadata: new Map([...metadata, ANY_QOS]),
-      });
-    };
+    const names = new RosSchemas();
     for (const [id, type] of types)
-      this.outputChannels.set(id, addChannel(topicOf(id), names.of(type), [[DATA_TYPE_KEY, signatureOf(type)]]));
+      this.outputChannels.set(
+        id,
+        this.newChannel(topicOf(id), names.of(type), [[DATA_TYPE_KEY, signatureOf(type)]]).id,
+      );
     for (const { name } of start.instances)
-      this.frameChannels.set(name, addChannel(framesTopicOf(name), FRAME_SCHEMA, []));
+      this.frameChannels.set(name, this.newChannel(framesTopicOf(name), FRAME_SCHEMA, []).id);
     const metadata = metadataOf(START_METADATA, { format: RECORDING_FORMAT, ...start });
     const attachment = {
       name: SCHEDULE_ATTACHMENT,
@@ -61,7 +55,11 @@ export class RecordingWriter {
       createTime: 0n,
       data: Buffer.from(schedule),
     };
-    this.file = new McapWriter(path, { schemas: [...schemas.values()], channels, metadata, attachment }, onLoss);
+    this.file = new McapWriter(
+      path,
+      { schemas: [...this.schemas.values()], channels: [...this.channels], metadata, attachment },
+      onLoss,
+    );
   }
 
   /** An output that is not recorded is passed over. */
@@ -72,6 +70,16 @@ export class RecordingWriter {
   /** After its own values, and after the frames that sent what it took. */
   addFrame(instance: string, frame: FrameRecord, time: bigint): void {
     this.add(this.frameChannels.get(instance), frame.count, this.frames.encode(frame), time);
+  }
+
+  addFault(instance: string, fault: FaultRecord, time: bigint): void {
+    const channel = entry(this.faultChannels, instance, () => {
+      const isFirst = !this.schemas.has(FAULT_SCHEMA.name);
+      const added = this.newChannel(faultsTopicOf(instance), FAULT_SCHEMA, []);
+      this.file.addChannel(added, isFirst ? this.schemas.get(FAULT_SCHEMA.name) : undefined);
+      return { id: added.id, messages: 0 };
+    });
+    this.add(channel.id, ++channel.messages, this.faults.encode(fault), time);
   }
 
   /** Makes what has been added safe from a SIGKILL. */
@@ -89,6 +97,23 @@ export class RecordingWriter {
     const dropped = (): number => droppedBefore + this.file.dropped;
     this.file.close(() => metadataOf(END_METADATA, { dropped: dropped() }));
     return { messages: this.file.messages, dropped: dropped() };
+  }
+
+  private newChannel(
+    topic: string,
+    { name, text }: typeof FRAME_SCHEMA,
+    metadata: [string, string][],
+  ): McapTypes.Channel {
+    const { schemas, channels } = this;
+    const { id: schemaId } = entry(schemas, name, () => ({
+      id: schemas.size + 1,
+      name,
+      encoding: 'ros2msg',
+      data: Buffer.from(text),
+    }));
+    const id = channels.length + 1;
+    channels.push({ id, schemaId, topic, messageEncoding: 'cdr', metadata: new Map([...metadata, ANY_QOS]) });
+    return channels[id - 1];
   }
 
   private add(channelId: number | undefined, sequence: number, data: Uint8Array, time: bigint): void {

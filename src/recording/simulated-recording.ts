@@ -1,6 +1,6 @@
 // Records a simulation. It waits for the disk, so only a full one costs messages.
 
-import type { Declarations, Instance } from '../application/declarations.js';
+import { type Declarations, type Instance, instancesOf } from '../application/declarations.js';
 import { StmError } from '../base/errors.js';
 import { FrameLogger } from '../instances/frame-logger.js';
 import type { Tap } from '../instances/instance.js';
@@ -44,6 +44,10 @@ export class SimulatedRecording {
 
   tapFor(instance: Instance): Tap {
     return new FrameLogger(this.log, this.declarations, instance);
+  }
+
+  noteLoss(client: string): void {
+    this.log.noteLoss(instancesOf(this.declarations, client), false);
   }
 
   close(): RecordingTotals {

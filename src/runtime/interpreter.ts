@@ -29,6 +29,8 @@ export class Interpreter {
   /** A lane has passed the gate. Until then the frame can be dropped without a trace. */
   entered = false;
   unfinishedLanes = 0;
+  /** It has signalled a fence since this was last cleared. */
+  hasSignalled = false;
   private readonly words: Int32Array;
   private readonly logs: Step[];
   private readonly scratch = new Instant();
@@ -213,6 +215,7 @@ export class Interpreter {
     words[at + FENCE.cause] = lane.cause;
     Atomics.store(words, at + FENCE.value, value);
     this.signalled = true;
+    this.hasSignalled = true;
     for (let i = 0; i < step.sites; i++) {
       const bell = Atomics.load(words, step.at + FENCE.sites + i) - 1;
       if (bell >= 0 && bell < doorbells.length && bell !== this.bell) doorbells[bell].ring();

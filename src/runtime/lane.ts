@@ -3,6 +3,7 @@ import { entry } from '../base/collections.js';
 import { Instant } from '../os/clock.js';
 import { type LanePlan, OP, type StepPlan } from '../protocol/plan.js';
 import { NONE } from '../trace/events.js';
+import type { Stall } from './stall.js';
 
 /** What a lane hands to its stream's lane: a wait or a submission, and its place in the stream's order. */
 export class StreamOperation {
@@ -35,6 +36,8 @@ export class Step {
   isSteady = false;
   /** What a `call` or `jobs` step does. */
   work: (info: never) => unknown = nothing;
+  /** Those that its end arms. */
+  stalls: readonly Stall[] = [];
   readonly epochFrames: number;
   readonly epochFrame: number;
   readonly epochOffsetNs: number;

@@ -56,8 +56,11 @@ const shape = z.object({
     .object({
       bytes: number.pipe(z.int().positive()),
       hash: z.string(),
-      connections: list(z.object({ name: z.string(), kind: z.enum(['queue', 'mailbox']) })),
+      connections: list(z.object({ name: z.string(), kind: z.enum(['queue', 'mailbox']), maxAgeNs: size.optional() })),
       crossings: z.array(crossing).optional(),
+      clients: z
+        .array(z.object({ name: z.string(), optional: flag.optional(), timeoutNs: size.optional() }))
+        .optional(),
     })
     .nullish(),
   clients: list(

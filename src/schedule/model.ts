@@ -113,6 +113,8 @@ export interface ConnectionPlace {
   /** A mailbox hands its value out again; a queue does not. */
   repeats: boolean;
   depth: number;
+  /** An older value is withheld, and counted there. */
+  limit?: { maxAgeNs: number; staleAt: number };
 }
 
 /** An output with consumers on another SoC. One master takes its values from `uplink`, and the other repeats them. */
@@ -133,13 +135,26 @@ export interface Crossing {
   connections: (ConnectionPlace & { input: string })[];
 }
 
-/** The shared memory of an application's connections. It begins with a count of losses for each of them. */
+/** What becomes of a client that fails. */
+export interface ClientPolicy {
+  name: string;
+  /** The run goes on without it. */
+  optional?: boolean;
+  /** A runnable that takes longer has hung. */
+  timeoutNs?: number;
+}
+
+/**
+ * The shared memory of an application's connections. It begins with a count of losses for each of them, and if any has
+ * a greatest age, with a count of stale values for each after that.
+ */
 export interface DataPlan {
   bytes: number;
   /** Of the layout, so that a client can tell that it has the same. */
   hash: string;
-  connections: { name: string; kind: 'queue' | 'mailbox' }[];
+  connections: { name: string; kind: 'queue' | 'mailbox'; maxAgeNs?: number }[];
   crossings?: Crossing[];
+  clients?: ClientPolicy[];
 }
 
 export interface Schedule extends Omit<Program, 'hyperepochs'> {

@@ -7,6 +7,17 @@ import type { Data, DataType } from '../data/data-type.js';
 import type { RunnableInfo } from '../protocol/api.js';
 import type { Summary } from '../trace/summary.js';
 
+export interface Fault {
+  /** Simulated time since the first release, such as `'2s'`. */
+  at: string;
+  client: string;
+  /**
+   * `kill` ends the client as SIGKILL does. With `hang` its present or next pass never returns. `restart` creates its
+   * instances anew. Until then its hyperepochs pause, unless it is optional.
+   */
+  kind: 'kill' | 'hang' | 'restart';
+}
+
 export interface SimulationOptions {
   /** Runs for this long, such as `'60s'`, and stops. Without it the simulation waits at time 0, to be stepped. */
   duration?: string;
@@ -18,6 +29,8 @@ export interface SimulationOptions {
   replace?: Readonly<Record<string, Pick<NodeType, 'name' | 'passes'>>>;
   /** For `instance.PASS`, how long it takes in place of its budget: a time, or a function that may give one for a frame. */
   passTimes?: Readonly<Record<string, string | ((info: RunnableInfo) => string | undefined)>>;
+  /** What befalls the clients, and when. */
+  faults?: readonly Fault[];
   /** `skip` by default. */
   overrunPolicy?: 'skip' | 'no-skip' | 'catch-up' | 'abort';
   /** Called with each value as it is sent, in place. `port` is `instance.port`. */
@@ -47,6 +60,13 @@ export interface Simulation {
   output<T extends DataType>(port: PortHandle<'output', T>): Data<T> | undefined;
   output<T extends DataType>(port: string, type: T): Data<T> | undefined;
   output(port: string): Readonly<Record<string, unknown>> | undefined;
+  /**
+   * The faults of these names, at the present time. They take effect with the next step.
+   * @throws `STM_ERROR_BAD_PARAMETER` for an unknown client.
+   */
+  kill(client: string): void;
+  hang(client: string): void;
+  restart(client: string): void;
   /** Finishes the frames that have begun, and calls what the nodes gave to `onStop`. */
   stop(): Promise<void>;
 }

@@ -1,18 +1,20 @@
 // One hyperepoch in simulated time: the lanes of all its clients and of the master, in one interpreter.
 
 import type { Pass } from '../application/node.js';
+import { unique } from '../base/collections.js';
 import { isPromise } from '../base/promises.js';
 import { blame } from '../instances/create.js';
 import type { PacerFault, PacingRules } from '../master/pacer/messages.js';
 import { ABORT, nextReleaseAfter } from '../master/pacer/policy.js';
 import { Instant } from '../os/clock.js';
 import type { Board } from '../protocol/board.js';
-import { nextToken } from '../protocol/layout.js';
-import type { DomainPlan } from '../protocol/plan.js';
+import { FENCE, nextToken } from '../protocol/layout.js';
+import { type DomainPlan, OP, streamsOf } from '../protocol/plan.js';
 import { Interpreter } from '../runtime/interpreter.js';
 import type { Lane } from '../runtime/lane.js';
 import { KIND, NONE } from '../trace/events.js';
 import type { Totals } from '../trace/format.js';
+import type { SimulatedClient } from './client.js';
 import type { SimulatedEvents } from './events.js';
 import { SimulatedInfo } from './info.js';
 
@@ -25,8 +27,9 @@ const NO_BELL = -1;
 export interface Work {
   name: string;
   run: Pass;
-  /** A TEARDOWN does, since that is when its values are sent. The others run as they begin. */
-  runsAtEnd: boolean;
+  client: SimulatedClient;
+  /** The instance of a TEARDOWN. That runs as it ends, which is when its values are sent. The others run as they begin. */
+  endsFrameOf: string | undefined;
   tookNs(info: SimulatedInfo): number;
 }
 
@@ -52,9 +55,15 @@ export interface World {
 export class SimulatedHyperepoch {
   readonly totals: Totals = { frames: 0, overruns: 0, skipped: 0 };
   isOver = false;
+  /** For want of a client. */
+  private isPaused = false;
+  private readonly clients: SimulatedClient[];
   private readonly lanes: Interpreter;
   private readonly running: { info: SimulatedInfo; endNs: number; hasRun: boolean }[];
   private releaseNs = 0;
+  /** When the last frame ended. */
+  private beganNs = 0;
+  private frame = 0;
   /** When a lane can next move, apart from the end of a runnable. */
   private dueNs = 0;
   private firstEndNs = NEVER;
@@ -71,12 +80,35 @@ export class SimulatedHyperepoch {
       endNs: NEVER,
       hasRun: false,
     }));
+    const calls = plan.lanes.flatMap(({ steps }) => steps.filter(({ op }) => op === OP.call));
+    this.clients = unique(calls.map(({ subject = 0 }) => world.works[subject].client));
     world.events.begin(KIND.start, plan.hyperepoch, 0, ORIGIN, ORIGIN, NONE).send();
     this.beginFrame();
   }
 
   get nextNs(): number {
-    return this.isOver ? NEVER : Math.min(this.dueNs, this.firstEndNs);
+    if (this.isOver) return NEVER;
+    const nextNs = Math.min(this.dueNs, this.firstEndNs);
+    return nextNs === NEVER ? (this.world.rules.durationNs ?? NEVER) : nextNs;
+  }
+
+  /** Takes account of what has become of a client. */
+  befall(client: SimulatedClient): void {
+    if (this.isOver || !this.clients.includes(client)) return;
+    const { lanes, world } = this;
+    if (client.state === 'alive') {
+      if (this.isPaused && this.clients.every(({ state, isOptional }) => isOptional || state !== 'lost')) this.resume();
+    } else if (client.state === 'lost' && !client.isOptional) {
+      if (!this.isPaused) this.leaveFrame();
+    } else {
+      for (const lane of lanes.lanes) {
+        if (!lane.busy || world.works[lane.steps[lane.next].subject].client !== client) continue;
+        this.running[lane.index].endNs = NEVER;
+        if (client.state === 'hung') this.watch(client, lane);
+        else this.passOver(lane);
+      }
+      this.firstEndNs = Math.min(...this.running.map(({ endNs }) => endNs));
+    }
   }
 
   /** Ends the runnables whose time is up. After a promise has settled, call it again. */
@@ -116,6 +148,12 @@ export class SimulatedHyperepoch {
             : NEVER
           : lanes.due.since(ORIGIN);
     }
+    const isStuck = !this.isOver && Math.min(this.dueNs, this.firstEndNs) === NEVER;
+    if (isStuck && (world.isStopping || world.nowNs >= (world.rules.durationNs ?? NEVER))) {
+      if (this.isPaused) this.countPause(Math.min(world.nowNs, world.rules.durationNs ?? NEVER));
+      else this.leaveFrame();
+      this.stop();
+    }
     return undefined;
   }
 
@@ -123,13 +161,61 @@ export class SimulatedHyperepoch {
     const { now, nowNs, works } = this.world;
     const work = works[lane.steps[lane.next].subject];
     const running = this.running[lane.index];
+    const { client } = work;
+    if (client.backAtNs > Math.max(this.releaseNs, this.beganNs)) return void this.passOver(lane);
     lane.busy = true;
     lane.startedAt.set(now);
     this.firstRun.keepEarlier(now);
     running.hasRun = false;
-    running.endNs = nowNs + work.tookNs(this.infoFor(lane));
+    running.endNs = client.state === 'hung' ? NEVER : nowNs + work.tookNs(this.infoFor(lane));
     this.firstEndNs = Math.min(this.firstEndNs, running.endNs);
-    return work.runsAtEnd ? undefined : this.call(lane, work);
+    if (running.endNs - nowNs > client.timeoutNs) this.watch(client, lane);
+    if (client.state === 'hung') return undefined;
+    return work.endsFrameOf !== undefined ? undefined : this.call(lane, work);
+  }
+
+  private watch(client: SimulatedClient, lane: Lane): void {
+    client.killedAtNs = Math.min(client.killedAtNs, lane.startedAt.since(ORIGIN) + client.timeoutNs);
+  }
+
+  private passOver(lane: Lane): void {
+    lane.next++;
+    lane.busy = false;
+    lane.readyAt.keepLater(this.world.now);
+    this.dueNs = this.world.nowNs;
+  }
+
+  /** Gives up the frame if it has begun, and pauses. */
+  private leaveFrame(): void {
+    const { lanes, world } = this;
+    if (!this.firstRun.isNever()) {
+      world.events.begin(KIND.abandoned, lanes.hyperepoch, this.frame++, lanes.release, world.now, 0).send();
+      this.releaseNs += lanes.periodNs;
+    }
+    for (const lane of lanes.lanes) lane.busy = false;
+    for (const running of this.running) running.endNs = NEVER;
+    for (const at of streamsOf([lanes.plan]))
+      world.board.words[at + FENCE.value] = world.board.words[at + FENCE.nextTicket] = 0;
+    this.firstRun.setNever();
+    this.dueNs = this.firstEndNs = NEVER;
+    this.isPaused = true;
+  }
+
+  private resume(): void {
+    this.countPause(this.world.nowNs);
+    this.isPaused = false;
+    this.beginFrame();
+  }
+
+  /** Moves on to the first release from that time on. */
+  private countPause(untilNs: number): void {
+    const { periodNs, hyperepoch } = this.lanes;
+    const skipped = Math.max(0, Math.ceil((untilNs - this.releaseNs) / periodNs));
+    const from = new Instant().setNs(this.releaseNs);
+    this.releaseNs += skipped * periodNs;
+    this.totals.skipped += skipped;
+    const until = this.scratch.setNs(this.releaseNs);
+    this.world.events.begin(KIND.paused, hyperepoch, this.frame, from, until, skipped).send();
   }
 
   private infoFor(lane: Lane): SimulatedInfo {
@@ -158,8 +244,10 @@ export class SimulatedHyperepoch {
   }
 
   private complete(lane: Lane): void {
-    const { events, now, nowNs } = this.world;
+    const { events, now, nowNs, works } = this.world;
     const { subject } = lane.steps[lane.next++];
+    const { client, endsFrameOf } = works[subject];
+    if (endsFrameOf !== undefined) for (const stall of client.stalls.get(endsFrameOf) ?? []) stall.arm(now);
     events.begin(KIND.run, subject, this.lanes.frame, lane.startedAt, now, lane.cause).third(lane.readyAt).send();
     lane.readyAt.set(now);
     lane.cause = subject;
@@ -179,9 +267,10 @@ export class SimulatedHyperepoch {
       this.stop();
       return;
     }
-    lanes.begin(nextToken(lanes.token), this.totals.frames, this.scratch.setNs(this.releaseNs));
+    lanes.begin(nextToken(lanes.token), this.frame, this.scratch.setNs(this.releaseNs));
     lanes.gate.open(lanes.token, 1, true);
     this.firstRun.setNever();
+    this.beganNs = nowNs;
     this.dueNs = Math.max(this.releaseNs, nowNs);
   }
 
@@ -207,12 +296,13 @@ export class SimulatedHyperepoch {
       world.isStopping = true;
     }
     this.releaseNs += stepNs;
+    this.frame++;
     this.beginFrame();
   }
 
   private stop(): void {
     const { events, now, isStopping } = this.world;
     this.isOver = true;
-    if (isStopping) events.begin(KIND.stop, this.lanes.hyperepoch, this.totals.frames, now, now, 0).send();
+    if (isStopping) events.begin(KIND.stop, this.lanes.hyperepoch, this.frame, now, now, 0).send();
   }
 }

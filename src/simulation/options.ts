@@ -5,13 +5,15 @@ import { mapPorts, type NodeType, passesOf } from '../application/node.js';
 import { prepareParameters } from '../application/parameters.js';
 import { readApplication } from '../application/read-application.js';
 import { DECLARE, type Declared } from '../application/symbols.js';
+import { unique } from '../base/collections.js';
 import { parseDuration } from '../base/durations.js';
 import { badParameter, InputError } from '../base/errors.js';
 import { suggest } from '../base/words.js';
 import { compile } from '../compiler/compile.js';
 import { signatureOf } from '../data/data-type.js';
 import { OVERRUN_POLICIES } from '../master/pacer/policy.js';
-import type { Simulation, SimulationOptions } from './api.js';
+import type { Fault, Simulation, SimulationOptions } from './api.js';
+import { checkFault } from './faults.js';
 import { SimulatedRun } from './run.js';
 import type { PassTime } from './simulator.js';
 
@@ -21,6 +23,7 @@ const KEYS = [
   'providers',
   'replace',
   'passTimes',
+  'faults',
   'overrunPolicy',
   'onOutput',
   'trace',
@@ -45,10 +48,16 @@ export async function simulateWith(application: Declared, options: SimulationOpt
   if (problems.length > 0) throw new InputError(problems.join('\n'));
   for (const warning of declarations.warnings ?? []) process.emitWarning(warning);
   const durationNs = duration === undefined ? undefined : nanoseconds(duration, 'the duration');
-  const run = await SimulatedRun.start({
+  const clients = unique(declarations.instances.map(({ client }) => client));
+  if (!Array.isArray(options.faults ?? [])) throw badParameter('faults must be a list');
+  const faults = options.faults?.map((fault, i) => checkFault(fault, clients, `faults[${i}]`));
+  const inflict = (kind: Fault['kind']) => (client: string) =>
+    run.addFault({ ...checkFault({ kind, client, at: '0s' }, clients, `${kind}()`), atNs: run.nowNs });
+  const run: SimulatedRun = await SimulatedRun.start({
     declarations,
     instances,
     schedule: compile(readApplication(application, declarations.name)).schedule,
+    faults,
     rules: { durationNs, overrunPolicy },
     passTimes: new Map(Object.entries(options.passTimes ?? {}).map(([pass, time]) => [pass, passTimeOf(pass, time)])),
     timeoutNs: nanoseconds(timeout, 'the timeout'),
@@ -71,6 +80,9 @@ export async function simulateWith(application: Declared, options: SimulationOpt
       run.runUntil(run.nowNs + (time === undefined ? run.shortestPeriodNs : nanoseconds(time, 'a step'))),
     output: ((port: string | { id: string }, type?: never) =>
       run.outputs.latest(typeof port === 'string' ? port : port?.id, type)) as Simulation['output'],
+    kill: inflict('kill'),
+    hang: inflict('hang'),
+    restart: inflict('restart'),
     stop: () => run.stop(),
   };
 }

@@ -2,24 +2,27 @@
 
 import type { Declarations, Instance } from '../application/declarations.js';
 import { Wiring } from '../application/wiring.js';
+import { entry } from '../base/collections.js';
 import { must, StmError, toFailure } from '../base/errors.js';
 import { CleanUps } from '../instances/clean-ups.js';
 import { blame, createInstance, notCreated } from '../instances/create.js';
 import type { Tap } from '../instances/instance.js';
 import { lossesOf } from '../master/data-memory.js';
 import { planRun } from '../master/plan/planner.js';
-import type { Schedule } from '../schedule/model.js';
+import type { ClientPolicy, Schedule } from '../schedule/model.js';
 import { buildCatalog } from '../trace/catalog.js';
 import type { TraceEnd, TraceHeader } from '../trace/format.js';
 import type { Summary } from '../trace/summary.js';
 import { TraceWriter } from '../trace/writer.js';
 import type { SimulationOptions } from './api.js';
+import { SimulatedClient } from './client.js';
 import { SimulatedEvents } from './events.js';
+import type { TimedFault } from './faults.js';
 import type { World } from './hyperepoch.js';
 import { allowForLink } from './link.js';
 import { SimulatedOutputs } from './outputs.js';
 import { type PassTime, Simulator } from './simulator.js';
-import { type Created, worksOf } from './works.js';
+import { runsOf, worksOf } from './works.js';
 
 export interface SimulationSetup extends Pick<SimulationOptions, 'onOutput'> {
   declarations: Declarations;
@@ -27,10 +30,14 @@ export interface SimulationSetup extends Pick<SimulationOptions, 'onOutput'> {
   instances?: readonly Instance[];
   schedule: Schedule;
   rules: World['rules'];
+  /** Those of the schedule, unless given. */
+  clients?: ReadonlyMap<string, ClientPolicy>;
+  faults?: readonly TimedFault[];
   passTimes?: ReadonlyMap<string, PassTime>;
   timeoutNs: number | undefined;
   traceFile?: string;
   tapFor?(instance: Instance): Tap;
+  onLoss?(client: string): void;
   warn(message: string): void;
   onStopRequest?(cause: string): void;
 }
@@ -65,9 +72,17 @@ export class SimulatedRun {
     const writer = traceFile === undefined ? undefined : await TraceWriter.create(traceFile, header, onLoss);
     const run = new SimulatedRun(setup, new SimulatedEvents(header, writer));
     await run.endOnFailure(async () => {
-      const works = worksOf(catalog, await run.create(), passTimes);
+      const policies = setup.clients ?? new Map(schedule.data?.clients?.map((each) => [each.name, each]));
+      const clients = catalog.clients.map((name) => new SimulatedClient(policies.get(name) ?? { name }));
+      await run.create(clients);
+      const works = worksOf(catalog, setup.declarations.instances, clients, passTimes);
       writer?.begin();
-      run.simulator = new Simulator(plan, catalog, { events: run.events, rules, works }, timeoutNs);
+      run.simulator = new Simulator(plan, catalog, { events: run.events, rules, works }, timeoutNs, {
+        clients,
+        onLoss: ({ name }) => setup.onLoss?.(name),
+        create: (client) => run.create([client]),
+      });
+      for (const fault of setup.faults ?? []) run.addFault(fault);
       if (run.wasStopped) run.requestStop();
     });
     return run;
@@ -91,6 +106,10 @@ export class SimulatedRun {
   summary(): Summary {
     const end = this.end();
     return this.events.summarizer.toSummary(end.outcome, end);
+  }
+
+  addFault(fault: TimedFault): void {
+    this.simulator?.addFault(fault);
   }
 
   /** It ends as soon as it is run on. */
@@ -122,22 +141,28 @@ export class SimulatedRun {
     if (!this.hasEnded) await this.runUntil(Number.POSITIVE_INFINITY);
   }
 
-  private async create(): Promise<Created[]> {
+  private async create(clients: readonly SimulatedClient[]): Promise<void> {
     const { declarations, instances = declarations.instances, tapFor } = this.setup;
-    const created: Created[] = [];
     for (const [i, instance] of instances.entries()) {
+      const { name } = instance;
+      const client = clients.find((each) => each.name === instance.client);
+      if (!client) continue;
+      const { life } = client;
+      const onStop = (cleanUp: () => unknown): void =>
+        this.cleanUps.add(name, cleanUp, () => client.life === life && client.state === 'alive');
       const passes = await createInstance(instance, {
         ends: this.wiring.endsOf(instance, this.memory),
         taps: [this.outputs.tapFor(instance), ...(tapFor ? [tapFor(instance)] : [])],
         providers: declarations.providers,
-        onStop: (cleanUp) => this.cleanUps.add(instance.name, cleanUp),
-        exitScheduler: () => this.requestStop(`${instance.name} called exitScheduler()`),
+        onStop,
+        onStall: (stall) => entry(client.stalls, name, () => []).push(stall),
+        exitScheduler: () => this.requestStop(`${name} called exitScheduler()`),
       }).catch((error) => {
         throw blame(notCreated(instance), error);
       });
-      created.push({ original: declarations.instances[i], type: instance.type, passes });
+      for (const [pass, run] of runsOf(declarations.instances[i].type, instance.type, passes))
+        client.passes.set(`${name}.${pass}`, run);
     }
-    return created;
   }
 
   private async endOnFailure(work: () => Promise<void>): Promise<void> {

@@ -5,10 +5,9 @@ import { type NodeType, type Pass, passesOf } from '../application/node.js';
 import { isPromise } from '../base/promises.js';
 import { type BoundPass, inOrder } from '../instances/instance.js';
 import type { Catalog } from '../trace/catalog.js';
+import type { SimulatedClient } from './client.js';
 import type { Work } from './hyperepoch.js';
 import type { PassTime } from './simulator.js';
-
-const nothing: Pass = () => {};
 
 function inSequence(passes: readonly BoundPass[], first = 0): Pass {
   return (info) => {
@@ -21,7 +20,7 @@ function inSequence(passes: readonly BoundPass[], first = 0): Pass {
 }
 
 /** A replacement whose passes are not the original's runs them all as TEARDOWN ends. */
-function runsOf(original: NodeType, type: NodeType, passes: readonly BoundPass[]): Map<string, Pass> {
+export function runsOf(original: NodeType, type: NodeType, passes: readonly BoundPass[]): Map<string, Pass> {
   const shapeOf = (each: NodeType): string => JSON.stringify(passesOf(each).map(({ name, after }) => [name, after]));
   if (shapeOf(original) === shapeOf(type)) return new Map(passes.map(({ name, run }) => [name, run]));
   const [setUp, ...rest] = inOrder(type, passes);
@@ -31,35 +30,25 @@ function runsOf(original: NodeType, type: NodeType, passes: readonly BoundPass[]
   ]);
 }
 
-export interface Created {
-  original: Instance;
-  type: NodeType;
-  passes: BoundPass[];
-}
-
 export function worksOf(
   { slots }: Catalog,
-  created: readonly Created[],
+  instances: readonly Instance[],
+  clients: readonly SimulatedClient[],
   passTimes: ReadonlyMap<string, PassTime>,
 ): Work[] {
-  const bySlot = new Map<string, { pass: string; run: Pass; time?: PassTime }>();
-  for (const { original, type, passes } of created) {
-    const runs = runsOf(original.type, type, passes);
-    for (const { name: pass, on } of passesOf(original.type)) {
-      const id = `${original.name}.${pass}`;
-      bySlot.set(`${original.client}.${id}${on === 'CPU' ? '' : '_submittee'}`, {
-        pass,
-        run: runs.get(pass) ?? nothing,
-        time: passTimes.get(id),
-      });
-    }
-  }
-  return slots.map(({ name, budgetNs = 0 }) => {
-    const { pass, run = nothing, time } = bySlot.get(name) ?? {};
+  const bySlot = new Map<string, { instance: string; pass: string }>();
+  for (const { name, client, type } of instances)
+    for (const { name: pass, on } of passesOf(type))
+      bySlot.set(`${client}.${name}.${pass}${on === 'CPU' ? '' : '_submittee'}`, { instance: name, pass });
+  return slots.map(({ name, budgetNs = 0, client: index }) => {
+    const { instance, pass } = bySlot.get(name) ?? {};
+    const [id, client] = [`${instance}.${pass}`, clients[index]];
+    const time = passTimes.get(id);
     return {
       name,
-      run,
-      runsAtEnd: pass === 'TEARDOWN',
+      client,
+      run: (info) => client.passes.get(id)?.(info),
+      endsFrameOf: pass === 'TEARDOWN' ? instance : undefined,
       tookNs: time ? (info) => time(info) ?? budgetNs : () => budgetNs,
     };
   });

@@ -5,6 +5,7 @@ import type { Logger } from 'pino';
 import { formatNs } from '../base/durations.js';
 import { StmError, toFailure } from '../base/errors.js';
 import { plural } from '../base/words.js';
+import { isOptional } from '../master/client-rules.js';
 import type { Master } from '../master/master.js';
 import type { MasterOptions } from '../master/options.js';
 import { openLogFile } from '../master/tracing/lane-logs.js';
@@ -94,8 +95,10 @@ export class RunSupervisor {
     log.debug(`started ${name} as process ${child.process.pid}`);
     void child.ended.then(({ ok, how }) => {
       const { state } = master.status();
+      const optional = !isManager && isOptional(this.options, name);
+      if (optional) master.startWithout(name);
       // Once the run is going, the master hears of a loss by itself. Before that it would wait for good.
-      if (isManager ? !ok && (state === 'waiting' || state === 'idle') : state === 'waiting') {
+      if (isManager ? !ok && (state === 'waiting' || state === 'idle') : state === 'waiting' && !optional) {
         master.fail({
           code: 'STM_ERROR_CONNECTION',
           message: `${isManager ? 'the manager' : `client ${name}`} ${how} while no schedule was running`,
@@ -112,11 +115,12 @@ export class RunSupervisor {
   private async restart(run: Run, start: Start, restarts: number, how: string): Promise<void> {
     const { master, log, children } = run;
     const { restartLimit } = this.rules;
-    if (restarts === restartLimit)
-      throw new StmError(
-        'STM_ERROR_CONNECTION',
-        `client ${start.name} ${how} after ${plural(restarts, 'restart')} in a row (raise --restart-limit, or see its output)`,
-      );
+    if (restarts === restartLimit) {
+      const message = `client ${start.name} ${how} after ${plural(restarts, 'restart')} in a row (raise --restart-limit, or see its output)`;
+      if (!isOptional(this.options, start.name)) throw new StmError('STM_ERROR_CONNECTION', message);
+      log.warn(`${message}; it stays away`);
+      return;
+    }
     const delayMs = Math.min(RESTART.firstMs * 2 ** restarts, RESTART.longestMs);
     log.warn(`${start.name} ${how}; restart ${restarts + 1} of ${restartLimit} in ${formatNs(1e6 * delayMs)}`);
     await Promise.all([children.terminate(this.current.get(start)?.group), delay(delayMs, undefined, { ref: false })]);
@@ -128,7 +132,7 @@ export class RunSupervisor {
     const [start, child] = [...this.current].find(([each]) => !each.isManager && each.name === name) ?? [];
     if (!start || !child) return true;
     // One that has left the run but stays alive would never be started again.
-    if (run.master.hasBegun && this.rules.restartLimit !== undefined)
+    if ((run.master.hasBegun || isOptional(this.options, name)) && this.rules.restartLimit !== undefined)
       void within(this.rules.stopTimeoutMs, child.ended).then(
         (hasEnded) => hasEnded || run.children.terminate(child.group, AFTER_TERM_MS),
       );

@@ -107,7 +107,7 @@ export function fitsCatalog(event: EventView, { clients, hyperepochs, slots, log
   if (kind === KIND.run) return subject < slots.length && value >= NONE && value < slots.length;
   if (kind === KIND.log) return subject < logs.length;
   if (kind === KIND.clock) return subject < (socs?.names.length ?? 0);
-  if (kind === KIND.gc) return subject < clients.length;
+  if (kind === KIND.gc || kind === KIND.absence) return subject < clients.length;
   if (kind === KIND.switch && !(value >= 0 && value < clients.length)) return false;
   return kind >= KIND.run && kind <= KIND.dropped && subject < hyperepochs.length;
 }

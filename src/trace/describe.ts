@@ -30,6 +30,7 @@ export type TraceEvent = { startNs: number } & (
   | ({ type: 'abandoned'; endNs: number } & InFrame)
   | ({ type: 'paused'; endNs: number; skipped: number } & InHyperepoch)
   | { type: 'gc'; client: string; endNs: number; planned: boolean }
+  | { type: 'away' | 'back'; client: string }
   | { type: 'dropped'; count: number }
   | { type: 'clock'; soc: string; offsetNs: number; errorNs: number }
 );
@@ -86,6 +87,8 @@ export function describeEvent(event: EventView, catalog: Catalog): TraceEvent {
       return { type: 'paused', ...within(subject), startNs, endNs, skipped: value };
     case KIND.gc:
       return { type: 'gc', client: catalog.clients[subject], startNs, endNs, planned: event.flag };
+    case KIND.absence:
+      return { type: event.flag ? 'back' : 'away', client: catalog.clients[subject], startNs };
     case KIND.clock:
       return {
         type: 'clock',

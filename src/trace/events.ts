@@ -20,6 +20,7 @@ export const KIND = {
   gc: 9,
   dropped: 10,
   clock: 11,
+  absence: 12,
 };
 export const NONE = -1;
 

@@ -40,8 +40,10 @@ export const endShape = z.object({
   /** How cores were kept awake, and the time that a hypervisor took from all of them, while schedules ran. */
   keepAwake: z.enum(KEEP_AWAKE_METHODS).optional(),
   stolenNs: count.optional(),
-  /** What each connection of an application lost: from a full queue, or unread in a mailbox. */
-  connections: z.array(z.object({ name: z.string(), dropped: count, overwritten: count })).optional(),
+  /** What each connection of an application lost: from a full queue, unread in a mailbox, or for its age. */
+  connections: z
+    .array(z.object({ name: z.string(), dropped: count, overwritten: count, stale: count.optional() }))
+    .optional(),
   /** For each hyperepoch. These are counted apart from the events, so they hold when events were dropped. */
   totals: z.array(z.object({ frames: count, overruns: count, skipped: count })),
 });

@@ -8,6 +8,7 @@ import type { Totals, TraceEnd } from './format.js';
 export const SUMMARY_FORMAT = 1;
 /** A plain histogram takes over 100 kB, so only small schedules can have one for each runnable. */
 const MOST_PLAIN_HISTOGRAMS = 64;
+const MOST_ABSENCES = 1000;
 
 export interface HyperepochSummary extends Totals {
   schedule: number;
@@ -30,6 +31,14 @@ export interface RunnableSummary {
   durationNs: Distribution;
 }
 
+/** A time in which an optional client was away. Times are nanoseconds since the master started. */
+export interface Absence {
+  client: string;
+  fromNs: number;
+  /** Absent if it has not come back. */
+  untilNs?: number;
+}
+
 export interface Summary extends Pick<TraceEnd, 'keepAwake' | 'stolenNs'> {
   format: number;
   outcome: TraceEnd['outcome'] | 'truncated';
@@ -38,6 +47,8 @@ export interface Summary extends Pick<TraceEnd, 'keepAwake' | 'stolenNs'> {
   hyperepochs: HyperepochSummary[];
   runnables: RunnableSummary[];
   connections?: TraceEnd['connections'];
+  /** The last thousand, if there were any. */
+  absences?: Absence[];
   /** With `--record`: how many messages were written, and how many dropped. */
   recording?: { messages: number; dropped: number };
   /** With `--nats`: as in the master's last status. */
@@ -86,6 +97,7 @@ export class Summarizer {
   /** A runnable has several slots where its epoch has several frames. */
   readonly runnableOfSlot: RunnableTally[];
   readonly packed: boolean;
+  readonly absences: Absence[] = [];
   droppedEvents = 0;
 
   /** @param onFirstBreach Called once for each hyperepoch or runnable that goes over its monitor limit. */
@@ -117,6 +129,7 @@ export class Summarizer {
     else if (kind === KIND.switch) this.hyperepochs[subject].domainSwitch.add(event.durationNs);
     else if (kind === KIND.paused) this.hyperepochs[subject].skipped += event.value;
     else if (kind === KIND.abandoned) this.hyperepochs[subject].abandoned++;
+    else if (kind === KIND.absence) this.addAbsence(event);
     else if (kind === KIND.dropped) this.droppedEvents += event.value;
   }
 
@@ -132,6 +145,7 @@ export class Summarizer {
       hyperepochs: this.summarizeHyperepochs(outcome === 'truncated' ? undefined : end?.totals),
       runnables: this.runnables.map(summarizeRunnable),
       connections: end?.connections,
+      ...(this.absences.length > 0 && { absences: this.absences.map((absence) => ({ ...absence })) }),
     };
   }
 
@@ -154,6 +168,13 @@ export class Summarizer {
         domainSwitchNs: tally.domainSwitch.toDistribution(),
       };
     });
+  }
+
+  private addAbsence({ subject, flag: isBack, startNs }: EventView): void {
+    const client = this.catalog.clients[subject];
+    const last = this.absences.findLast((absence) => absence.client === client);
+    if (isBack && last) last.untilNs ??= startNs;
+    if (!isBack && this.absences.push({ client, fromNs: startNs }) > MOST_ABSENCES) this.absences.shift();
   }
 
   private addRun(event: EventView): void {

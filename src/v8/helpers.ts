@@ -3,7 +3,7 @@
 import { opendirSync } from 'node:fs';
 import { constants, type NodeGCPerformanceDetail, type PerformanceEntry, PerformanceObserver } from 'node:perf_hooks';
 import { Instant, sleepUntil } from '../os/clock.js';
-import { isProcOurs, readProc } from '../os/process/proc.js';
+import { isProcOurs, isRunnable, readProc } from '../os/process/proc.js';
 import { hasRealTimePriority, NORMAL_PRIORITY, type Priority, SCHED_RR, setPriority } from '../os/scheduling.js';
 
 const LOWEST_REAL_TIME: Priority = { policy: SCHED_RR, level: 1 };
@@ -31,11 +31,11 @@ export function raiseV8Helpers(own: Priority): () => void {
  */
 export function makeWayForV8Helpers(): () => void {
   const helpers = findHelpers();
-  const isRunnable = (thread: number): boolean => /\) R[^)]*$/.test(readProc(`self/task/${thread}/stat`));
   let turn: NodeJS.Immediate | undefined;
   const nap = (naps: number): void => {
     turn = undefined;
-    const areBusy = (): boolean => (helpers.length > 0 ? helpers.some(isRunnable) : naps < BLIND_NAPS);
+    const areBusy = (): boolean =>
+      helpers.length > 0 ? helpers.some((thread) => isRunnable('self', thread)) : naps < BLIND_NAPS;
     if (naps % NAPS_EACH_LOOK === 0 && !(hasRealTimePriority() && areBusy())) return;
     sleepUntil(new Instant().readClock().add(Math.min(NAP_NS.first * 2 ** naps, NAP_NS.longest)));
     turn = setImmediate(nap, naps + 1);

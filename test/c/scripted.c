@@ -3,6 +3,7 @@
 //   *NAME=...    a CUDA submitter, whose kernel does the actions
 //   destroy      an action of such a submitter, on its stream
 //   free         an action that calls cudaFree
+//   hangon:FILE  an action that spins for three seconds if the file is there
 //   --signals    SIGINT calls stmExitScheduler, and SIGTERM stmClientExit
 //   --allocations
 #include <signal.h>
@@ -21,6 +22,8 @@ typedef struct {
   /// For a kernel, which runs on no thread of the library.
   stmRunnableInfo_t info;
 } Script;
+
+static atomic_llong lastEnd;
 
 static long long nowNs(void) {
   struct timespec now;
@@ -50,6 +53,8 @@ static void perform(const char *verb, const char *argument, const Script *script
   if (!strcmp(verb, "touch")) fclose(fopen(argument, "we"));
   if (!strcmp(verb, "await"))
     while (access(argument, F_OK) != 0) block(1);
+  if (!strcmp(verb, "hangon") && access(argument, F_OK) == 0)
+    while (nowNs() < began + 3000000000LL) continue;
   if (!strcmp(verb, "free")) cudaFree(NULL);
   if (!strcmp(verb, "kill")) raise(SIGKILL);
   if (!strcmp(verb, "fail")) stmFailRunnable("boom");
@@ -71,6 +76,12 @@ static void act(void *userdata) {
     const char *verb = strsep(&action, ":");
     perform(verb, action ? action : "", script);
   }
+  lastEnd = nowNs();
+}
+
+static void onStall(void *userdata) {
+  (void)userdata;
+  printf("stall %lld\n", nowNs() - lastEnd);
 }
 
 static void sayDone(void *userdata) { printf("%s done\n", ((Script *)userdata)->name); }
@@ -108,6 +119,8 @@ static void onSignal(int number) {
 
 static stmErrorCode_t registerItem(char *item, Script *script) {
   if (!strcmp(item, "--switch")) return stmRegisterCallBack(onSwitch, NULL);
+  if (!strncmp(item, "--stall=", 8))
+    return stmRegisterStallCallback(onStall, strtoll(item + 8, NULL, 10) * 1000000, NULL);
   if (!strcmp(item, "--signals")) signal(SIGINT, onSignal), signal(SIGTERM, onSignal);
   if (*item == '-') return STM_SUCCESS;
   cudaStream_t stream = NULL;

@@ -56,7 +56,7 @@ conformance(
 for (const priority of [1, 98]) {
   long(conformance, priority !== 1)(
     `a runnable that never returns on the master's only core is named and ended, at -P ${priority}`,
-    { skip: needs.tool('taskset') || needs.twoCores() },
+    { skip: needs.tool('taskset') || needs.twoCores(), alone: true },
     async (scene, client) => {
       const onOne = (command) => scene.start(['taskset', '-c', 0, ...command]);
       const file = chain(scene, 10, ['a.x', 'b.y']);

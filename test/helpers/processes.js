@@ -169,6 +169,16 @@ export class Scene {
     };
   }
 
+  /**
+   * Test files run side by side. A test that spins at real-time priority, or that a long wait for a core would upset,
+   * first waits until no other such test is running.
+   */
+  async takeTurn() {
+    if (needs.tool('flock')) return;
+    const lock = ['flock', '--no-fork', fileURLToPath(import.meta.url), 'sh', '-c', 'echo locked; exec cat'];
+    await this.start(lock, { env: { STM_DISCRIMINATOR: undefined } }).says(/locked/);
+  }
+
   /** The IDs of the live processes that have this scene's discriminator. */
   survivors() {
     return readdirSync('/proc').filter((pid) => {
@@ -228,11 +238,12 @@ export const needs = {
 /** A test with a scene, and a watchdog. Under STM_NO_SKIP a test that would skip fails. */
 export function scenario(name, ...rest) {
   const body = rest.pop();
-  const { skip = false, timeout = 60_000 } = rest[0] ?? {};
+  const { skip = false, timeout = 60_000, alone = false } = rest[0] ?? {};
   test(name, { skip: !process.env.STM_NO_SKIP && skip, timeout }, async (t) => {
     assert.equal(skip, false, `this test may not skip, but ${skip}`);
     const scene = new Scene();
     t.after(() => scene.close());
+    if (alone) await scene.takeTurn();
     await body(scene, t);
   });
 }

@@ -87,7 +87,7 @@ export function corpusFiles(pattern) {
  * Asserts that in every whole frame each runnable ran after those that it depends on, given as [before, after] names.
  * Returns how many times a dependency was checked.
  */
-export function assertOrder({ all }, dependencies) {
+export function assertOrder({ all }, dependencies, mayBeAway = () => false) {
   const pending = new Map();
   let checked = 0;
   for (const event of all) {
@@ -106,7 +106,7 @@ export function assertOrder({ all }, dependencies) {
     for (const [before, after] of dependencies) {
       for (const epochFrame of epochFrames) {
         const [first, second] = [before, after].map((name) => byName.get(`${name} ${epochFrame}`));
-        if (!second) continue;
+        if (!second || (!first && mayBeAway(before))) continue;
         assert.ok(first && first.endNs <= second.startNs, `${after} did not wait for ${before} in ${key}`);
         checked++;
       }

@@ -2,12 +2,15 @@
 //   NAME=ACTION,...    a CPU runnable
 //   +NAME=ACTION,...   a submitter, whose job does the actions
 //   --switch           says each start of a schedule, slowly
+//   --stall=MS         says each stall, with the nanoseconds since its last runnable
 // An action is VERB or VERB:ARGUMENT, and then @N for only frame N, or %N for the last of every N.
 import { existsSync, writeFileSync, writeSync } from 'node:fs';
 import { clientInit } from 'stm-runtime';
 
 const say = (text) => writeSync(1, `${text}\n`);
 const block = (ms) => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, Number(ms));
+
+let lastEnd = 0n;
 
 function scriptOf(client, name, actions) {
   const verbs = {
@@ -41,12 +44,15 @@ function scriptOf(client, name, actions) {
     for (const [, verb, argument, only, every = 1] of parsed)
       if (only ? info.epochIterations === Number(only) : info.epochIterations % every === every - 1)
         verbs[verb](argument, info);
+    lastEnd = process.hrtime.bigint();
   };
 }
 
 function register(client, item) {
   if (item === '--switch')
     return client.onScheduleSwitch((schedule, hyperepoch) => block(20) && say(`switch ${schedule} ${hyperepoch}`));
+  if (item.startsWith('--stall='))
+    return client.onStall(`${item.slice(8)}ms`, () => say(`stall ${process.hrtime.bigint() - lastEnd}`));
   const [, isSubmitter, name, actions = ''] = /^(\+)?([^=]+)(?:=(.*))?$/.exec(item);
   const script = scriptOf(client, name, actions);
   if (!isSubmitter) return client.registerCpuRunnable(name, script);

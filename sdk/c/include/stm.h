@@ -84,6 +84,12 @@ STM_API void stmClientExit(void);
  * NOT_FOUND: on another thread. */
 STM_API stmErrorCode_t stmFailRunnable(const char *message);
 
+/* func is called once when afterNs have gone by since the client's last runnable ended, whatever the cause. The next
+ * runnable arms it again. It runs on the thread that called stmEnterScheduler, above the runnables' priority, and so
+ * perhaps beside one of them. There may be several. Fails as stmRegisterCpuRunnable does, and unless afterNs is above
+ * 0. */
+STM_API stmErrorCode_t stmRegisterStallCallback(stmRunnable_t func, int64_t afterNs, void *userdata);
+
 typedef struct {
   /* The planned start of this frame of the runnable's epoch, since the schedule started. */
   int64_t releaseNs;

@@ -5,6 +5,7 @@ from __future__ import annotations
 import ctypes
 import inspect
 import os
+import re
 import sys
 import threading
 import traceback
@@ -66,6 +67,19 @@ def _plain_function(function: Callable[..., object], what: str) -> Callable[...,
     return function
 
 
+def _nanoseconds(time: str | float) -> int:
+    units = {"ns": 1, "us": 1e3, "ms": 1e6, "s": 1e9, "min": 60e9, "h": 3600e9}
+    ns = 0.0
+    if isinstance(time, str):
+        match = re.fullmatch(r"\s*(\d+\.?\d*|\.\d+)\s*([a-z]+)\s*", time)
+        ns = float(match[1]) * units.get(match[2], 0) if match else 0
+    elif isinstance(time, (int, float)):
+        ns = 1e9 * time
+    if not 1 <= ns < 2**63:
+        raise bad_parameter(f"on_stall needs a time above zero, such as '50ms' or 0.05, not {time!r}")
+    return round(ns)
+
+
 _Runnable = ctypes.CFUNCTYPE(None, c_void_p)
 _Submitter = ctypes.CFUNCTYPE(None, c_void_p, c_void_p)
 _SwitchCallback = ctypes.CFUNCTYPE(None, c_uint16, c_uint16, c_void_p)
@@ -119,6 +133,24 @@ class Client:
         callback = self._callback(_SwitchCallback, lambda schedule, hyperepoch, _: listener(schedule, hyperepoch))
         call("stmRegisterCallBack", callback, None)
 
+    def on_stall(self, after: str | float, callback: Callable[[], object]) -> None:
+        """`callback` is called once when `after` ("50ms", or seconds) has gone by since the last runnable ended.
+
+        The next runnable arms it again. It runs on a thread of its own, and so perhaps beside a runnable.
+        """
+        _plain_function(callback, "a stall callback")
+        after_ns = c_int64(_nanoseconds(after))
+
+        def call_back(_: None) -> None:
+            try:
+                callback()
+            except Exception:
+                # After a failure nobody else would tell of it.
+                traceback.print_exc()
+                raise
+
+        call("stmRegisterStallCallback", self._callback(_Runnable, call_back, holds_thread=False), after_ns, None)
+
     def enter_scheduler(self) -> None:
         """Returns when the run has ended. Ctrl-C ends the run at a frame boundary, and then raises as usual."""
         try:
@@ -140,10 +172,12 @@ class Client:
     def __exit__(self, *_: object) -> None:
         self.exit()
 
-    def _callback(self, c_type: Callable[[Callable[..., None]], object], body: Callable[..., object]) -> object:
+    def _callback(
+        self, c_type: Callable[[Callable[..., None]], object], body: Callable[..., object], holds_thread: bool = True
+    ) -> object:
         def guarded(*arguments: object) -> None:
             try:
-                if not hasattr(_thread, "is_held"):
+                if holds_thread and not hasattr(_thread, "is_held"):
                     # ctypes would make a thread state for each call, and drop the thread's locals with it.
                     ctypes.pythonapi.PyGILState_Ensure()
                     _thread.is_held = True

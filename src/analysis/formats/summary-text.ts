@@ -1,10 +1,11 @@
-import { largest, sum, unique } from '../../base/collections.js';
+import { groupBy, largest, sum, unique } from '../../base/collections.js';
 import { formatNs } from '../../base/durations.js';
 import { listSome, plural, table } from '../../base/words.js';
 import type { Distribution } from '../../trace/distribution.js';
-import type { Summary } from '../../trace/summary.js';
+import type { Absence, Summary } from '../../trace/summary.js';
 
 const MOST_RUNNABLES_SHOWN = 20;
+const MOST_ABSENCES_SHOWN = 10;
 
 export function cells(distribution: Distribution, keys: readonly (keyof Distribution)[]): string[] {
   return keys.map((key) => (distribution.count === 0 ? '-' : formatNs(distribution[key])));
@@ -33,6 +34,11 @@ export function formatOutcome(summary: Summary): string {
   const lossy = summary.connections?.filter(({ dropped }) => dropped > 0) ?? [];
   if (lossy.length > 0)
     notes.push(listSome(lossy.map(({ name, dropped }) => `${plural(dropped, 'value')} dropped on ${name}`)));
+  const aged = summary.connections?.filter(({ stale }) => stale) ?? [];
+  if (aged.length > 0)
+    notes.push(listSome(aged.map(({ name, stale = 0 }) => `${plural(stale, 'stale value')} on ${name}`)));
+  for (const [client, { length }] of groupBy(summary.absences ?? [], (absence) => absence.client))
+    notes.push(`${client} away ${plural(length, 'time')}`);
   if (summary.recording)
     notes.push(`${plural(summary.recording.messages, 'message')} recorded and ${summary.recording.dropped} dropped`);
   const errorNs = largest(summary.peers?.map((peer) => peer.errorNs ?? 0) ?? []);
@@ -64,6 +70,19 @@ function formatHyperepochs(summary: Pick<Summary, 'hyperepochs'>): string {
   ].join('\n\n');
 }
 
+/** A table of the last ones, if there are any. */
+export function formatAbsences(absences: readonly Absence[] = [], unended = 'the end'): string[] {
+  const rows = absences
+    .slice(-MOST_ABSENCES_SHOWN)
+    .map(({ client, fromNs, untilNs }) => [
+      client,
+      formatNs(fromNs, 6),
+      untilNs === undefined ? unended : formatNs(untilNs, 6),
+      optionalNs(untilNs && untilNs - fromNs),
+    ]);
+  return rows.length > 0 ? [table([['optional client', 'away from', 'until', 'for'], ...rows])] : [];
+}
+
 /** The tables at the end of a run. */
 export function formatSummary(summary: Summary): string {
   const label = labeller(summary);
@@ -81,5 +100,10 @@ export function formatSummary(summary: Summary): string {
   ]);
   const runnables = table([['runnable', 'budget', 'runs', 'over budget', 'p50', 'p99', 'max'], ...rows]);
   const more = hidden > 0 ? `\nand ${hidden} quicker ones (--summary FILE has them all)` : '';
-  return [formatHyperepochs(summary), runnables + more, formatOutcome(summary)].join('\n\n');
+  return [
+    formatHyperepochs(summary),
+    runnables + more,
+    ...formatAbsences(summary.absences),
+    formatOutcome(summary),
+  ].join('\n\n');
 }

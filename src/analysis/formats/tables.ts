@@ -62,6 +62,16 @@ export function tablesOf(analysis: Analysis): Table[] {
       ]),
     },
     {
+      title: 'Absences',
+      head: ['optional client', 'away from', 'until', 'for'],
+      rows: (analysis.absences ?? []).map(({ client, fromNs, untilNs }) => [
+        client,
+        time(fromNs, 6),
+        untilNs === undefined ? 'the end' : time(untilNs, 6),
+        time(untilNs && untilNs - fromNs),
+      ]),
+    },
+    {
       title: 'Runnables',
       head: [
         'runnable',

@@ -12,6 +12,8 @@ import { hasRealTimePriority } from '../../os/scheduling.js';
 import { canWrite } from '../../os/sockets.js';
 import { notifyLauncher } from '../../supervisor/run-notices.js';
 import type { RunSupervisor } from '../../supervisor/run-supervisor.js';
+import { takeServiceManager } from '../../supervisor/service-manager.js';
+import { ServiceReport } from '../../supervisor/service-report.js';
 import type { Summary } from '../../trace/summary.js';
 import { makeWayForV8Helpers } from '../../v8/helpers.js';
 import { awaitReader } from '../fifos.js';
@@ -55,6 +57,8 @@ export async function runMaster(
   try {
     master = await Master.start(options, log).finally(releaseTrace).finally(releaseRecording);
     if (launcher) master.onClientJoined = launcher.addClient;
+    const manager = takeServiceManager() ?? launcher;
+    if (manager) new ServiceReport(manager, master, options.frames);
     if (signalled) master.stop(signalled, { bySignal: true });
     const summary = await runToEnd(master, options, log, supervisor);
     if (summary.outcome === 'failed') process.exitCode = EXIT.failed;

@@ -62,7 +62,7 @@ export async function replay(file: string, recording: string, flags: ReplayFlags
     const effective = checkSourceSettings(given, declarations, replayed, start);
     for (const line of [...declarations.warnings, ...warnings]) warn(line);
     const writer = openWriter(flags, declarations, replayed, [...recorded, ...effective], reader, start);
-    const replayer = new Replayer({ declarations, replayed, reader, start, timeoutNs, writer });
+    const replayer = new Replayer({ declarations, replayed, reader, start, timeoutNs, warn, writer });
     const stopListening = onStopSignal(() => {
       replayer.isStopped = true;
     });

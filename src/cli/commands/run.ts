@@ -33,6 +33,7 @@ export async function run(files: string[], flags: MasterFlags & RunFlags): Promi
   // A client or a master that is started elsewhere looks for the usual one.
   if (flags.discriminator === undefined && !process.env.STM_DISCRIMINATOR && !external && !options.soc)
     options.discriminator = 'free';
+  options.restarts = restart;
   const starts = startsOf(options, flags, settings);
   options.inspected = starts.filter(({ isInspected }) => isInspected).map(({ name }) => name);
   const commands = [
@@ -68,6 +69,7 @@ async function recordingOf(
 
 function checkTogether(flags: MasterFlags & RunFlags, hasSettings: boolean, files: string[]): void {
   checkRecordFlags(flags);
+  if (flags.fault) throw new InputError('--fault goes with --sim (in a real run, signal the client)');
   if (flags.record !== undefined && !(files.length === 1 && isModule(files[0])))
     throw new InputError('--record needs exactly one application, as in stm run app.ts --record run.mcap');
   if (flags.record !== undefined && flags.soc !== undefined)

@@ -7,9 +7,11 @@ import { requireWritable, writeWhole } from '../../base/files.js';
 import { toJson } from '../../base/words.js';
 import type { SimulatedRecording } from '../../recording/simulated-recording.js';
 import type { Schedule } from '../../schedule/model.js';
+import { checkFault, type TimedFault } from '../../simulation/faults.js';
 import { SimulatedRun } from '../../simulation/run.js';
 import { loadDeclarations } from '../application.js';
 import { awaitReader } from '../fifos.js';
+import { clientNamesOf, clientPoliciesOf } from '../flags/clients.js';
 import type { MasterFlags } from '../flags/master.js';
 import { checkOutputs, overrunPolicyOf, timeoutNsOf } from '../flags/master-options.js';
 import { checkRecordFlags, chosenOutputs } from '../flags/record.js';
@@ -26,6 +28,9 @@ type Flags = MasterFlags & RunFlags;
 const SIMULATED: (keyof Flags)[] = [
   'sim',
   'schedule',
+  'fault',
+  'optional',
+  'clientTimeout',
   'epochs',
   'duration',
   'overrunPolicy',
@@ -68,6 +73,10 @@ export async function simulateApplication(files: string[], flags: Flags, command
     );
     for (const output of [flags.summary, flags.log]) if (output !== undefined) requireWritable(output);
     for (const warning of schedule.warnings) warn(warning);
+    const [clients, faults] = [
+      clientPoliciesOf(flags, [schedule]),
+      flags.fault?.map((each) => faultOf(each, schedule)),
+    ];
     const recording = await openRecording(flags, declarations, schedule, settings);
     let run: SimulatedRun | undefined;
     try {
@@ -77,6 +86,9 @@ export async function simulateApplication(files: string[], flags: Flags, command
         declarations,
         schedule,
         rules,
+        clients,
+        faults,
+        onLoss: (client) => recording?.noteLoss(client),
         timeoutNs,
         traceFile: flags.log,
         tapFor,
@@ -91,6 +103,12 @@ export async function simulateApplication(files: string[], flags: Flags, command
       if (summary) print(formatSummary(summary));
     }
   });
+}
+
+function faultOf(given: string, schedule: Schedule): TimedFault {
+  const [, kind, client, at] = /^([^:]+):(.+)@(.+)$/s.exec(given) ?? [];
+  if (kind === undefined) throw new InputError(`--fault ${given}: must be KIND:CLIENT@TIME, as in kill:planner@2s`);
+  return checkFault({ kind: kind as TimedFault['kind'], client, at }, clientNamesOf([schedule]), `--fault ${given}`);
 }
 
 async function runToEnd(run: SimulatedRun, recording: SimulatedRecording | undefined): Promise<void> {

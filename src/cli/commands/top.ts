@@ -1,7 +1,7 @@
 import { constants, setPriority } from 'node:os';
 import { setTimeout as delay } from 'node:timers/promises';
 import { isatty } from 'node:tty';
-import { cells, labeller, optionalNs } from '../../analysis/formats/summary-text.js';
+import { cells, formatAbsences, labeller, optionalNs } from '../../analysis/formats/summary-text.js';
 import { formatNs } from '../../base/durations.js';
 import { listSome, printable, table } from '../../base/words.js';
 import { type Switches, Watcher } from '../../manager/watcher.js';
@@ -82,13 +82,19 @@ function render(figures: LiveFigures, before: LiveFigures, switches: Switches[],
   const { status, hyperepochs, slowest } = figures;
   const label = labeller(figures);
   const rate = (count: number): string => (count / seconds).toFixed(1);
-  const absent = status.clients.filter(({ ready }) => !ready).map(({ name }) => name);
+  const absent = (isAway: boolean, words: string): string => {
+    const names = status.clients.flatMap(({ name, ready, optional = false }) =>
+      !ready && isAway === (optional && status.state !== 'waiting') ? name : [],
+    );
+    return names.length > 0 ? `; ${words} ${listSome(names)}` : '';
+  };
   const isHere = ({ schedule, name }: HyperepochSummary): boolean =>
     status.hyperepochs.some((each) => each.schedule === schedule && each.name === name);
   const short = (name: string): string => (name.length > 40 ? `...${name.slice(-37)}` : name);
   return [
-    `${status.state}${status.schedule === null ? '' : `: schedule ${status.schedule}`}${absent.length > 0 ? `; waiting for ${listSome(absent)}` : ''}`,
+    `${status.state}${status.schedule === null ? '' : `: schedule ${status.schedule}`}${absent(false, 'waiting for')}${absent(true, 'going on without')}`,
     ...renderPeers(status),
+    ...formatAbsences(figures.absences, 'now'),
     table([
       ['hyperepoch', 'period', 'frames/s', 'frames', 'overruns', 'skipped', 'latency p50', 'p99', 'max'],
       ...hyperepochs

@@ -8,10 +8,12 @@ import type { MasterOptions } from '../../master/options.js';
 import { logFileOf } from '../../master/tracing/lane-logs.js';
 import { groupId } from '../../os/process/accounts.js';
 import { chooseDiscriminator } from '../../protocol/discovery.js';
-import { MAX_CLIENTS, type Schedule, userClients } from '../../schedule/model.js';
+import { MAX_CLIENTS, type Schedule } from '../../schedule/model.js';
+import { takeServiceManager } from '../../supervisor/service-manager.js';
 import { keepYoungGenerationSmall } from '../../v8/garbage.js';
 import { isModule } from '../application.js';
 import { type Adjustments, loadSchedule } from '../load.js';
+import { clientNamesOf, clientPoliciesOf } from './clients.js';
 import type { MasterFlags } from './master.js';
 import { placeOnSocs } from './socs.js';
 
@@ -29,10 +31,11 @@ export async function toMasterOptions(
   const [overrunPolicy, timeoutNs] = [overrunPolicyOf(flags), timeoutNsOf(flags)];
   if (flags.scheduleManagerName === '') throw new InputError('-N needs a name');
   keepYoungGenerationSmall();
-  const { schedules, soc, joinCluster } = await placeOnSocs(
-    [...given, ...(await Promise.all(files.map((file) => loadSchedule(file, adjustments))))],
-    flags,
-  );
+  // Before any of the user's code, which may start processes.
+  takeServiceManager();
+  const whole = [...given, ...(await Promise.all(files.map((file) => loadSchedule(file, adjustments))))];
+  const clients = clientPoliciesOf(flags, whole);
+  const { schedules, soc, joinCluster } = await placeOnSocs(whole, flags);
   checkTogether(schedules, flags);
   checkOutputs(flags, schedules);
   if (flags.summary !== undefined) requireWritable(flags.summary);
@@ -47,6 +50,7 @@ export async function toMasterOptions(
     durationNs: flags.duration,
     overrunPolicy,
     onClientLoss: flags.onClientLoss ?? 'fail',
+    clients,
     timeoutNs,
     traceFile: flags.log,
     traceWritesPerSecond: flags.logFreq,
@@ -102,7 +106,7 @@ function checkTogether(schedules: Schedule[], flags: MasterFlags): void {
   }
   if (schedules.length > 1 && flags.scheduleManagerName === undefined)
     throw new InputError('several schedules need a schedule manager to choose among them (name one with -N)');
-  const clients = unique(schedules.flatMap((schedule) => userClients(schedule).map(({ name }) => name)));
+  const clients = clientNamesOf(schedules);
   if (clients.length > MAX_CLIENTS)
     throw new InputError(
       `together the schedules have ${clients.length} clients, more than the limit of ${MAX_CLIENTS}`,

@@ -1,10 +1,11 @@
 import { type Command, Option } from 'commander';
 import type { MasterOptions } from '../../master/options.js';
 import { OVERRUN_POLICIES, type OverrunPolicy } from '../../master/pacer/policy.js';
+import { type ClientFlags, withClientFlags } from './clients.js';
 import { type SocFlags, withSocFlags } from './socs.js';
 import { decimal, duration, integer, withDiscriminator } from './values.js';
 
-export interface MasterFlags extends SocFlags {
+export interface MasterFlags extends SocFlags, ClientFlags {
   schedule?: string[];
   scheduleManagerName?: string;
   numInputSchedule?: number;
@@ -94,7 +95,7 @@ export function withMasterFlags(command: Command): Command {
         .default('auto'),
     )
     .option('--strict', 'fail where priority, a core, memory locking or --keep-awake qos is refused');
-  return withDiscriminator(withSocFlags(command))
+  return withDiscriminator(withSocFlags(withClientFlags(command)))
     .option('--group <group>', 'let the members of this group join')
     .option('--allow-unregistered-runnables', 'pass over runnables that no client registers')
     .option('-v, --verbose', 'log each join and overrun too');

@@ -5,6 +5,7 @@ import { decimal, integer, repeated, withStopTimeout } from './values.js';
 /** What `stm run` takes beyond the master's flags. */
 export interface RunFlags extends RecordFlags {
   sim?: boolean;
+  fault?: string[];
   client?: string[];
   manager?: string;
   external?: string[];
@@ -27,6 +28,7 @@ export function withParameterFlags(command: Command): Command {
 export function withRunFlags(command: Command): Command {
   return withRecordFlags(withStopTimeout(withParameterFlags(command)))
     .option('--sim', 'run an application in this process, in simulated time')
+    .option('--fault <kind:client@time>', 'with --sim: kill, hang or restart a client, as in kill:planner@2s', repeated)
     .option(
       '--client <name=command>',
       'run a client from this script or program; one without gets a stand-in',

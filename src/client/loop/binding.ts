@@ -88,9 +88,11 @@ class Submission {
 /** A runnable that is not registered is left to do nothing. */
 export function bindSteps(interpreter: Interpreter, registry: Registry): void {
   const submissions = new Map<StreamOperation, Submission>();
+  const stalls = [...registry.stalls.keys()];
   for (const step of interpreter.lanes.flatMap(({ steps }) => steps)) {
-    if (step.op === OP.call || step.op === OP.jobs)
-      step.work = callOf(step, registry, () => entry(submissions, step.operation, () => new Submission()));
+    if (step.op !== OP.call && step.op !== OP.jobs) continue;
+    step.work = callOf(step, registry, () => entry(submissions, step.operation, () => new Submission()));
+    step.stalls = stalls.filter((stall) => [undefined, step.plan.name].includes(registry.stalls.get(stall)));
   }
 }
 

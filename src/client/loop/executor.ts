@@ -10,6 +10,7 @@ import type { ClientSettings } from '../../protocol/control.js';
 import type { ThreadPlan } from '../../protocol/plan.js';
 import { EventWriter } from '../../trace/events.js';
 import type { Registry } from '../registry.js';
+import { StallTimer } from '../stalls/stall-timer.js';
 import { Collector } from './collector.js';
 import { ASK_NS, EventLoopTurns } from './event-loop-turns.js';
 import { Inbox } from './inbox.js';
@@ -35,6 +36,7 @@ export interface ExecutorSetup {
 }
 
 export class Executor {
+  readonly stalls: StallTimer;
   private readonly parts: Part[];
   private readonly inbox: Inbox;
   private readonly nvs: SchedulerEnd;
@@ -70,12 +72,14 @@ export class Executor {
       channel.droppedEvents,
       settings.blockingLogging ? () => this.awaitTraceRoom() : undefined,
     );
+    this.stalls = new StallTimer([...registry.stalls.keys()], (error) => this.fail(error));
     const thread = {
       board,
       bell: plan.bell,
       registry,
       events: this.events,
       nvs: this.nvs,
+      stalls: this.stalls,
       now: this.now,
       spins: settings.spinNs !== 0,
       isElsewhere: setup.isElsewhere,
@@ -177,12 +181,20 @@ export class Executor {
   /** Does one thing, or waits once. False when the thread goes back to the event loop. */
   private step(): boolean {
     if (this.stopped) return false;
+    if (!this.now.isBefore(this.stalls.next)) return this.stall();
     if (this.bell.answer()) this.readNews();
     if (!this.work()) return this.inbox.read() || this.wait();
     this.lastYield.set(this.now);
     const askEveryNs = this.frameEnded ? ASK_NS.afterFrame : ASK_NS.whileBusy;
     this.frameEnded = false;
     if (!this.turns.isTimeToAsk(this.now, askEveryNs) || !this.turns.isWanted(this.now)) return true;
+    this.takeTurn();
+    return false;
+  }
+
+  /** The turn lets what the callback has begun, such as a write, go out at once. */
+  private stall(): boolean {
+    this.stalls.callNext();
     this.takeTurn();
     return false;
   }
@@ -211,7 +223,7 @@ export class Executor {
   private lookAhead(): void {
     const { now, exact, soon, outlook } = this;
     exact.setNever();
-    soon.setNever();
+    soon.set(this.stalls.next);
     this.likely.setNever();
     outlook.isMidFrame = false;
     outlook.awaitsPromise = false;
@@ -248,7 +260,12 @@ export class Executor {
         this.spin();
         return true;
       case 'parkForPromise':
-        return !parking.park(wake.set(exact).add(margin.ns > 0 ? -margin.ns - LOOP_DELAY_NS : 0));
+        return !parking.park(
+          wake
+            .set(exact)
+            .add(margin.ns > 0 ? -margin.ns - LOOP_DELAY_NS : 0)
+            .keepEarlier(this.stalls.next),
+        );
       case 'collect':
         this.collector?.useSlack(outlook.untilNeededNs - margin.ns);
         now.readClock();
@@ -282,7 +299,7 @@ export class Executor {
     // A wait for a fence counts from the release, or its end would fall among the neighbours' runnables.
     const longestNs = ASK_NS.inWait + (this.outlook.isMidFrame ? 0 : this.parking.crowdNs);
     wake.set(now).add(isForRelease ? sleepNs : Math.min(sleepNs - APPROACH_NS, longestNs));
-    this.bell.sleep(wake);
+    this.bell.sleep(this.soon.set(wake).keepEarlier(this.stalls.next));
     now.readClock();
     if (!isForRelease || now.isBefore(wake)) return;
     // Still in time, the delay is taken at the next wait, so that it includes a pass over the lanes.

@@ -11,6 +11,7 @@ import { Interpreter } from '../../runtime/interpreter.js';
 import type { Lane, Step } from '../../runtime/lane.js';
 import { type EventWriter, KIND } from '../../trace/events.js';
 import type { Registry } from '../registry.js';
+import type { StallTimer } from '../stalls/stall-timer.js';
 import { bindSteps, Info } from './binding.js';
 
 /** What the parts of one thread share. */
@@ -20,6 +21,7 @@ export interface ThreadContext {
   registry: Registry;
   events: EventWriter;
   nvs: SchedulerEnd;
+  stalls: StallTimer;
   /** The thread's last reading of the clock. */
   now: Instant;
   spins: boolean;
@@ -132,9 +134,10 @@ export class Part {
 
   private run(lane: Lane): void {
     const step = lane.steps[lane.next];
-    this.thread.board.words[lane.statusAt + STATUS.slot] = step.subject + 1;
     const { work } = step;
-    const { now } = this.thread;
+    const { now, board, stalls } = this.thread;
+    stalls.rescuer.giveBack();
+    board.words[lane.statusAt + STATUS.slot] = step.subject + 1;
     const info = this.infos[lane.index];
     info.epochIterations = this.interpreter.frame * step.epochFrames + step.epochFrame;
     let result: unknown;
@@ -142,6 +145,7 @@ export class Part {
       // Back to back in one lane, the end of one runnable is the start of the next, which saves half the clock reads.
       if (step === this.following && !lane.readyAt.isBefore(now)) lane.startedAt.set(now);
       else lane.startedAt.readClock();
+      board.words[lane.statusAt + STATUS.since] = lane.startedAt.ticks();
       result = work(info as never);
     } catch (error) {
       throw this.blame(step.plan.name, 'threw', error);
@@ -156,14 +160,16 @@ export class Part {
 
   private complete(lane: Lane): void {
     const { board, events, now } = this.thread;
-    const { subject } = lane.steps[lane.next++];
+    const { subject, stalls } = lane.steps[lane.next++];
     now.readClock();
     board.words[lane.statusAt + STATUS.slot] = -subject - 1;
+    board.words[lane.statusAt + STATUS.since] = 0;
     events.begin(KIND.run, subject, this.interpreter.frame, lane.startedAt, now, lane.cause).third(lane.readyAt).send();
     lane.readyAt.set(now);
     lane.cause = subject;
     this.following = lane.next < lane.steps.length ? lane.steps[lane.next] : undefined;
     this.interpreter.advanceLane(lane, now);
+    if (stalls.length > 0) this.thread.stalls.arm(stalls, now);
   }
 
   private finish(): void {

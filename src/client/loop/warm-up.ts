@@ -21,6 +21,7 @@ import {
   PACER_BELL,
 } from '../../protocol/layout.js';
 import { type DomainPlan, OP, type StepPlan } from '../../protocol/plan.js';
+import { Stall } from '../../runtime/stall.js';
 import { takeRarePaths } from '../../v8/rare-paths.js';
 import { Registry } from '../registry.js';
 import { Executor } from './executor.js';
@@ -163,6 +164,7 @@ export function warmUp({ spinNs, coresStayAwake }: ClientSettings, collectsInSla
         resolve();
       });
     });
+    registry.addStall(new Stall('', '1ms', job), 'b');
     const settings = {
       pin: false,
       lockMemory: false,

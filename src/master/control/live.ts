@@ -5,6 +5,7 @@ import { type Summarizer, summarizeRunnable } from '../../trace/summary.js';
 import type { Member } from './roster.js';
 
 const SLOWEST_SHOWN = 10;
+const ABSENCES_SHOWN = 3;
 /** The most that one message on a socket can carry. */
 const MOST_DESCRIPTORS = 253;
 
@@ -15,6 +16,7 @@ export function liveFigures(summarizer: Summarizer, members: readonly Member[]):
   return {
     hyperepochs: summarizer.summarizeHyperepochs(),
     slowest: slowest.slice(0, SLOWEST_SHOWN).map(summarizeRunnable),
+    absences: summarizer.absences.slice(-ABSENCES_SHOWN),
     roll: rollOf(members),
   };
 }

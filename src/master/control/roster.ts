@@ -10,7 +10,7 @@ import type { Board } from '../../protocol/board.js';
 import type { Connection } from '../../protocol/connection.js';
 import type { ClientSettings, ClientWelcome, End, FromClient, Readiness } from '../../protocol/control.js';
 import { STATUS } from '../../protocol/layout.js';
-import { type ClientPlan, type Plan, splitIntoThreads, type ThreadPlan } from '../../protocol/plan.js';
+import { type ClientPlan, type Plan, splitIntoThreads, statusesOf, type ThreadPlan } from '../../protocol/plan.js';
 import type { DataMemory } from '../data-memory.js';
 import type { Recording } from '../options.js';
 import type { PacerThread } from '../pacer-thread.js';
@@ -49,6 +49,10 @@ export interface Member {
   state: 'absent' | 'joined' | 'shakingHands' | 'ready';
   memory?: ClientMemory;
   threads: ThreadPlan[];
+  /** How many processes have joined as this client. */
+  life: number;
+  /** It is optional, and has failed, so the start no longer waits for it. */
+  isExcused?: boolean;
   connection?: Connection;
   /** Of the process that joined last: 0 in another PID namespace, and undefined if none has. */
   pid?: number;
@@ -95,6 +99,7 @@ export class Roster {
       state: 'absent',
       memory: setup.memories[index],
       threads: [],
+      life: 0,
     }));
     const dropAsMalformed = (client: number, what: string): void => this.dropAsMalformed(this.members[client], what);
     setup.pacer.onMalformed = dropAsMalformed;
@@ -107,7 +112,7 @@ export class Roster {
   }
 
   get awaited(): Member[] {
-    return this.own.filter(({ state }) => state !== 'ready');
+    return this.own.filter(({ state, isExcused }) => state !== 'ready' && !isExcused);
   }
 
   async admit({ connection, hello, peer }: Newcomer): Promise<void> {
@@ -129,15 +134,15 @@ export class Roster {
         'STM_ERROR_INVALID_STATE',
         `client ${hello.name} has already joined${member.pid ? `, as process ${member.pid}` : ''}`,
       );
-    const { plan, board, boardFd, settings, data } = this.setup;
+    const { plan, boardFd, settings, data } = this.setup;
     member.threads = splitIntoThreads(member.plan, hello.threads === true || hello.flat === true);
     if (member.memory?.channels.length !== member.threads.length) {
       const memory = new ClientMemory(member.threads.length, member.plan.traceBytes);
       member.memory?.close();
       member.memory = memory;
     }
-    for (const { statusAt } of member.plan.domains.flatMap(({ lanes }) => lanes))
-      board.words[statusAt + STATUS.slot] = 0;
+    this.clearStatus(member);
+    member.life++;
     member.state = 'joined';
     member.connection = connection;
     member.pid = peer.pid;
@@ -219,6 +224,7 @@ export class Roster {
     pacer.send({
       type: 'attach',
       client: index,
+      life: member.life,
       fd: duplicateFd(memory.fd),
       traceBytes: plan.traceBytes,
       threads: threads.map(({ bell, domains }) => ({
@@ -236,13 +242,19 @@ export class Roster {
     });
   }
 
-  private drop(member: Member, failure?: Failure): void {
+  drop(member: Member, failure?: Failure): void {
     if (member.state === 'absent') return;
     const wasReady = member.state === 'ready';
     this.setup.pacer.send({ type: 'detach', client: member.index });
     this.setup.tracer.removeClient(member.index);
     this.release(member, failure);
     this.events.onLoss(member, failure, wasReady);
+    this.clearStatus(member);
+  }
+
+  private clearStatus({ plan }: Member): void {
+    const { words } = this.setup.board;
+    for (const at of statusesOf(plan.domains)) words[at + STATUS.slot] = words[at + STATUS.since] = 0;
   }
 
   private hangUp(member: Member, failure: Failure | undefined): void {

@@ -37,7 +37,7 @@ export class FollowedHyperepoch implements Hyperepoch {
     private readonly pacing: Pacing,
     private readonly gatewayFifo: GatewayFifo,
   ) {
-    this.frame = new Frame(plan, pacing.board, pacing.rules.firstCounters?.token ?? 0, undefined);
+    this.frame = new Frame(plan, pacing, undefined);
     this.timeout = new Timeout(plan, pacing, this.frame);
     this.index = plan.master.hyperepoch;
     this.countClients();
@@ -45,6 +45,10 @@ export class FollowedHyperepoch implements Hyperepoch {
 
   get isActive(): boolean {
     return this.isInFrame || this.hasOrder || this.started > this.ended;
+  }
+
+  get frameInFlight(): Frame | undefined {
+    return this.isInFrame ? this.frame : undefined;
   }
 
   get isComplete(): boolean {
@@ -67,16 +71,17 @@ export class FollowedHyperepoch implements Hyperepoch {
     this.finishFrame();
   }
 
-  addParts(parts: RemotePart[]): void {
-    this.frame.queue.parts = [...this.frame.queue.parts, ...parts];
+  addPart(part: RemotePart): void {
+    this.frame.addPart(part);
     this.countClients();
   }
 
   loseClient(client: number): void {
     if (!this.plan.clients.includes(client)) return;
     this.countClients();
-    this.abandon();
-    this.frame.queue.parts = this.frame.queue.parts.filter(({ link }) => link.client !== client);
+    if (!this.frame.absenteeOf(client)) this.abandon();
+    this.frame.removeClient(client, this.isInFrame);
+    this.timeout.startWaiting(this.pacing.now);
   }
 
   hear(message: GatewayMessage): void {
@@ -107,13 +112,12 @@ export class FollowedHyperepoch implements Hyperepoch {
     if (!this.hasLeader && (this.wasStopped || !pacing.now.isBefore(pacing.endsAt)))
       this.end(this.started, !this.wasStopped);
     if (!this.isInFrame) return;
-    wake.keepEarlier(frame.lanes.due);
-    if (frame.queue.parts.length === 0) wake.keepEarlier(frame.release);
+    frame.keepDue(wake);
     this.timeout.poll(wake);
   }
 
   private countClients(): void {
-    this.hasAllClients = this.plan.clients.every((client) => this.pacing.attached.has(client));
+    this.hasAllClients = this.frame.hasAllClients;
     this.gatewayFifo.begin(MESSAGE_KIND.available, this.index, 0, this.hasAllClients).send();
   }
 

@@ -3,9 +3,10 @@ import type { Instant } from '../../os/clock.js';
 import type { Board } from '../../protocol/board.js';
 import type { EventWriter } from '../../trace/events.js';
 import type { Totals } from '../../trace/format.js';
+import type { Frame } from './frame.js';
 import type { GatewayFifo, GatewayMessage } from './gateway-fifo.js';
 import type { RemotePart } from './link.js';
-import type { PacerFault, PacingRules } from './messages.js';
+import type { ClientRules, PacerFault, PacingRules } from './messages.js';
 
 /** What the hyperepochs of a run share. */
 export interface Pacing {
@@ -16,6 +17,9 @@ export interface Pacing {
   /** The end that `--duration` sets. */
   endsAt: Instant;
   attached: Set<number>;
+  clients: readonly ClientRules[];
+  /** Whether one of these is on its way to a timeout of its own, which then takes the place of the frame's. */
+  isSuspect(clients: readonly number[]): boolean;
   /** To the gateway, where there are other SoCs. */
   gatewayFifo: GatewayFifo | undefined;
   fault(fault: PacerFault): void;
@@ -29,6 +33,7 @@ export interface Successor {
 export interface Hyperepoch {
   readonly totals: Totals;
   readonly isActive: boolean;
+  readonly frameInFlight: Frame | undefined;
   readonly isStopping: boolean;
   /** It has ended by `-e` or `--duration`. */
   readonly isComplete: boolean;
@@ -38,7 +43,7 @@ export interface Hyperepoch {
   stop(successor?: Successor): void;
   /** For a run that has failed: leaves the frame in flight without waiting for anyone. */
   abort(): void;
-  addParts(parts: RemotePart[]): void;
+  addPart(part: RemotePart): void;
   loseClient(client: number): void;
   hear(message: GatewayMessage): void;
   /** The whole master stood still for this long, so nobody is to blame for that time. */

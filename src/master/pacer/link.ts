@@ -4,6 +4,7 @@ import { MESSAGE, SWITCH_REQUEST, SWITCH_RESPONSE, SWITCH_STATUS, TYPE } from '.
 import { Message } from '../../nvs/message.js';
 import { Reader, Sender } from '../../nvs/ring.js';
 import { Instant } from '../../os/clock.js';
+import type { LifeSign } from '../../os/life-sign.js';
 import type { Doorbell } from '../../protocol/board.js';
 import type { Channel } from '../../protocol/channel.js';
 import { ANNOUNCEMENT, ANSWER, HISTORY_FRAMES } from '../../protocol/layout.js';
@@ -48,14 +49,16 @@ export class Link {
   readonly parts: RemotePart[] = [];
   /** What the client did to its rings, once it has done something that it must not. */
   malformed: string | undefined = undefined;
+  readonly life: LifeSign;
   private ends?: { sender: Sender; reader: Reader };
   private readonly message = new Message();
 
   constructor(
     readonly client: number,
     readonly bell: Doorbell,
-    { requests, responses }: Channel,
+    { requests, responses, life }: Channel,
   ) {
+    this.life = life;
     // The pacer's mapping of the channel has no pages yet, and needs none of the trace.
     for (const { words } of [requests, responses])
       for (let at = 0; at < words.length; at += SMALLEST_PAGE_WORDS) Atomics.or(words, at, 0);

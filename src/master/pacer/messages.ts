@@ -1,9 +1,10 @@
 // What passes between the master's main thread and its time-triggered thread, the pacer.
 import type { Priority } from '../../os/scheduling.js';
 import type { Shortfall } from '../../protocol/control.js';
-import type { Plan } from '../../protocol/plan.js';
+import type { DomainPlan, Plan } from '../../protocol/plan.js';
 import type { Totals } from '../../trace/format.js';
 import type { MasterOptions } from '../options.js';
+import type { Finding } from './client-watch.js';
 import type { GatewayFifoMemory } from './gateway-fifo.js';
 
 /** Word offsets in the memory that the two threads share. */
@@ -14,9 +15,24 @@ export type PacingRules = Pick<
   'frames' | 'durationNs' | 'overrunPolicy' | 'timeoutNs' | 'blockingLogging' | 'firstCounters'
 > & { inspectedClients?: number[] };
 
+/** Of a client that is optional, or has a timeout. */
+export interface ClientRules {
+  client: number;
+  isOptional: boolean;
+  /** The pacer wakes in every frame to look after it. Otherwise it does so whenever it is awake. */
+  isPrompt: boolean;
+  timeoutNs: number | undefined;
+  /** Only of an optional one. */
+  domains: DomainPlan[];
+  /** The status blocks of its lanes, and of those of the other clients on its cores. */
+  statuses: number[];
+  rivals: number[];
+}
+
 export interface PacerSetup {
   plan: Omit<Plan, 'clients'>;
   rules: PacingRules;
+  clients: ClientRules[];
   boardFd: number;
   signals: Int32Array;
   traceMemory: Uint8Array;
@@ -28,6 +44,8 @@ export interface PacerSetup {
 
 export interface Attachment {
   client: number;
+  /** Tells this process from the client's earlier ones. */
+  life: number;
   /** The pacer closes it. */
   fd: number;
   traceBytes: number;
@@ -60,5 +78,7 @@ export type PacerReport =
   /** The last start, stop or rollover has taken effect. */
   | { type: 'settled' }
   | { type: 'malformed'; client: number; what: string }
+  /** A dead one has been detached. One that hangs is left to the main thread, which must stop it first. */
+  | { type: 'found'; client: number; life: number; finding: Exclude<Finding, 'well'>; mayBeStarved: boolean }
   /** `board` is a copy from before the frames were called off, to tell who was holding things up. */
   | { type: 'ended'; completed: boolean; totals: Totals[]; fault?: PacerFault; board?: Int32Array };

@@ -41,17 +41,21 @@ export class PacedHyperepoch implements Hyperepoch {
     private readonly pacing: Pacing,
   ) {
     this.followers = plan.shared && pacing.gatewayFifo && new Followers(pacing.gatewayFifo, plan.master.hyperepoch);
-    this.frame = new Frame(plan, pacing.board, pacing.rules.firstCounters?.token ?? 0, this.followers);
+    this.frame = new Frame(plan, pacing, this.followers);
     const { release } = this.frame;
     this.order = { frame: 0, token: 0, release, startNumber: 0, predecessor: NONE, firstRelease: new Instant() };
     this.timeout = new Timeout(plan, pacing, this.frame);
     this.index = plan.master.hyperepoch;
     this.periodNs = plan.master.periodNs;
-    this.hasAllClients = plan.clients.length === 0;
+    this.hasAllClients = this.frame.hasAllClients;
   }
 
   get isActive(): boolean {
     return this.state === 'inFrame' || this.state === 'paused';
+  }
+
+  get frameInFlight(): Frame | undefined {
+    return this.state === 'inFrame' ? this.frame : undefined;
   }
 
   get isComplete(): boolean {
@@ -101,17 +105,20 @@ export class PacedHyperepoch implements Hyperepoch {
     this.state = 'idle';
   }
 
-  addParts(parts: RemotePart[]): void {
-    this.frame.queue.parts = [...this.frame.queue.parts, ...parts];
-    this.hasAllClients = this.plan.clients.every((client) => this.pacing.attached.has(client));
+  addPart(part: RemotePart): void {
+    this.frame.addPart(part);
+    this.hasAllClients = this.frame.hasAllClients;
   }
 
   loseClient(client: number): void {
     if (!this.plan.clients.includes(client)) return;
     const { frame } = this;
-    this.hasAllClients = false;
-    if (this.takeOver()) frame.abandon();
-    frame.queue.parts = frame.queue.parts.filter(({ link }) => link.client !== client);
+    this.hasAllClients = frame.hasAllClients;
+    const isInFlight = this.takeOver();
+    if (isInFlight && !frame.absenteeOf(client)) frame.abandon();
+    frame.removeClient(client, isInFlight);
+    this.hasAllClients = frame.hasAllClients;
+    this.timeout.startWaiting(this.pacing.now);
   }
 
   hear(message: GatewayMessage): void {
@@ -127,8 +134,7 @@ export class PacedHyperepoch implements Hyperepoch {
     if (this.state === 'paused' && (this.canRun || !pacing.now.isBefore(pacing.endsAt))) this.resume();
     if (!this.catchUp()) return;
     this.fillQueue();
-    wake.keepEarlier(frame.lanes.due);
-    if (frame.queue.parts.length === 0) wake.keepEarlier(frame.release);
+    frame.keepDue(wake);
     if (this.followers) this.orderFrame(this.followers, wake);
     this.timeout.poll(wake);
   }
@@ -278,7 +284,7 @@ export class PacedHyperepoch implements Hyperepoch {
       this.followers?.stop(frame.queue.startNumber, true, this.totals);
     } else if (!this.canRun) {
       this.state = 'paused';
-    } else if (keepsGrid && frame.queue.length > 0) {
+    } else if (keepsGrid && frame.queue.length > 0 && !frame.hasReturning) {
       this.takeQueued(now);
     } else {
       this.state = 'inFrame';

@@ -6,7 +6,8 @@ import type { SharedFile } from '../../os/shared-file.js';
 import { Board } from '../../protocol/board.js';
 import { Channel } from '../../protocol/channel.js';
 import { BOARD, channelBytes, PACER_BELL } from '../../protocol/layout.js';
-import { EventWriter, NONE } from '../../trace/events.js';
+import { EventWriter, KIND, NONE } from '../../trace/events.js';
+import { ClientWatch } from './client-watch.js';
 import { FollowedHyperepoch } from './followed-hyperepoch.js';
 import { FIELD, GatewayFifo } from './gateway-fifo.js';
 import type { Hyperepoch, Pacing } from './hyperepoch.js';
@@ -44,6 +45,7 @@ export class Pacer {
   private readonly hyperepochs: Hyperepoch[];
   /** Those of the schedule that was started last. */
   private current: Hyperepoch[] = [];
+  private readonly watches: ClientWatch[];
   private links: Link[] = [];
   private readonly memories = new Map<number, SharedFile>();
   private readonly now = new Instant();
@@ -83,6 +85,8 @@ export class Pacer {
       now: this.now,
       endsAt: new Instant().setNever(),
       attached: new Set(),
+      clients: setup.clients,
+      isSuspect: (clients) => this.watches.some(({ client, isSuspect }) => isSuspect && clients.includes(client)),
       gatewayFifo,
       fault: (fault) => {
         this.fault ??= { fault, board: board.words.slice() };
@@ -94,6 +98,10 @@ export class Pacer {
         ? new FollowedHyperepoch(hyperepoch, this.pacing, gatewayFifo)
         : new PacedHyperepoch(hyperepoch, this.pacing),
     );
+    this.watches = setup.clients.map((own) => {
+      const hyperepochs = this.hyperepochs.filter((_, i) => plan.hyperepochs[i].clients.includes(own.client));
+      return new ClientWatch(own, hyperepochs, board.words);
+    });
   }
 
   run(): void {
@@ -117,11 +125,12 @@ export class Pacer {
 
   /** Does all that is due. False when the run is over. */
   advance(): boolean {
-    const { now, wake, hyperepochs } = this;
+    const { now, wake, hyperepochs, watches } = this;
     const { board, gatewayFifo } = this.pacing;
     board.doorbells[PACER_BELL].answer();
     if (now.readClock().sinceNear(wake) > FROZEN_NS)
       for (const hyperepoch of hyperepochs) hyperepoch.excuse(now.since(wake));
+    for (let i = 0; i < watches.length; i++) watches[i].excuse(now.sinceNear(wake), now);
     while (this.commandsTaken !== Atomics.load(this.setup.signals, SIGNALS.commands)) {
       this.commandsTaken++;
       this.obey(this.surroundings.receive());
@@ -133,9 +142,24 @@ export class Pacer {
     wake.set(this.nextTick);
     for (let i = 0; i < hyperepochs.length && !this.aborts; i++) hyperepochs[i].poll(wake);
     if (this.aborts || this.isOver()) return false;
+    for (let i = 0; i < watches.length; i++) this.lookAfter(watches[i]);
     if (this.isSettling && !hyperepochs.some(isStopping)) this.settle();
     wake.keepLater(now);
     return true;
+  }
+
+  private lookAfter(watch: ClientWatch): void {
+    const finding = watch.poll(this.now, this.wake);
+    if (finding === 'well') return;
+    const { client, life, mayBeStarved } = watch;
+    if (finding === 'dead') {
+      this.detach(client);
+      this.wake.set(this.now);
+    } else {
+      watch.pause(this.now);
+      this.boostMainThread();
+    }
+    this.surroundings.report({ type: 'found', client, life, finding, mayBeStarved });
   }
 
   private isOver(): boolean {
@@ -175,6 +199,7 @@ export class Pacer {
       } else if (pacing.endsAt.isNever() && pacing.rules.durationNs !== undefined) {
         pacing.endsAt.set(release).add(pacing.rules.durationNs);
       }
+      for (const watch of this.watches) this.traceAbsence(watch);
       this.current = command.hyperepochs.map((index) => hyperepochs[index]);
       for (const hyperepoch of this.current) hyperepoch.start(release, startNumber, NONE, agreed !== undefined);
     } else if (command.type === 'rollover') {
@@ -192,7 +217,7 @@ export class Pacer {
     for (const hyperepoch of this.hyperepochs) hyperepoch.stop();
   }
 
-  private attach({ client, fd, traceBytes, threads }: Attachment): void {
+  private attach({ client, life, fd, traceBytes, threads }: Attachment): void {
     const memory = this.surroundings.map(fd, threads.length * channelBytes(traceBytes));
     this.memories.set(client, memory);
     this.pacing.attached.add(client);
@@ -202,17 +227,38 @@ export class Pacer {
       for (const { hyperepoch, statusAt } of parts) {
         const part = new RemotePart(link, hyperepoch, statusAt);
         link.parts.push(part);
-        this.hyperepochs[hyperepoch].addParts([part]);
+        this.hyperepochs[hyperepoch].addPart(part);
       }
     }
+    this.rewatch(client, life);
   }
 
   private detach(client: number): void {
     if (!this.pacing.attached.delete(client)) return;
     for (const hyperepoch of this.hyperepochs) hyperepoch.loseClient(client);
     this.links = this.links.filter((link) => link.client !== client);
+    this.rewatch(client, 0);
     this.memories.get(client)?.close();
     this.memories.delete(client);
+  }
+
+  private rewatch(client: number, life: number): void {
+    const watch = this.watches.find((each) => each.client === client);
+    if (!watch) return;
+    watch.follow(
+      this.links.filter((link) => link.client === client),
+      life,
+    );
+    if (watch.wasAway || this.current.length > 0) this.traceAbsence(watch);
+  }
+
+  /** Notes that an optional client is away, or back, if that is news. */
+  private traceAbsence(watch: ClientWatch): void {
+    const { now, pacing } = this;
+    const isAway = !pacing.attached.has(watch.client);
+    if (!watch.isOptional || isAway === watch.wasAway) return;
+    watch.wasAway = isAway;
+    pacing.events.begin(KIND.absence, watch.client, 0, now, now, 0).flag(!isAway).send();
   }
 
   private tick(): void {

@@ -8,6 +8,7 @@ import type { Pacing } from './hyperepoch.js';
 
 /** Where nothing is running here, another SoC's master can name the cause, or is about to be found lost. */
 const OTHERS_FIRST_NS = 1_000_000_000;
+const SUSPECT_NS = 10_000_000;
 
 export class Timeout {
   /** No fence wait has lasted since before this. */
@@ -41,6 +42,7 @@ export class Timeout {
     this.frame.lanes.keepProgress(this.waitingSince);
     const deadline = this.scratch.set(this.waitingSince).addSpan(this.limit);
     if (!now.isBefore(deadline) && this.waitsForOthers()) deadline.add(OTHERS_FIRST_NS);
+    if (!now.isBefore(deadline) && this.pacing.isSuspect(this.plan.clients)) deadline.set(now).add(SUSPECT_NS);
     if (now.isBefore(deadline)) wake.keepEarlier(deadline);
     else this.expire();
   }

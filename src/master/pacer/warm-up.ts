@@ -75,6 +75,14 @@ export function warmUp(real: PacerSetup): void {
       durationNs: undefined,
       overrunPolicy: overrunPolicy === 'abort' ? 'skip' : overrunPolicy,
     },
+    clients: real.clients.slice(0, 1).map((rules) => ({
+      ...rules,
+      client: 0,
+      timeoutNs: rules.timeoutNs && 1e9,
+      domains: rules.isOptional ? [master] : [],
+      statuses: [STATUS_AT],
+      rivals: [MASTER_AT],
+    })),
     boardFd: 0,
     gatewayFifo: undefined,
     signals,
@@ -93,6 +101,7 @@ export function warmUp(real: PacerSetup): void {
   pacer.obey({
     type: 'attach',
     client: 0,
+    life: 1,
     fd: 1,
     traceBytes: TRACE_BYTES,
     threads: [{ bell: 1, parts: [{ hyperepoch: 0, statusAt: STATUS_AT }] }],
@@ -110,6 +119,7 @@ export function warmUp(real: PacerSetup): void {
     doorbells[1].answer();
     if (rounds % 64 === 1) doorbells[1].sleep(now);
     trace.resetOut();
+    words[STATUS_AT + STATUS.since] = rounds % 8 === 0 ? now.readClock().ticks() : 0;
     signals[SIGNALS.heartbeat]++;
     now.readClock();
     for (let left = rounds % 4; left > 0 && nvs.nextSwitch(); left--) runFrame(nvs.request.words);

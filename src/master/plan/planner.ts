@@ -4,7 +4,15 @@ import { largest, sum, unique } from '../../base/collections.js';
 import { Cores } from '../../os/cores.js';
 import { BOARD, HISTORY_FRAMES, LINE_WORDS, PACER_BELL } from '../../protocol/layout.js';
 import { coresFor } from '../../protocol/placement.js';
-import { type ClientPlan, type DomainPlan, type HyperepochPlan, OP, type Plan } from '../../protocol/plan.js';
+import {
+  type ClientPlan,
+  type DomainPlan,
+  type HyperepochPlan,
+  OP,
+  type Plan,
+  statusesOf,
+  streamsOf,
+} from '../../protocol/plan.js';
 import type { Client, Schedule } from '../../schedule/model.js';
 import { membersOf } from '../../schedule/soc.js';
 import type { Catalog } from '../../trace/catalog.js';
@@ -95,7 +103,7 @@ export function planRun(schedules: readonly Schedule[], catalog: Catalog, soc?: 
           socs,
           leads: socs[0] === soc,
           fences: lowering.crossingFencesOf(id),
-          statuses: domains.slice(1).flatMap(({ lanes }) => lanes.map(({ statusAt }) => statusAt)),
+          statuses: statusesOf(domains.slice(1)),
         };
       hyperepochs.push({
         master,
@@ -103,7 +111,7 @@ export function planRun(schedules: readonly Schedule[], catalog: Catalog, soc?: 
         windowClients: members.filter((index) =>
           [...schedule.commands.keys()].some((client) => client.name === catalog.clients[index]),
         ),
-        streams: unique(steps.flatMap(({ op, at }) => (op === OP.pass && at ? [at] : []))),
+        streams: streamsOf(domains),
         latestOffsetNs: largest(steps.map(({ op, offsetNs = 0 }) => (op === OP.until ? offsetNs : 0))),
         framesAhead: framesAheadAt(periodNs, schedule.hyperepochs.length),
         needsMaster:

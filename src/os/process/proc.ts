@@ -1,5 +1,6 @@
 // Reading /proc, where a process may go at any moment.
 import { readdirSync, readFileSync, readlinkSync } from 'node:fs';
+import { sum } from '../../base/collections.js';
 
 /** A file of /proc or /sys, which is empty if there is none. */
 export function readSystemFile(path: string): string {
@@ -57,4 +58,14 @@ export function threadsOf(pid: number): number[] {
 export function groupOf(pid: number): number {
   const text = readProc(`${pid}/stat`);
   return Number(text.slice(text.lastIndexOf(')') + 2).split(' ')[2]);
+}
+
+/** Whether a thread has a core, or waits only for one. */
+export function isRunnable(pid: number | 'self', thread: number): boolean {
+  return /\) R[^)]*$/.test(readProc(`${pid}/task/${thread}/stat`));
+}
+
+/** Of its live threads together. */
+export function cpuNsOf(pid: number): number {
+  return sum(threadsOf(pid).map((thread) => Number(readProc(`${pid}/task/${thread}/schedstat`).split(' ')[0])));
 }

@@ -28,6 +28,8 @@ export class McapWriter {
   private position = 0;
   private readonly records = new McapRecordBuilder();
   private readonly chunk = new McapChunk();
+  /** Schemas and channels that must go before the next chunk. */
+  private readonly additions = new McapRecordBuilder();
   private readonly indexes = {
     metadata: new McapRecordBuilder(),
     attachments: new McapRecordBuilder(),
@@ -83,14 +85,26 @@ export class McapWriter {
     return Number(this.statistics.messageCount);
   }
 
+  /** For one that was not known at the start. `schema` is given unless the file has it already. */
+  addChannel(channel: McapTypes.Channel, schema?: McapTypes.Schema): void {
+    const { preamble, additions, statistics } = this;
+    if (schema) {
+      additions.writeSchema(schema);
+      statistics.schemaCount = preamble.schemas.push(schema);
+    }
+    additions.writeChannel(channel);
+    statistics.channelCount = preamble.channels.push(channel);
+  }
+
   add(message: McapTypes.Message): void {
     this.chunk.add(message);
     if (this.chunk.size >= CHUNK_BYTES) this.endChunk();
   }
 
   endChunk(): void {
-    const { chunk, records } = this;
+    const { chunk, records, additions } = this;
     if (chunk.messages === 0) return;
+    if (additions.length > 0 && this.tryToWrite([additions.buffer])) additions.reset();
     const { messageStartTime, messageEndTime } = chunk;
     const [record, size] = [chunk.toRecord(), BigInt(chunk.size)];
     const [chunkStartOffset, chunkLength] = [this.offset, BigInt(record.length)];
@@ -100,11 +114,12 @@ export class McapWriter {
       records.writeMessageIndex(index);
     }
     const place = { chunkStartOffset, chunkLength, messageIndexOffsets, messageIndexLength: BigInt(records.length) };
-    if (this.tryToWrite([record, records.buffer])) {
+    if (additions.length === 0 && this.tryToWrite([record, records.buffer])) {
       const sizes = { compression: '', compressedSize: size, uncompressedSize: size };
       this.indexes.chunks.writeChunkIndex({ messageStartTime, messageEndTime, ...place, ...sizes });
       this.countChunk();
     } else {
+      records.reset();
       this.dropped += chunk.messages;
     }
     chunk.reset();

@@ -4,8 +4,15 @@ import { type Declarations, type Instance, type Port, portName } from '../../app
 import { must } from '../../base/errors.js';
 import { fullName } from '../../schedule/model.js';
 import { readSchedule } from '../../schedule/read.js';
-import { FrameCodec } from '../codec.js';
-import { type FrameRecord, framesTopicOf, type RecordedInstance, type Start, topicOf } from '../format.js';
+import { FaultCodec, FrameCodec } from '../codec.js';
+import {
+  type FrameRecord,
+  faultsTopicOf,
+  framesTopicOf,
+  type RecordedInstance,
+  type Start,
+  topicOf,
+} from '../format.js';
 import type { McapMessage } from '../mcap/records.js';
 import type { RecordingWriter } from '../recording-writer.js';
 import { FrameOrder, type RecordedFrame } from './frame-order.js';
@@ -16,6 +23,7 @@ import { ReplayedOutput } from './replayed-output.js';
 const WHY_GAPS = 'it was dropped while recording; -b prevents that';
 /** The sequence of a value that a replay sends where the recording has none. No input takes it. */
 const UNTAKEN = 0xffff_ffff;
+const FAULTS = faultsTopicOf('');
 
 export interface ReplaySetup {
   declarations: Declarations;
@@ -24,6 +32,7 @@ export interface ReplaySetup {
   reader: RecordingReader;
   start: Start;
   timeoutNs: number | undefined;
+  warn(message: string): void;
   /** Gets the sources' messages and the new ones. With it, the replay goes on past a difference. */
   writer?: RecordingWriter;
 }
@@ -44,6 +53,7 @@ export class Replayer {
   >();
   private readonly instances: Map<string, RecordedInstance>;
   private readonly codec = new FrameCodec();
+  private readonly faultCodec = new FaultCodec();
   private readonly order: FrameOrder;
 
   constructor(private readonly setup: ReplaySetup) {
@@ -69,6 +79,7 @@ export class Replayer {
         slots.flatMap((slot) => (slot.epochFrame === 0 ? [[fullName(slot), slot.plannedStartNs ?? 0]] : [])),
       ),
       timeoutNs,
+      warn: setup.warn,
     };
     for (const instance of replayed) this.nodes.set(instance.name, new ReplayedNode(instance, surroundings));
   }
@@ -87,6 +98,8 @@ export class Replayer {
     for await (const batch of reader.messagesByTime()) {
       for (const messages of batch) {
         const frames: RecordedFrame[] = [];
+        const faults = messages.filter(({ topic }) => topic.startsWith(FAULTS));
+        for (const message of faults.sort((a, b) => a.sequence - b.sequence)) this.takeFault(message);
         for (const message of messages) {
           const instance = this.instances.get(message.topic);
           if (!instance) this.takeValue(message);
@@ -100,8 +113,17 @@ export class Replayer {
           await this.takeFrame(frame, messages[0].time);
           if (this.isStopped || (this.difference && !writer)) return;
         }
+        if (faults.length > 0) for (const node of this.nodes.values()) await node.stall();
       }
     }
+  }
+
+  private takeFault(message: McapMessage): void {
+    const { reader, writer } = this.setup;
+    const instance = message.topic.slice(FAULTS.length);
+    const fault = reader.decoded(message, () => this.faultCodec.decode(message.data));
+    this.nodes.get(instance)?.faults.push(fault);
+    writer?.addFault(instance, fault, message.time);
   }
 
   private takeValue(message: McapMessage): void {
@@ -128,6 +150,7 @@ export class Replayer {
   private async takeFrame({ instance: recorded, frame }: RecordedFrame, time: bigint): Promise<void> {
     const node = this.nodes.get(recorded.name);
     if (node) {
+      if (node.faults.length > 0) await node.stall();
       if (frame.count === 1 && node.frames > 0) {
         // Its client was started again.
         await node.stop();

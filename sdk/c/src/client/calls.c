@@ -3,6 +3,8 @@
 #include <inttypes.h>
 #include <pthread.h>
 
+#include "client/stall.h"
+
 // A thread-local variable of a library that was loaded with dlopen would be allocated in the first frame.
 static pthread_key_t ownThread;
 static atomic_bool hasKey;
@@ -84,6 +86,11 @@ stmErrorCode_t stmGetFrameTimes(stmFrameTimes_t *times) {
 
 stmErrorCode_t stmFailRunnable(const char *message) {
   if (!message) return failWithText(STM_ERROR_BAD_PARAMETER, "the message is NULL");
+  Run *stalling = stallingRun();
+  if (stalling) {
+    failRun(stalling, STM_ERROR_GENERIC, "%s's stall callback failed: %s", stalling->client, message);
+    return STM_SUCCESS;
+  }
   const Thread *thread = callingThread();
   if (!thread) return STM_ERROR_NOT_FOUND;
   const Part *part = thread->currentPart;

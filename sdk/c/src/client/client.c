@@ -9,6 +9,7 @@
 #include "client/placement.h"
 #include "client/plan.h"
 #include "client/registry.h"
+#include "client/stall.h"
 #include "client/thread.h"
 
 /// Init and stmEnterScheduler own the connection while they last, and clean up if the state is EXITED by their end.
@@ -110,6 +111,7 @@ static void getReady(void) {
   bindPlan(&run);
   startThreads(&run);
   if (run.isStopped) return;
+  run.stallsLackPriority = !beginStalls(&run);
   Line line = {.fd = controlFd};
   appendRaw(&line, "{\"type\":\"registered\",");
   appendRegistered(&line);
@@ -152,7 +154,10 @@ static stmErrorCode_t attend(void) {
       sendFixed(controlFd, "{\"type\":\"leave\"}\n");
       return STM_SUCCESS;
     }
-    if (poll(watched, 2, -1) > 0 && watched[0].revents != 0) return receiveEnd();
+    const Ns wake = callDueStalls(&run);
+    if (state == FORKED) return failWithText(STM_ERROR_NOT_INITIALIZED, PARENTS);
+    const struct timespec left = toTimespec(greater(wake - readClock(), 0));
+    if (ppoll(watched, 2, wake >= NEVER ? NULL : &left, NULL) > 0 && watched[0].revents != 0) return receiveEnd();
   }
 }
 
@@ -167,6 +172,7 @@ stmErrorCode_t stmEnterScheduler(void) {
   const stmErrorCode_t code = attend();
   stopThreads(&run);
   hangUp();
+  endStalls(&run, code != STM_SUCCESS && state != FORKED);
   endThreads(&run);
   letGo();
   advance(RUNNING, FINISHED);

@@ -77,9 +77,12 @@ static void runStep(Part *part, Lane *lane) {
   put(&lane->status[STATUS_SLOT], step->subject + 1);
   // Back to back in one lane, the end of one runnable is the start of the next, which saves half the clock reads.
   const Ns start = step == part->following && ready.readyAt >= thread->now ? thread->now : readClock();
+  put(&lane->status[STATUS_SINCE], ticksOf(start));
   callStep(part, step);
   const Ns end = thread->now = readClock();
   put(&lane->status[STATUS_SLOT], -step->subject - 1);
+  put(&lane->status[STATUS_SINCE], 0);
+  atomic_store_explicit(&thread->lastEnd, end, memory_order_relaxed);
   if (thread->run->isStopped) return;
   if (part->firstRun == NEVER) {
     part->firstRun = start;

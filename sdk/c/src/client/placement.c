@@ -46,7 +46,7 @@ __attribute__((format(printf, 4, 5))) static void append(Line *line, int *count,
 void appendShortfalls(Line *line, const Run *run) {
   const FlatSettings *settings = &run->settings;
   int count = 0;
-  bool lacksPriority = false;
+  bool lacksPriority = run->stallsLackPriority;
   appendRaw(line, "[");
   for (const Thread *thread = run->threads; thread < run->threads + run->threadCount; thread++) {
     const int folded = settings->pin && thread->core != ANY_CORE ? foldCore(&run->cores, thread->core) : thread->core;
@@ -58,7 +58,8 @@ void appendShortfalls(Line *line, const Run *run) {
   }
   if (lacksPriority)
     append(line, &count, "priority", "%s",
-           isEntitledTo((int)settings->level) ? PRIORITY_REFUSED_IN_CGROUP : PRIORITY_REFUSED);
+           isEntitledTo((int)settings->level + run->stallsLackPriority) ? PRIORITY_REFUSED_IN_CGROUP
+                                                                        : PRIORITY_REFUSED);
   if (settings->lockMemory && mlockall(MCL_CURRENT | MCL_FUTURE) != 0)
     append(line, &count, "memlock", "memory cannot be locked (%s), so pages may be evicted; %s", strerror(errno),
            GRANT_MEMLOCK);

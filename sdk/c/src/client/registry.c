@@ -21,6 +21,7 @@ static Entry *runnables[BUCKETS];
 static Entry *streams;
 static stmScheduleSwitchCallback_t onSwitch;
 static void *onSwitchData;
+static Stall *stalls;
 
 void closeRegistry(stmErrorCode_t code) { refusal = code; }
 
@@ -107,6 +108,26 @@ stmErrorCode_t stmRegisterCallBack(stmScheduleSwitchCallback_t func, void *userd
   return code;
 }
 
+static stmErrorCode_t addStallLocked(Stall content) {
+  TRY(requireOpen());
+  Stall **last = &stalls;
+  while (*last) last = &(*last)->next;
+  *last = malloc(sizeof content);
+  if (!*last) return fail(STM_ERROR_INSUFFICIENT_MEMORY, "out of memory for registering a stall callback");
+  **last = content;
+  return STM_SUCCESS;
+}
+
+stmErrorCode_t stmRegisterStallCallback(stmRunnable_t func, int64_t afterNs, void *userdata) {
+  if (!func) return fail(STM_ERROR_BAD_PARAMETER, "the stall callback is NULL");
+  if (afterNs <= 0) return fail(STM_ERROR_BAD_PARAMETER, "a stall callback needs a time above zero");
+  pthread_mutex_lock(&lock);
+  const stmErrorCode_t code =
+      addStallLocked((Stall){.function = func, .userdata = userdata, .afterNs = lesser(afterNs, NEVER / 2)});
+  pthread_mutex_unlock(&lock);
+  return code;
+}
+
 static void bindStep(Step *step) {
   const Entry *entry = step->op == OP_CALL ? find(*bucketOf(step->name), step->name) : NULL;
   const CodeKind fitting = !step->operation                  ? CPU_RUNNABLE
@@ -119,6 +140,7 @@ void bindPlan(Run *run) {
   pthread_mutex_lock(&lock);
   run->onSwitch = onSwitch;
   run->onSwitchData = onSwitchData;
+  run->stalls = stalls;
   for (Stream *stream = run->streams; stream < run->streams + run->streamCount; stream++) {
     const Entry *entry = find(streams, stream->name);
     stream->handle = entry ? entry->handle : NULL;

@@ -28,6 +28,15 @@ typedef struct {
   void *userdata;
 } Code;
 
+typedef struct Stall {
+  struct Stall *next;
+  stmRunnable_t function;
+  void *userdata;
+  Ns afterNs;
+  /// The end of the runnable after which it was last called.
+  Ns calledAfter;
+} Stall;
+
 /// How far something has come.
 typedef struct {
   /// When it could have come this far, had no thread been late.
@@ -162,6 +171,8 @@ struct Thread {
 
   /// Its last reading of the clock.
   Ns now;
+  /// When its last runnable ended, or 0.
+  _Atomic Ns lastEnd;
   Ns marginNs, mostMarginNs, lastYield;
   /// The time that it asked to be woken at, if the delay is still to be measured.
   Ns unmeasuredWake;
@@ -185,6 +196,8 @@ struct Run {
 
   stmScheduleSwitchCallback_t onSwitch;
   void *onSwitchData;
+  Stall *stalls;
+  bool stallsLackPriority;
   /// Those of the thread that entered the scheduler.
   Cores cores;
   sigset_t signalMask;

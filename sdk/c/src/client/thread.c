@@ -4,6 +4,7 @@
 #include <stdio.h>
 #include <string.h>
 #include <sys/prctl.h>
+#include <unistd.h>
 
 #include "client/calls.h"
 #include "client/inbox.h"
@@ -65,8 +66,12 @@ static void *threadMain(void *argument) {
     placeThread(thread);
     prepareWaiting(thread);
   }
+  const pid_t process = getpid();
+  const bool holdsLife = runs && holdLife(&thread->channel);
   sem_post(&thread->isPlaced);
   if (runs) loop(thread);
+  // In a child that a runnable has forked, the memory is gone.
+  if (holdsLife && getpid() == process) pthread_mutex_unlock(thread->channel.life);
   thread->hasEnded = true;
   return NULL;
 }

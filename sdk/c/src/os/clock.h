@@ -28,6 +28,12 @@ static inline void nap(Ns duration) {
   nanosleep(&length, NULL);
 }
 
+/// A time as one word that the master can read whole. It is never 0.
+static inline int32_t ticksOf(Ns time) {
+  const int32_t ticks = (int32_t)(uint32_t)(time / TICK_NS);
+  return ticks == 0 ? 1 : ticks;
+}
+
 static inline Ns lesser(Ns a, Ns b) { return a < b ? a : b; }
 static inline Ns greater(Ns a, Ns b) { return a > b ? a : b; }
 

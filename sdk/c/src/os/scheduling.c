@@ -66,6 +66,12 @@ bool setPriority(pid_t thread, int policy, int level) {
   return syscall(SYS_sched_setscheduler, thread, policy | SCHED_RESET_ON_FORK, &parameters) == 0;
 }
 
+Priority ownPriority(void) {
+  struct sched_param parameters = {0};
+  syscall(SYS_sched_getparam, 0, &parameters);
+  return (Priority){(int)syscall(SYS_sched_getscheduler, 0) & ~SCHED_RESET_ON_FORK, parameters.sched_priority};
+}
+
 bool isEntitledTo(int level) {
   SystemFile file;
   const char *line = strstr(readSystemFile("/proc/self/status", &file), "CapEff:");

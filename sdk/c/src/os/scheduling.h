@@ -12,6 +12,11 @@ typedef struct {
   cpu_set_t usable;
 } Cores;
 
+typedef struct {
+  int policy, level;
+} Priority;
+
+Priority ownPriority(void);
 void readCores(Cores *cores);
 /// The core itself where it is usable, else the one that stands in for it.
 int foldCore(const Cores *cores, int core);

@@ -20,6 +20,7 @@ bool attachChannel(Channel *channel, char *memory, uint32_t traceBytes) {
       .droppedEvents = (Word *)(memory + CHANNEL_DROPPED_EVENTS),
       .traceHeader = (Word *)(memory + CHANNEL_TRACE),
       .trace = (int32_t *)(memory + CHANNEL_TRACE + FIFO_HEADER_BYTES),
+      .life = (pthread_mutex_t *)(void *)(memory + CHANNEL_LIFE),
       .traceBytes = traceBytes,
   };
   // In a virtual machine the first write to a page can fault even though the page is there.
@@ -30,6 +31,16 @@ bool attachChannel(Channel *channel, char *memory, uint32_t traceBytes) {
   channel->traceIn = (uint32_t)channel->traceHeader[FIFO_IN];
   channel->requests[RING_GET] = channel->nextRequest;
   return isIndex(channel->nextRequest) && isIndex(channel->nextResponse);
+}
+
+_Static_assert(sizeof(pthread_mutex_t) <= CHANNEL_TRACE - CHANNEL_LIFE, "the mutex must fit before the trace");
+
+bool holdLife(const Channel *channel) {
+  pthread_mutexattr_t attributes;
+  pthread_mutexattr_init(&attributes);
+  pthread_mutexattr_setpshared(&attributes, PTHREAD_PROCESS_SHARED);
+  return pthread_mutexattr_setrobust(&attributes, PTHREAD_MUTEX_ROBUST) == 0 &&
+         pthread_mutex_init(channel->life, &attributes) == 0 && pthread_mutex_trylock(channel->life) == 0;
 }
 
 static bool receive(Channel *channel, Message *request) {

@@ -5,7 +5,7 @@
 #include <stdint.h>
 
 // The control socket
-#define PROTOCOL 3
+#define PROTOCOL 4
 #define FLAT_TYPE_REFUSED 1
 #define FLAT_TYPE_WELCOME 2
 #define FLAT_TYPE_REPLY 3
@@ -43,6 +43,7 @@
 #define CHANNEL_REQUESTS 0
 #define CHANNEL_RESPONSES 65536
 #define CHANNEL_DROPPED_EVENTS 131072
+#define CHANNEL_LIFE 131088
 #define CHANNEL_TRACE 131136
 #define FENCE_VALUE 0
 #define FENCE_TIME 1
@@ -67,9 +68,11 @@
 #define PACER_BELL 0
 #define STATUS_SLOT 0
 #define STATUS_DONE_TOKEN 1
+#define STATUS_SINCE 2
 #define TOKEN_MASK 268435455
 #define TOKEN_SHIFT 3
 #define NEVER_SEC 1073741823
+#define TICK_NS 100000
 #define SHM_FOLDER "/dev/shm"
 
 // NVS rings
@@ -133,6 +136,7 @@
 #define KIND_GC 9
 #define KIND_DROPPED 10
 #define KIND_CLOCK 11
+#define KIND_ABSENCE 12
 #define NONE (-1)
 
 // Waiting
@@ -148,6 +152,7 @@
 #define STEADY_NS 50000
 #define YIELD_NS 15000
 #define FULL_TRACE_NAP_NS 200000
+#define LAST_STALL_NS 1000000000
 #define MAX_CORES 1024
 
 // Endpoints

@@ -92,7 +92,8 @@ export class Master {
           this.sayOnce(`client ${plan.name} is of SoC ${plan.remoteSoc}, and waits for that one's master`),
       },
     );
-    pacer.onFound = (found) => void this.losses.takeUp(found, this.roster);
+    // The pacer has lent this thread its priority for that, and no longer.
+    pacer.onFound = (found) => void this.losses.takeUp(found, this.roster).then(() => pacer.heartbeat());
     const clientsReady = new Promise<void>((resolve) => {
       this.markReady = resolve;
     });

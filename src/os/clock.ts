@@ -37,7 +37,7 @@ export class Instant {
 
   /** As one word that another thread can read whole. It is never 0, and comes round every five days. */
   ticks(): number {
-    return (Math.imul(this.sec, TICKS_PER_S) + ((this.nsec / TICK_NS) | 0)) | 0 || 1;
+    return (Math.imul(this.sec, TICKS_PER_S) + (this.nsec - (this.nsec % TICK_NS)) / TICK_NS) | 0 || 1;
   }
 
   set(other: Instant): this {

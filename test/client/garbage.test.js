@@ -44,7 +44,7 @@ scenario("a client's frame path allocates nothing: lanes, fences, guards, stream
     },
     { epochs: { e: { Period: '20us', AliasGroups: [{ turns: { Steps: ['a.even', 'a.odd'] } }] } } },
   );
-  const body = `${METER} const job = () => {}; on('meter', meter); on('even'); on('odd'); client.registerSubmitter('p', (stream) => stream.enqueue(job));`;
+  const body = `${METER} const job = () => {}; on('meter', meter); on('even'); on('odd'); client.onStall('1s', job); client.registerSubmitter('p', (stream) => stream.enqueue(job));`;
   await assertNoGarbage(scene, scene.start([...ROOMY, scene.clientScript('a', body)]), scene.file('g', text));
 });
 
@@ -90,7 +90,7 @@ scenario("the master's frame path allocates nothing", async (scene) => {
   const script = scene.script(`
     import { warmUp } from 'dist/master/pacer/warm-up.js';
     ${METER}
-    console.log(Math.min(...Array.from({ length: 5 }, () => { const from = young(); warmUp({ rules: { overrunPolicy: 'catch-up', timeoutNs: 5e9 } }); return Math.abs(young() - from); })));`);
+    console.log(Math.min(...Array.from({ length: 5 }, () => { const from = young(); warmUp({ clients: [{ isOptional: true, isPrompt: true, timeoutNs: 50e6 }], rules: { overrunPolicy: 'catch-up', timeoutNs: 5e9 } }); return Math.abs(young() - from); })));`);
   // Without the optimising compiler, which would hide what is boxed until it gets round to it.
   const { stdout } = await scene.start([...ROOMY, '--no-opt', script]).exits();
   assert.match(stdout, /^\d+\n$/);

@@ -14,7 +14,7 @@ const pages = ['README.md', ...readdirSync(join(ROOT, 'docs'), { recursive: true
     const blocks = [...text.matchAll(/^```(\w*)\n(.*?)^```/gms)].map(([, language, code]) => ({
       language,
       code,
-      file: /^(?:\/\/|#) ([\w.]+\.(?:ts|yml|cfg|c|py))\b/.exec(code)?.[1],
+      file: /^(?:\/\/|#) ([\w.-]+\.(?:ts|yml|cfg|c|py))\b/.exec(code)?.[1],
     }));
     const own = blocks.slice(blocks.findIndex(({ file }) => file) >>> 0);
     return { page, text, blocks, commands: own.filter(({ language }) => language === 'sh').map(({ code }) => code) };

@@ -60,7 +60,7 @@ long(scenario)(
     await scene
       .start(['cmake', '-S', 'node_modules/stm-runtime/sdk/c', '-B', 'build'], { cwd: scene.path('my project') })
       .exits();
-    await npm('test').exits(0, /pass 4/);
+    await npm('test').exits(0, /pass 5/);
     await npm('start', '--', '-e', 3).exits(0, /\{ value: .*done/s);
 
     // Without Node's types and with every declaration checked, so that none leans on a package that users lack.

@@ -2,7 +2,7 @@
 import { parentPort, workerData } from 'node:worker_threads';
 import { must } from '../../base/errors.js';
 import { Instant, TICK_NS, threadClockOf } from '../../os/clock.js';
-import { setPriority } from '../../os/scheduling.js';
+import { NORMAL_PRIORITY, setPriority } from '../../os/scheduling.js';
 import { RESCUE, type RescuerSetup } from './rescuer.js';
 
 /** How long the thread is given to show that it has its core. */
@@ -46,3 +46,5 @@ function look(): number {
 const isRealTime = setPriority(priority);
 must(parentPort).postMessage(isRealTime);
 while (isRealTime && sleep(look()));
+// Taking a Worker apart lasts milliseconds, and the run may go on without this client.
+setPriority(NORMAL_PRIORITY);

@@ -3,7 +3,7 @@ import { Instant, TICK_NS } from '../../os/clock.js';
 import { STATUS } from '../../protocol/layout.js';
 import type { Hyperepoch } from './hyperepoch.js';
 import type { Link } from './link.js';
-import type { ClientRules } from './messages.js';
+import type { ClientRules, Finding } from './messages.js';
 
 /** A frame that has not ended half a period after its release is looked into, but no more often than this. */
 const LEAST_LOOK_NS = 4_000_000;
@@ -14,9 +14,6 @@ const HELD_UP_NS = 2_000_000;
 /** So long a frame's timeout waits beyond a client's own, for the main thread to act. */
 const VERDICT_TICKS = 10_000;
 const NEVER_TICKS = 0x3fffffff;
-
-/** `silent` is for one that is in no runnable: it is stopped, or busy in other code. */
-export type Finding = 'well' | 'dead' | 'inRunnable' | 'silent';
 
 export class ClientWatch {
   life = 0;
@@ -105,11 +102,12 @@ export class ClientWatch {
       const frame = this.hyperepochs[i].frameInFlight;
       if (!frame) continue;
       const { periodNs } = frame.lanes;
-      const lookNs = Math.min(Math.max(periodNs / 2, LEAST_LOOK_NS), MOST_LOOK_NS) | 0;
+      const lookNs = Math.max(Math.min(periodNs, 2 * MOST_LOOK_NS) >> 1, LEAST_LOOK_NS);
       const look = this.scratch.set(frame.release).add(this.isPrompt ? lookNs : periodNs);
       if (!now.isBefore(look)) {
         late ??= frame.awaitedLinkOf(this.client);
-        look.set(now).add(lookNs >> 1);
+        // Not a half or a quarter, or a look would fall on the next release.
+        look.set(now).add(3 * (lookNs >> 3));
       }
       if (this.isPrompt) wake.keepEarlier(look);
     }

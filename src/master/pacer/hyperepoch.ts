@@ -3,9 +3,8 @@ import type { Instant } from '../../os/clock.js';
 import type { Board } from '../../protocol/board.js';
 import type { EventWriter } from '../../trace/events.js';
 import type { Totals } from '../../trace/format.js';
-import type { Frame } from './frame.js';
 import type { GatewayFifo, GatewayMessage } from './gateway-fifo.js';
-import type { RemotePart } from './link.js';
+import type { Link, RemotePart } from './link.js';
 import type { ClientRules, PacerFault, PacingRules } from './messages.js';
 
 /** What the hyperepochs of a run share. */
@@ -25,6 +24,12 @@ export interface Pacing {
   fault(fault: PacerFault): void;
 }
 
+export interface FrameInFlight {
+  readonly release: Instant;
+  readonly lanes: { readonly periodNs: number };
+  awaitedLinkOf(client: number): Link | undefined;
+}
+
 export interface Successor {
   hyperepoch: Hyperepoch;
   startNumber: number;
@@ -33,7 +38,7 @@ export interface Successor {
 export interface Hyperepoch {
   readonly totals: Totals;
   readonly isActive: boolean;
-  readonly frameInFlight: Frame | undefined;
+  readonly frameInFlight: FrameInFlight | undefined;
   readonly isStopping: boolean;
   /** It has ended by `-e` or `--duration`. */
   readonly isComplete: boolean;

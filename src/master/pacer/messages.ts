@@ -4,7 +4,6 @@ import type { Shortfall } from '../../protocol/control.js';
 import type { DomainPlan, Plan } from '../../protocol/plan.js';
 import type { Totals } from '../../trace/format.js';
 import type { MasterOptions } from '../options.js';
-import type { Finding } from './client-watch.js';
 import type { GatewayFifoMemory } from './gateway-fifo.js';
 
 /** Word offsets in the memory that the two threads share. */
@@ -72,6 +71,9 @@ export type PacerCommand =
 export type PacerFault =
   | { kind: 'timeout'; hyperepoch: number; frame: number; clients: number[] }
   | { kind: 'overrun'; hyperepoch: number; frame: number; tookNs: number };
+
+/** What the pacer finds a client to be. A `silent` one is in no runnable: it is stopped, or busy in other code. */
+export type Finding = 'well' | 'dead' | 'inRunnable' | 'silent';
 
 export type PacerReport =
   | { type: 'placed'; shortfalls: Shortfall[] }

@@ -23,8 +23,8 @@ const withStandIns = (scene, file) => scene.stm('run', file, '--load', 0.05, ...
 /** Submitters go to the fake CUDA, whichever engine they name. */
 async function withCClients(scene, file) {
   const schedule = readSchedule(readFileSync(file, 'utf8'), file);
-  // In these a kernel depends on a runnable that comes after its own submitter, so no launch may synchronise.
-  const isCircular = /cpu_gpu\d|multistream_multiprocess/.test(file);
+  // In most of them a kernel depends on a runnable that comes after its own submitter, so no launch may synchronise.
+  const isCircular = !/cpu_simple|22\.0\/CGFDemo/.test(file);
   const env = isCircular ? { CUDA_MODULE_LOADING: 'EAGER' } : {};
   const clients = userClients(schedule).map((client) => {
     const own = schedule.slots.filter((slot) => slot.client === client && slot.kind !== 'submittee');

@@ -5,7 +5,7 @@ import type { Hyperepoch } from './hyperepoch.js';
 import type { Link } from './link.js';
 import type { ClientRules, Finding } from './messages.js';
 
-/** A frame that has not ended half a period after its release is looked into, but no more often than this. */
+/** A frame that has not ended half a period after its release is late, within these bounds. */
 const LEAST_LOOK_NS = 4_000_000;
 const MOST_LOOK_NS = 20_000_000;
 const LEAST_RING_NS = 1_000_000;
@@ -108,6 +108,9 @@ export class ClientWatch {
         late ??= frame.awaitedLinkOf(this.client);
         // Not a half or a quarter, or a look would fall on the next release.
         look.set(now).add(3 * (lookNs >> 3));
+      } else {
+        // One look serves two frames, at the price of one of them. A healthy run is mostly woken before that anyway.
+        look.add(Math.min(periodNs, MOST_LOOK_NS));
       }
       if (this.isPrompt) wake.keepEarlier(look);
     }

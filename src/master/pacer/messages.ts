@@ -18,7 +18,7 @@ export type PacingRules = Pick<
 export interface ClientRules {
   client: number;
   isOptional: boolean;
-  /** The pacer wakes in every frame to look after it. Otherwise it does so whenever it is awake. */
+  /** The pacer wakes in every second frame to look after it. Otherwise it does so whenever it is awake. */
   isPrompt: boolean;
   timeoutNs: number | undefined;
   /** Only of an optional one. */

@@ -125,6 +125,13 @@ scenario(
     process.kill(member);
     await until(() => existsSync(scene.path('gone')));
 
+    // A thread of the guardian, which may still be starting, would take the number for good.
+    const lastNumber = () => readFileSync('/proc/sys/kernel/ns_last_pid', 'utf8');
+    await until(async () => {
+      const before = lastNumber();
+      await new Promise((resolve) => setTimeout(resolve, 700));
+      return lastNumber() === before;
+    });
     let stranger;
     await until(() => {
       stranger?.kill();

@@ -44,10 +44,11 @@ export function runThread(setup: ThreadSetup, registry: Registry, onFailure: (er
     settings.pin ? core !== ANY_CORE && !own.includes(cores.fold(core)) : own.length > 1;
   const executor = new Executor({ board, channel, plan, settings, registry, controlFd, isElsewhere, onFailure });
   let placement: Placement | undefined;
-  const warm = startsCold() ? undefined : warmUp(settings, setup.collectsInSlack);
   const shortestNs = Math.min(...[...registry.stalls.keys()].map(({ afterNs }) => afterNs));
   const rescue =
     settings.priority && registry.stalls.size > 0 ? executor.stalls.rescuer.start(settings.priority, shortestNs) : [];
+  // Afterwards, since a Worker that is starting takes the time that V8 needs to compile the frame path.
+  const warm = Promise.resolve(rescue).then(() => (startsCold() ? undefined : warmUp(settings, setup.collectsInSlack)));
   let letGo: (() => void) | undefined;
   // The first call that needs Node's pool of threads starts them, and they must not inherit the real-time core.
   const ready = Promise.all([rescue, stat('/'), warm]).then(([shortfalls]): Readiness => {

@@ -271,6 +271,7 @@ export class Executor {
         now.readClock();
         return true;
       case 'park':
+        this.stalls.rescuer.postpone(this.stalls.next, now, outlook.untilNeededNs);
         return !parking.parkInSlack(this.soon.add(-margin.ns));
       case 'offerTurn':
         if (!this.turns.isWanted(now)) break;

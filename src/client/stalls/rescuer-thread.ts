@@ -1,6 +1,7 @@
-// In a healthy run it wakes once for each stall's length of time, finds that the deadline has moved, and sleeps again.
+// In a healthy run it finds that the deadline has moved, and sleeps again. A client with slack spares it most of that.
 import { parentPort, workerData } from 'node:worker_threads';
 import { must } from '../../base/errors.js';
+import { Timer } from '../../os/alarm.js';
 import { Instant, TICK_NS, threadClockOf } from '../../os/clock.js';
 import { NORMAL_PRIORITY, setPriority } from '../../os/scheduling.js';
 import { RESCUE, type RescuerSetup } from './rescuer.js';
@@ -10,17 +11,22 @@ const LOOK_NS = 100_000;
 /** A thread that has had this share of a core is busy in code of its own, and at a higher level would hold up the master. */
 const BUSY_SHARE = 0.25;
 const LEAST_SLEEP_NS = 1_000_000;
+/** A Worker cannot be terminated in the middle of a wait. */
+const MOST_WAIT_MS = 500;
 
-const { words, thread, priority, shortestNs }: RescuerSetup = workerData;
+const { words, timerFd, thread, priority, shortestNs }: RescuerSetup = workerData;
 const [now, cpu, before] = [new Instant(), new Instant(), new Instant()];
 /** The last look at which the deadline was still ahead, and the thread's CPU time then. */
 const [wellAt, wellCpu] = [new Instant(), new Instant()];
+const [timer, wake] = [new Timer(timerFd), new Instant()];
 const clock = threadClockOf(thread);
 const longestNs = Math.max(shortestNs, LEAST_SLEEP_NS);
 
-/** False once the client has ended. This wait, unlike a futex, does not keep the process from exiting. */
+/** False once the client has ended. The client may move the timer, but never past a deadline. */
 function sleep(ns: number): boolean {
-  return Atomics.wait(words, RESCUE.isOver, 0, ns / 1e6) === 'timed-out';
+  timer.set(wake.readClock().add(ns));
+  if (Atomics.load(words, RESCUE.isOver) === 0) timer.wait(MOST_WAIT_MS);
+  return Atomics.load(words, RESCUE.isOver) === 0;
 }
 
 /** Returns how long it may sleep. */

@@ -4,11 +4,11 @@ import { Application, dataType, defineNode, parameter } from 'stm-runtime/nodes'
 
 const STEP_S = 0.002;
 
-const Reading = dataType('Reading', { position: 'f64', angle: 'f64' });
-const State = dataType('State', { position: 'f64', speed: 'f64', angle: 'f64', spin: 'f64' });
-const Force = dataType('Force', { newtons: 'f64' });
+export const Reading = dataType('Reading', { position: 'f64', angle: 'f64' });
+export const State = dataType('State', { position: 'f64', speed: 'f64', angle: 'f64', spin: 'f64' });
+export const Force = dataType('Force', { newtons: 'f64' });
 
-const Plant = defineNode({
+export const Plant = defineNode({
   name: 'Plant',
   inputs: { force: { type: Force } },
   outputs: { truth: { type: State } },
@@ -40,7 +40,7 @@ const Plant = defineNode({
   },
 });
 
-const Sensor = defineNode({
+export const Sensor = defineNode({
   name: 'Sensor',
   inputs: { truth: { type: State, required: true } },
   outputs: { reading: { type: Reading } },
@@ -105,7 +105,7 @@ const Controller = defineNode({
   }),
 });
 
-const Display = defineNode({
+export const Display = defineNode({
   name: 'Display',
   inputs: { truth: { type: State, required: true } },
   passes: { DRAW: {} },

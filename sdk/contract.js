@@ -3,6 +3,7 @@ import { FULL_TRACE_NAP_NS, YIELD_NS } from '../dist/client/loop/executor.js';
 import { APPROACH_NS, MARGIN } from '../dist/client/loop/margin.js';
 import { LAST_STALL_NS } from '../dist/client/stalls/stall-timer.js';
 import * as fifo from '../dist/fifo/storage.js';
+import { FULL_LOG_NAP_NS, MASTER_GRACE_MS } from '../dist/instances/run-instances.js';
 import * as config from '../dist/ipc/config.js';
 import * as endpoint from '../dist/ipc/endpoint.js';
 import * as queues from '../dist/ipc/queues.js';
@@ -11,11 +12,15 @@ import { Instant, TICK_NS } from '../dist/os/clock.js';
 import { MAX_CORES } from '../dist/os/cores.js';
 import { GRANT_MEMLOCK } from '../dist/os/memlock.js';
 import { SHM_FOLDER } from '../dist/os/memory.js';
+import * as frameLog from '../dist/ports/frame-log.js';
+import { CONNECTION, INSTANT_WORDS, OUTPUT, STAMP } from '../dist/ports/shared-ports.js';
 import * as advice from '../dist/protocol/advice.js';
 import { PROTOCOL } from '../dist/protocol/control.js';
 import { ABSENT, FLAT_TYPE, NO_PEER, RECORDS } from '../dist/protocol/flat.js';
+import { GIVES, NODE_RECORDS } from '../dist/protocol/flat-nodes.js';
 import * as layout from '../dist/protocol/layout.js';
 import { OP } from '../dist/protocol/plan.js';
+import * as stepping from '../dist/protocol/stepping.js';
 import { STEADY_NS } from '../dist/runtime/interpreter.js';
 import { ANY_CORE } from '../dist/schedule/model.js';
 import { EVENT, EVENT_WORDS, FLAG, KIND, NONE } from '../dist/trace/events.js';
@@ -34,6 +39,14 @@ const SECTIONS = {
     NONE,
   },
   Waiting: { MARGIN, APPROACH_NS, STEADY_NS, YIELD_NS, FULL_TRACE_NAP_NS, LAST_STALL_NS, MAX_CORES },
+  Ports: { OUTPUT, STAMP, INSTANT_WORDS, CONNECTION, GIVES },
+  'The frame log': {
+    LOG: { ...frameLog.LIMITS, RECORD: frameLog.RECORD },
+    LOG_HEADER_BYTES: frameLog.LOG_HEADER_BYTES,
+    LOGGED: frameLog.LOGGED,
+    FULL_LOG_NAP_NS,
+  },
+  Programs: { ...stepping, MASTER_GRACE_MS },
   Endpoints: { IPC: { ...config, ...queues, EVENT: endpoint.EVENT } },
   Advice: { ...advice, GRANT_MEMLOCK },
 };
@@ -57,7 +70,7 @@ const lines = [
   ...Object.entries(SECTIONS).flatMap(([title, values]) => ['', `// ${title}`, ...definitions('', values)]),
   '',
   '// The records of the flat form',
-  ...Object.entries(RECORDS).map(
+  ...Object.entries({ ...RECORDS, ...NODE_RECORDS }).map(
     ([name, fields]) =>
       `typedef struct { int64_t ${fields.join(', ')}; } Flat${name[0].toUpperCase()}${name.slice(1)};`,
   ),

@@ -24,14 +24,21 @@ target_include_directories(stm_runtime PRIVATE src PUBLIC
   $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 target_compile_definitions(stm_runtime PRIVATE _GNU_SOURCE STM_NO_CUDA)
 target_compile_options(stm_runtime PRIVATE -Wall -Wextra -Wpedantic -Wconversion -Wshadow -Wstrict-prototypes)
+# In a project that has chosen no build type.
+if(NOT CMAKE_C_FLAGS MATCHES "-O")
+  target_compile_options(stm_runtime PRIVATE $<$<CONFIG:>:-O2>)
+endif()
 target_link_libraries(stm_runtime PRIVATE Threads::Threads)
 # No symbol is looked up in a frame, and the code stays while its threads do.
 target_link_options(stm_runtime PRIVATE -Wl,-z,now -Wl,-z,nodelete)
 
+include(cmake/stm_generate.cmake)
+
 set(package_folder ${CMAKE_INSTALL_LIBDIR}/cmake/stm_runtime)
 install(TARGETS stm_runtime EXPORT stm_runtime)
 install(DIRECTORY include/ TYPE INCLUDE)
-install(EXPORT stm_runtime NAMESPACE stm_runtime:: FILE stm_runtimeConfig.cmake DESTINATION ${package_folder})
+install(EXPORT stm_runtime NAMESPACE stm_runtime:: FILE stm_runtimeTargets.cmake DESTINATION ${package_folder})
+install(FILES cmake/stm_runtimeConfig.cmake cmake/stm_generate.cmake DESTINATION ${package_folder})
 write_basic_package_version_file(stm_runtimeConfigVersion.cmake COMPATIBILITY AnyNewerVersion)
 install(FILES ${PROJECT_BINARY_DIR}/stm_runtimeConfigVersion.cmake DESTINATION ${package_folder})
 

@@ -6,13 +6,14 @@ import { clientProblems } from './client-policies.js';
 import { type Connection, type Declarations, epochIds, type Instance, isInOneEpoch } from './declarations.js';
 import { isPlainName, passesOf } from './node.js';
 import { prepareParameters } from './parameters.js';
+import { programProblems } from './program-nodes.js';
 import { MOST_DEPTH } from './rates.js';
 import { socProblems } from './socs.js';
 
 /** Everything that is wrong with an application, by name. */
 export function problemsOf(declarations: Declarations): string[] {
   const { instances, ports, connections, providers } = declarations;
-  const problems = [...socProblems(declarations), ...clientProblems(declarations)];
+  const problems = [...socProblems(declarations), ...clientProblems(declarations), ...programProblems(declarations)];
   const epochs = epochIds(declarations);
   if (instances.length === 0) problems.push('it has no instance');
   for (const [name, same] of groupBy(instances, (instance) => instance.name))

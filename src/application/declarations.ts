@@ -16,6 +16,8 @@ export interface ClientOptions {
   optional?: boolean;
   /** A pass that takes longer than this, such as `'50ms'`, has hung. The client is then killed, and is lost. */
   timeout?: string;
+  /** The command that implements its nodes, which then have no `create`. It runs in this module's folder, with no shell. */
+  program?: string;
 }
 
 export interface ApplicationOptions {
@@ -93,6 +95,8 @@ export interface Declarations extends ApplicationOptions {
   connections: Connection[];
   /** Of options that are not known, and so do nothing. */
   warnings: string[];
+  /** Of the module that has made the application. */
+  folder?: string;
 }
 
 /** Each epoch as `hyperepoch.epoch`, under every name that it may be given by. */

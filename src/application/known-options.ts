@@ -22,7 +22,7 @@ const HYPEREPOCH: Known<HyperepochOptions> = { period: true, resources: true, ep
 const EPOCH: Known<NonNullable<HyperepochOptions['epochs']>[string]> = { period: true, frames: true };
 const INSTANCE: Known<InstanceOptions> = { client: true, epoch: true, budgets: true, parameters: true, cpu: true };
 const CONNECTION: Known<ConnectionOptions> = { kind: true, depth: true, indirect: true, maxAge: true };
-const CLIENT: Known<ClientOptions> = { optional: true, timeout: true };
+const CLIENT: Known<ClientOptions> = { optional: true, timeout: true, program: true };
 
 function unknownIn(whose: string, options: object | undefined, known: object): string[] {
   return Object.keys(options ?? {})

@@ -47,12 +47,7 @@ export type Pass = (info: RunnableInfo) => unknown;
 
 type PassFunctions<S extends Passes> = { [Key in keyof S]: Pass } & { SETUP?: Pass; TEARDOWN?: Pass };
 
-export interface NodeType<
-  I extends Ports = Ports,
-  O extends Ports = Ports,
-  P extends Parameters = Parameters,
-  S extends Passes = Passes,
-> {
+interface NodeDeclaration<I extends Ports, O extends Ports, P extends Parameters, S extends Passes> {
   readonly name: string;
   readonly inputs?: I;
   readonly outputs?: O;
@@ -60,6 +55,16 @@ export interface NodeType<
   /** In their order. SETUP, which takes the inputs, comes before them, and TEARDOWN, which sends the outputs, after. */
   readonly passes: S;
   /** Makes one instance: a function for each pass, which share its state. SETUP and TEARDOWN may have one too. It may be async. */
+  create?(context: NodeContext<I, O, P>): PassFunctions<S> | PromiseLike<PassFunctions<S>>;
+}
+
+export interface NodeType<
+  I extends Ports = Ports,
+  O extends Ports = Ports,
+  P extends Parameters = Parameters,
+  S extends Passes = Passes,
+> extends NodeDeclaration<I, O, P, S> {
+  /** Absent at run time from a type that was defined without it. */
   create(context: NodeContext<I, O, P>): PassFunctions<S> | PromiseLike<PassFunctions<S>>;
 }
 
@@ -69,18 +74,22 @@ export function isPlainName(name: unknown): boolean {
   return typeof name === 'string' && /^[\p{L}_][\p{L}\p{N}_-]*$/u.test(name);
 }
 
-/** @throws `STM_ERROR_BAD_PARAMETER` for a bad name, a port without a data type, or an unknown pass in `after`. */
+/**
+ * A type without `create` is implemented by its client's `program`, in C, C++ or Python.
+ * @throws `STM_ERROR_BAD_PARAMETER` for a bad name, a port without a data type, or an unknown pass in `after`.
+ */
 export function defineNode<
   const S extends Passes,
   const I extends Ports = None,
   const O extends Ports = None,
   P extends Parameters = None,
->(type: NodeType<I, O, P, S>): NodeType<I, O, P, S> {
+>(type: NodeDeclaration<I, O, P, S>): NodeType<I, O, P, S> {
   const refuse = (problem: string): never => {
     throw badParameter(`node type ${type.name}: ${problem}`);
   };
-  if (typeof type.create !== 'function' || typeof type.passes !== 'object')
-    refuse('it needs passes, and a create function');
+  if (typeof type.passes !== 'object' || type.passes === null) refuse('it needs passes');
+  if (type.create !== undefined && typeof type.create !== 'function')
+    refuse('create must be a function, or be left out for a node in a program');
   for (const [name, port] of [type.inputs, type.outputs].flatMap((ports) =>
     Object.entries<PortDeclaration>(ports ?? {}),
   )) {
@@ -98,7 +107,7 @@ export function defineNode<
       if (other !== 'SETUP' && !names.includes(other))
         refuse(`pass ${name} comes after ${other}, which is no pass${suggest(other, names)}`);
   }
-  return type;
+  return type as NodeType<I, O, P, S>;
 }
 
 function isFixed(pass: string): boolean {

@@ -19,6 +19,10 @@ const CHECKS: Record<keyof JsonKinds, (value: unknown) => boolean> = {
   'string[]': (value) => Array.isArray(value) && value.every(CHECKS.string),
 };
 
+export function isOfKind(kind: keyof JsonKinds, value: unknown): boolean {
+  return CHECKS[kind]?.(value) === true;
+}
+
 declare const valueType: unique symbol;
 
 /** Names a type of thing that providers give, such as a device's handle. */
@@ -120,7 +124,7 @@ function readJson(
   const value = given === undefined ? fallback : given;
   try {
     if (value === undefined) problems.push(`${what} is missing; it must be of kind ${kind}`);
-    else if (!CHECKS[kind]?.(value)) problems.push(`${what} must be of kind ${kind}, not ${JSON.stringify(value)}`);
+    else if (!isOfKind(kind, value)) problems.push(`${what} must be of kind ${kind}, not ${JSON.stringify(value)}`);
     else return convert ? convert(value as never) : value;
   } catch (error) {
     problems.push(`${what} is refused: ${messageOf(error)}`);

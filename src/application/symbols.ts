@@ -8,6 +8,7 @@ import type { Setting } from './settings.js';
 export const PLAN: unique symbol = Symbol.for('stm-runtime.application.plan');
 export const RUN: unique symbol = Symbol.for('stm-runtime.application.run');
 export const DECLARE: unique symbol = Symbol.for('stm-runtime.application.declare');
+export const TYPES: unique symbol = Symbol.for('stm-runtime.application.types');
 
 export interface ApplicationPlan {
   graph: string;
@@ -19,4 +20,6 @@ export interface ApplicationPlan {
 export interface Declared {
   [PLAN](settings?: readonly Setting[]): ApplicationPlan;
   [DECLARE](settings?: readonly Setting[]): Declarations;
+  /** Unchecked, so that parameters which are given only for a run may be missing. */
+  [TYPES](): Declarations;
 }

@@ -14,8 +14,10 @@ import {
   SharedInput,
   SharedOutput,
   STAMP,
+  throughUplinks,
 } from '../ports/shared-ports.js';
 import type { ConnectionPlace, Crossing, DataPlan } from '../schedule/model.js';
+import type { ProgramPort } from '../schedule/program-nodes.js';
 import { policiesOf } from './client-policies.js';
 import {
   type Connection,
@@ -25,6 +27,7 @@ import {
   isInOneEpoch,
   type Port,
 } from './declarations.js';
+import { describeNode, needsProgram } from './program-nodes.js';
 import { depthOf, LEAST_DEPTH } from './rates.js';
 import { crossesSocs, socOf } from './socs.js';
 
@@ -46,6 +49,7 @@ export class Wiring {
 
   /** In bytes. */
   private readonly timesAt = new Map<OutputPlace, number>();
+  private readonly slotBytes = new Map<OutputPlace, number>();
 
   /** Layout 1, which stored schedules may have, keeps no times, and its queues are 4 deep by default. */
   constructor(declarations: Declarations, layout: 1 | 2 = 2) {
@@ -113,8 +117,10 @@ export class Wiring {
       return [port, output];
     });
     this.controlWords = words;
-    for (const [{ type }, output] of placed)
+    for (const [{ type }, output] of placed) {
+      this.slotBytes.set(output, Layout.of(type).slotBytes);
       output.dataAt = 4 * allocate((output.slots * Layout.of(type).slotBytes) / 4);
+    }
     for (const [, output] of layout === 1 ? [] : placed)
       this.timesAt.set(output, 4 * allocate(INSTANT_WORDS * (output.slots + 1)));
     const crossings = placed.flatMap(([port, output]) => {
@@ -130,6 +136,9 @@ export class Wiring {
       ...this.timesAt.values(),
       ...crossings,
     ]);
+    const nodes = declarations.instances
+      .filter(needsProgram)
+      .map((instance) => describeNode(declarations, instance, (side, id) => this.placeOf(side, id)));
     this.plan = {
       bytes: Math.max(4 * words, 64),
       hash: createHash('sha256').update(description).digest('hex').slice(0, 16),
@@ -139,6 +148,7 @@ export class Wiring {
       }),
       ...(crossings.length > 0 && { crossings }),
       ...(declarations.clients && { clients: policiesOf(declarations) }),
+      ...(nodes.length > 0 && { nodes }),
     };
   }
 
@@ -168,16 +178,18 @@ export class Wiring {
       output: (name, port) => {
         const output = this.outputs.get(`${instance}.${name}`);
         if (!output) return new LoneOutput(blank(port));
-        const place = hasGateway ? this.throughUplinks(output) : output;
+        const place = hasGateway ? { ...output, connections: throughUplinks(this.plan, output) } : output;
         return new SharedOutput(words, place, valuesOf(port.type, output), timesOf(output));
       },
     };
   }
 
-  private throughUplinks(output: OutputPlace): OutputPlace {
-    const crossings = this.plan.crossings?.filter(({ at }) => at === output.at) ?? [];
-    const far = new Set(crossings.flatMap(({ connections }) => connections.map(({ at }) => at)));
-    const near = output.connections.filter(({ at }) => !far.has(at));
-    return { ...output, connections: [...near, ...crossings.map(({ uplink }) => uplink)] };
+  private placeOf(side: Port['side'], id: string): Pick<ProgramPort, 'pool' | 'connections'> {
+    const input = side === 'input' ? this.inputs.get(id) : undefined;
+    const output = side === 'input' ? input?.from : this.outputs.get(id);
+    if (!output) return { connections: [] };
+    const { connections, ...block } = output;
+    const pool = { ...block, slotBytes: this.slotBytes.get(output) ?? 0, timesAt: this.timesAt.get(output) ?? 0 };
+    return { pool, connections: input ? [input.place] : connections };
   }
 }

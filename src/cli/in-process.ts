@@ -1,6 +1,7 @@
 // What `stm run --sim` and `stm replay` have in common: the user's nodes run in the command's own process.
 import { open } from 'node:inspector';
 import { InputError, messageOf, StmError } from '../base/errors.js';
+import { ProgramError } from '../programs/program-error.js';
 import { keepHeapSmall } from '../v8/garbage.js';
 import { exitWhenIdle } from './lingering.js';
 import { printError } from './printing/output.js';
@@ -29,7 +30,8 @@ export async function withNodes(work: () => Promise<void>): Promise<void> {
   try {
     await work();
   } catch (error) {
-    if (error instanceof StmError && error.cause !== undefined) printError(describeError(error.cause));
+    if (error instanceof StmError && error.cause !== undefined && !(error.cause instanceof ProgramError))
+      printError(describeError(error.cause));
     throw error;
   } finally {
     exitWhenIdle();

@@ -1,36 +1,36 @@
 // What `stm run` starts for each client: the user's script, a part of an application, a program's windows, or a stand-in.
 import { basename, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import type { Declarations } from '../application/declarations.js';
 import type { Setting } from '../application/settings.js';
 import { findProgram, joinWords } from '../base/command-line.js';
 import { InputError } from '../base/errors.js';
 import { planStandIns } from '../client/stand-in.js';
 import { planWindows } from '../domains/window-plan.js';
 import type { MasterOptions } from '../master/options.js';
+import { programCommandOf, programEnvironment } from '../programs/command.js';
 import { type Schedule, userClients } from '../schedule/model.js';
 import type { Start } from '../supervisor/run-supervisor.js';
 import { isModule } from './application.js';
 import { clientNamesOf, requireClient } from './flags/clients.js';
 import type { RunFlags } from './flags/run.js';
 import { INSPECTOR_PORT } from './in-process.js';
-import { commandOf } from './user-commands.js';
+import { clientCommandsOf, commandOf } from './user-commands.js';
 
-export function startsOf(options: MasterOptions, flags: RunFlags, settings: readonly Setting[]): Start[] {
+/** `applications` are by file, and need only be those that have programs. */
+export function startsOf(
+  options: MasterOptions,
+  flags: RunFlags,
+  settings: readonly Setting[],
+  applications: ReadonlyMap<string, Declarations>,
+): Start[] {
   const { schedules } = options;
   const names = clientNamesOf(schedules);
   // Flags for these are passed over, so that one command serves on every SoC.
   const remote = schedules
     .flatMap(userClients)
     .flatMap(({ name, soc }) => (options.soc && soc !== options.soc ? name : []));
-  const own = new Map<string, Start>();
-  for (const given of flags.client ?? []) {
-    const [, name, command] = /^([^=]+)=(.+)$/s.exec(given) ?? [];
-    if (name === undefined) throw new InputError(`--client ${given}: must be NAME=SCRIPT, or NAME='PROGRAM ARGS'`);
-    requireClient(names, name, `--client ${given}`);
-    if (remote.includes(name)) continue;
-    if (own.has(name)) throw new InputError(`--client ${given}: ${name} has a script already`);
-    own.set(name, { name, command: commandOf(command, `--client ${given}`) });
-  }
+  const own = clientCommandsOf(flags.client, names, remote);
   const { external = [], manager } = flags;
   for (const name of external) {
     requireClient(names, name, `--external ${name}`);
@@ -40,7 +40,7 @@ export function startsOf(options: MasterOptions, flags: RunFlags, settings: read
     .filter((name) => !external.includes(name) && !remote.includes(name))
     .map(
       (name) =>
-        own.get(name) ??
+        programStart(schedules, applications, name, own.get(name)) ??
         applicationStart(schedules, name, settings) ??
         windowsStart(options, name) ??
         standInStart(schedules, name, flags.load),
@@ -70,6 +70,19 @@ function inspect(start: Start | undefined, port: number, flag: string): void {
 
 function helper(file: string, ...args: string[]): string[] {
   return [process.execPath, fileURLToPath(new URL(`processes/${file}`, import.meta.url)), ...args];
+}
+
+/** The user's own command, or the `program` of an application. */
+function programStart(
+  schedules: Schedule[],
+  applications: ReadonlyMap<string, Declarations>,
+  name: string,
+  given: string[] | undefined,
+): Start | undefined {
+  const schedule = schedules.find(({ data }) => data?.nodes?.some(({ client }) => client === name));
+  const declarations = schedule && applications.get(schedule.file);
+  if (declarations) return { name, ...programCommandOf(declarations, name, given) };
+  return given && { name, command: given, env: schedule && programEnvironment(name, undefined) };
 }
 
 function applicationStart(schedules: Schedule[], name: string, settings: readonly Setting[]): Start | undefined {

@@ -16,7 +16,15 @@ program
   .command('init')
   .description('write a small TypeScript project that runs, and has a test')
   .argument('<folder>')
-  .action(async (folder) => (await import('./commands/init.js')).init(folder));
+  .option('--with <languages>', 'add a node in each of c, cpp and python, as in cpp,python', repeated)
+  .action(async (folder, flags) => (await import('./commands/init.js')).init(folder, flags));
+
+program
+  .command('generate')
+  .description("write the C, C++ and Python types of an application's nodes that have no create")
+  .argument('<application>')
+  .option('-o, --output <folder>', 'where to (default: gen, beside the application)')
+  .action(async (file, flags) => (await import('./commands/generate.js')).generate(file, flags));
 
 program
   .command('check')
@@ -61,10 +69,11 @@ withRecordFlags(withParameterFlags(program.command('replay')))
   .argument('<recording>')
   .option('--source <instance>', 'take its outputs from the recording, as for a node without inputs', repeated)
   .option('--only <instance>', 'replay only this one; may be repeated', repeated)
+  .option('--client <name=command>', "start that client's program in this way, as under gdb or pdb", repeated)
   .option('--inspect [port]', 'wait for a debugger on 127.0.0.1 (default port: 9229)', integer(0, 65_535))
   .option(
     '-t, --timeout-us <n>',
-    "limit on a pass's promise, in real time; -1 for none",
+    "limit on a pass's promise, or a pass in a program, in real time; -1 for none",
     integer(-1, 2 ** 43),
     5_000_000,
   )

@@ -59,6 +59,7 @@ export class JoinedClient extends Registry implements Client {
   /** Why `enterScheduler` may not be called. */
   private refusal?: StmError;
   hasEnded = false;
+  mindsPorts = false;
   private settle: (error?: StmError) => void = () => {};
   /** Resolves to the run's error, if any, once the client has let go of everything. */
   readonly outcome = new Promise<StmError | undefined>((resolve) => {
@@ -110,6 +111,7 @@ export class JoinedClient extends Registry implements Client {
   /** The memory of the application's connections, if the master has one of that layout. */
   mapData(hash: string): ArrayBuffer | undefined {
     const fd = this.descriptors[2];
+    this.mindsPorts = true;
     return this.welcome.dataHash === hash && !this.hasEnded ? new Mapping(fd, fstatSync(fd).size).buffer : undefined;
   }
 
@@ -161,6 +163,7 @@ export class JoinedClient extends Registry implements Client {
     this.send({
       type: 'ready',
       missing,
+      mindsPorts: this.mindsPorts,
       shortfalls: refusal ? [...shortfalls, { kind: 'memlock', message: refusal }] : shortfalls,
     });
   }

@@ -10,6 +10,7 @@ import { Cores, unpinned } from '../os/cores.js';
 import { coresFor } from '../protocol/placement.js';
 import type { Plan } from '../protocol/plan.js';
 import { bytesPerSecondOf } from '../schedule/links.js';
+import { withoutProgramNodes } from '../schedule/program-nodes.js';
 import { socsOf } from '../schedule/soc.js';
 import type { Access } from './nats/access.js';
 import { Peers } from './peers.js';
@@ -44,7 +45,7 @@ function gatewaySetupOf(
     session,
     socs: socsOf(schedules),
     schedules: createHash('sha256')
-      .update(JSON.stringify(schedules.map(({ text }) => text)))
+      .update(JSON.stringify(schedules.map(({ text }) => withoutProgramNodes(text))))
       .digest('hex'),
     sharesHyperepochs: header.catalog.socs?.ofHyperepoch.some(({ length }) => length > 1) === true,
     state: {

@@ -1,5 +1,6 @@
 import { dump } from 'js-yaml';
 import { groupBy } from '../base/collections.js';
+import { programNodesLine } from '../schedule/program-nodes.js';
 import { type Emitter, engineOf, type Invocation } from './emit.js';
 import type { Graph, GraphHyperepoch } from './graph.js';
 
@@ -81,7 +82,9 @@ export function emitMetadata(graph: Graph, emitter: Emitter, lengths: ReadonlyMa
     return item('Hyperepoch', about, 'epochs', epochs);
   });
   const head = ['!CompiledSchedule', `id_: ${scalar(graph.name)}`, `schedule_identifier: ${graph.id}`];
-  if (graph.data) head.push(dump({ application_data: graph.data }, { lineWidth: -1 }).trimEnd());
+  const { nodes, ...data } = graph.data ?? {};
+  if (graph.data) head.push(dump({ application_data: data }, { lineWidth: -1 }).trimEnd());
+  if (nodes) head.push(programNodesLine(nodes));
   return `${[head, 'clients:', clients, framesyncs, 'hyperepochs:', hyperepochs].flat().join('\n')}\n`;
 }
 

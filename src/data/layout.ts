@@ -18,7 +18,7 @@ import { assignArray, assignList, PlacedList, type Storage, toJsonValue } from '
 
 const CACHE_LINE = 64;
 
-interface Size {
+export interface Size {
   bytes: number;
   alignment: number;
 }
@@ -45,6 +45,8 @@ export class Layout implements Size {
   readonly alignment: number;
   /** What a whole value takes, as in a slot of an output. */
   readonly slotBytes: number;
+  /** Of each field, in the order in which they lie. */
+  readonly offsets = new Map<string, number>();
   private readonly properties: PropertyDescriptorMap;
   private readonly parts: ((memory: Memory, base: number) => object)[] = [];
   /** Makes plain objects with a hidden class of their own. V8 makes a dictionary of objects that differ only in accessors. */
@@ -58,7 +60,7 @@ export class Layout implements Size {
   }
 
   private constructor({ name, fields }: DataType) {
-    const offsets = new Map<string, number>();
+    const { offsets } = this;
     let end = 0;
     // By name, so that the order in which fields are written does not matter.
     for (const key of Object.keys(fields).sort()) {
@@ -121,7 +123,7 @@ export class Layout implements Size {
   }
 }
 
-function sizeOf(field: Field): Size {
+export function sizeOf(field: Field): Size {
   if (typeof field === 'string') {
     const bytes = field === 'bool' ? 1 : ARRAYS[field].BYTES_PER_ELEMENT;
     return { bytes, alignment: bytes };

@@ -5,11 +5,8 @@ import type { Pass } from '../application/node.js';
 import { memoryOf } from '../data/copy-data.js';
 import type { Instant } from '../os/clock.js';
 import type { FrameInfo, InputEnd, OutputEnd } from '../ports/ends.js';
-import { type FrameLog, LOGGED, RECORD } from '../ports/frame-log.js';
+import { type FrameLog, LIMITS, LOGGED, RECORD } from '../ports/frame-log.js';
 import type { Tap } from './instance.js';
-
-/** A pass that spins on the clock would fill the log. */
-const MOST_CLOCK_READINGS = 16;
 
 /** Logs one instance. Its passes are given this as their `info`, so that it sees them read the clock. */
 export class FrameLogger implements Tap, FrameInfo {
@@ -45,7 +42,7 @@ export class FrameLogger implements Tap, FrameInfo {
   sinceReleaseNs(): number {
     const ns = this.#info.sinceReleaseNs();
     this.#log.record[RECORD.fields] = ns;
-    if (this.#readings++ < MOST_CLOCK_READINGS) this.#write(LOGGED.clock);
+    if (this.#readings++ < LIMITS.mostClockReadings) this.#write(LOGGED.clock);
     return ns;
   }
 

@@ -1,8 +1,9 @@
 // The life of one client's instances: they are created, run, and cleaned up after.
 
 import type { Declarations, Instance } from '../application/declarations.js';
+import { needsProgram } from '../application/program-nodes.js';
 import { Wiring } from '../application/wiring.js';
-import { StmError } from '../base/errors.js';
+import { badParameter, StmError } from '../base/errors.js';
 import { type JoinedClient, joinAsClient } from '../client/client.js';
 import { Instant, sleepUntil } from '../os/clock.js';
 import { FrameLog } from '../ports/frame-log.js';
@@ -14,8 +15,8 @@ import type { BoundPass } from './instance.js';
 
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 /** Ctrl-C may have reached the master too, which then ends the run cleanly. */
-const MASTER_GRACE_MS = 200;
-const FULL_LOG_NAP_NS = 500_000;
+export const MASTER_GRACE_MS = 200;
+export const FULL_LOG_NAP_NS = 500_000;
 
 /** Told of each error in a node's `create` or `onStop`. */
 export type OnNodeError = (what: string, error: unknown) => void;
@@ -26,6 +27,8 @@ export async function runInstances(
   options: JoinOptions,
   onError: OnNodeError,
 ): Promise<void> {
+  const inProgram = declarations.instances.find((each) => each.client === name && needsProgram(each));
+  if (inProgram) throw badParameter(`${inProgram.name} has no create, so only a program can be client ${name}`);
   const client = await joinAsClient(name, options);
   const cleanUps = new CleanUps();
   const signals = new DeferredSignals(() => client.exit());

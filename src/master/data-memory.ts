@@ -1,7 +1,12 @@
+import { unique } from '../base/collections.js';
 import { InputError } from '../base/errors.js';
+import { listSome } from '../base/words.js';
 import { closeFd } from '../os/libc.js';
 import { createSharedFile, Mapping } from '../os/memory.js';
+import { throughUplinks } from '../ports/shared-ports.js';
+import type { ClientPlan } from '../protocol/plan.js';
 import type { DataPlan, Schedule } from '../schedule/model.js';
+import type { ProgramNode, ProgramPort } from '../schedule/program-nodes.js';
 import type { TraceEnd } from '../trace/format.js';
 
 export function dataPlanOf(schedules: readonly Schedule[]): DataPlan | undefined {
@@ -12,6 +17,20 @@ export function dataPlanOf(schedules: readonly Schedule[]): DataPlan | undefined
       `${first.file} and ${clash.file} are applications with different connections, and a master holds one set`,
     );
   return first?.data;
+}
+
+/** For a client that has joined without its ports: a warning if any of them is connected. */
+export function warnOfSilentPorts({ connections }: DataPlan, { name, domains }: ClientPlan): string[] {
+  const runnables = new Set(
+    domains.flatMap(({ lanes }) => lanes.flatMap(({ steps }) => steps.map((step) => step.name))),
+  );
+  const ports = unique(connections.flatMap((connection) => connection.name.split(' -> '))).filter((id) =>
+    runnables.has(`${id.split('.')[0]}.SETUP`),
+  );
+  if (ports.length === 0) return [];
+  return [
+    `the program of client ${name} opens none of its ports, so nothing passes through ${listSome(ports)} (write its nodes with the code from stm generate)`,
+  ];
 }
 
 export function lossesOf(plan: DataPlan, memory: ArrayBuffer): TraceEnd['connections'] {
@@ -32,6 +51,17 @@ export class DataMemory {
   constructor(readonly plan: DataPlan) {
     this.fd = createSharedFile(Math.max(plan.bytes, 8 * plan.connections.length));
     this.counts = new Mapping(this.fd, Math.max(4, 8 * plan.connections.length));
+  }
+
+  /** With `hasGateway`, other SoCs have masters of their own. */
+  nodesOf(client: string, hasGateway: boolean): ProgramNode[] {
+    const own = this.plan.nodes?.filter((node) => node.client === client) ?? [];
+    const crossing = ({ pool, connections, ...port }: ProgramPort): ProgramPort => ({
+      ...port,
+      pool,
+      connections: pool && hasGateway ? throughUplinks(this.plan, { at: pool.at, connections }) : connections,
+    });
+    return own.map((node) => ({ ...node, outputs: node.outputs.map(crossing) }));
   }
 
   losses(): TraceEnd['connections'] {

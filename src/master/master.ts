@@ -13,6 +13,7 @@ import type { ClusterOptions } from './cluster.js';
 import { RequestServer } from './control/request-server.js';
 import { type Member, Roster } from './control/roster.js';
 import { ScheduleSwitcher } from './control/schedule-switcher.js';
+import { warnOfSilentPorts } from './data-memory.js';
 import { describeFault, describeStopRequest } from './diagnosis.js';
 import { endRun } from './ending.js';
 import { Losses } from './losses.js';
@@ -211,8 +212,10 @@ export class Master {
     this.run.pacer.heartbeat();
   }
 
-  private vet({ plan }: Member, { missing, shortfalls, warnings = [] }: Readiness): void {
-    for (const warning of warnings) this.run.log.warn(warning);
+  private vet({ plan }: Member, { missing, shortfalls, warnings = [], mindsPorts }: Readiness): void {
+    const { data } = this.run.resources;
+    const silent = data && !mindsPorts ? warnOfSilentPorts(data.plan, plan) : [];
+    for (const warning of [...warnings, ...silent]) this.run.log.warn(warning);
     try {
       this.run.shortfalls.tolerateMissing(missing);
       this.run.shortfalls.tolerate(shortfalls);

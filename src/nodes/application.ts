@@ -18,8 +18,9 @@ import { type Each, mapPorts, type NodeType, type Parameters, type Passes, type 
 import { outlineOf } from '../application/outline.js';
 import { warnOfShallowQueues } from '../application/rates.js';
 import { applySettings, type Setting } from '../application/settings.js';
-import { type ApplicationPlan, DECLARE, PLAN, RUN } from '../application/symbols.js';
+import { type ApplicationPlan, DECLARE, PLAN, RUN, TYPES } from '../application/symbols.js';
 import { Wiring } from '../application/wiring.js';
+import { folderOfCaller } from '../base/caller.js';
 import { badParameter, InputError } from '../base/errors.js';
 import type { DataType } from '../data/data-type.js';
 import { type OnNodeError, runInstances } from '../instances/run-instances.js';
@@ -47,7 +48,15 @@ export class Application {
       throw badParameter(`application ${name} needs hyperepochs, each with a period and resources such as ['CPU0']`);
     }
     const warnings = unknownApplicationOptions(name, options);
-    this.declarations = { ...options, name, instances: [], ports: [], connections: [], warnings };
+    this.declarations = {
+      ...options,
+      name,
+      instances: [],
+      ports: [],
+      connections: [],
+      warnings,
+      folder: folderOfCaller(Application),
+    };
   }
 
   /** Declares an instance. It is made only in its client's process. Throws `STM_ERROR_BAD_PARAMETER` for what is no node type. */
@@ -56,7 +65,7 @@ export class Application {
     type: NodeType<I, O, P, S>,
     options: InstanceOptions<keyof S>,
   ): InstanceHandle<I, O> {
-    if (typeof type?.create !== 'function')
+    if (typeof type?.passes !== 'object')
       throw badParameter(`instance ${name} needs a node type that defineNode() made`);
     const instance = { ...options, name, type } as Instance;
     const handles = (side: Port['side'], ports: Ports | undefined): unknown =>
@@ -115,6 +124,11 @@ export class Application {
   /** @internal */
   [DECLARE](settings: readonly Setting[] = []): Declarations {
     return this.checked(settings);
+  }
+
+  /** @internal */
+  [TYPES](): Declarations {
+    return this.declarations;
   }
 
   private checked(settings: readonly Setting[] = []): Declarations {

@@ -1,5 +1,6 @@
 import type { Each, NodeType, Parameters, Passes, Ports } from '../application/node.js';
 import { type ParameterSources, prepareParameters } from '../application/parameters.js';
+import { needsProgram } from '../application/program-nodes.js';
 import { badParameter, StmError } from '../base/errors.js';
 import { suggest } from '../base/words.js';
 import type { Data } from '../data/data-type.js';
@@ -59,12 +60,16 @@ export class NodeFactory {
     return type;
   }
 
-  /** @throws `STM_ERROR_NOT_FOUND` for an unknown name; `STM_ERROR_BAD_PARAMETER` for a missing or ill-typed parameter. */
+  /** @throws `STM_ERROR_NOT_FOUND` for an unknown name; `STM_ERROR_BAD_PARAMETER` for a missing or ill-typed parameter, or a type without `create`. */
   create<I extends Ports, O extends Ports, P extends Parameters, S extends Passes>(
     wanted: NodeType<I, O, P, S> | string,
     sources: ParameterSources = {},
   ): LoneNode<I, O> {
     const type = typeof wanted === 'string' ? this.find(wanted) : (wanted as NodeType);
+    if (needsProgram({ type }))
+      throw badParameter(
+        `node type ${type.name} has no create, so only its program can run it (test it with simulate)`,
+      );
     const problems: string[] = [];
     const parameters = prepareParameters(type.name, type.parameters ?? {}, sources, problems);
     if (problems.length > 0) throw badParameter(problems.join('\n'));

@@ -1,4 +1,4 @@
-import { statfsSync } from 'node:fs';
+import { ftruncateSync, statfsSync } from 'node:fs';
 import { StmError } from '../base/errors.js';
 import { bind, checked, closeFd, describeErrno, ERRNO, viewAt } from './libc.js';
 import { lockIfLocking } from './memlock.js';
@@ -8,6 +8,7 @@ export const SHM_FOLDER = '/dev/shm';
 const O_RDWR = 2;
 const O_CLOEXEC = 0o2000000;
 const O_TMPFILE = 0o20000000 | (process.arch === 'arm64' ? 0o40000 : 0o200000);
+const MFD_CLOEXEC = 1;
 const PROT_READ = 1;
 const PROT_WRITE = 2;
 const MAP_SHARED = 1;
@@ -18,6 +19,7 @@ const MAP_NORESERVE = 0x4000;
 const MAP_POPULATE = 0x8000;
 
 const open = bind<[string, number, number]>('int open(const char *, int, int)');
+const memfdCreate = bind<[string, number]>('int memfd_create(const char *, int)');
 const fallocate = bind<[number, number, number]>('int posix_fallocate(int, long, long)');
 const mmap = bind<[bigint, number, number, number, number, number], number | bigint>(
   'intptr_t mmap(uintptr_t, size_t, int, int, int, long)',
@@ -37,6 +39,17 @@ export function createSharedFile(bytes: number): number {
     closeFd(fd);
     throw error;
   }
+  return fd;
+}
+
+/** Like `createSharedFile`, but outside /dev/shm, and a page is taken only when it is used. */
+export function createSparseFile(bytes: number): number {
+  const fd = checked(
+    memfdCreate('stm-runtime', MFD_CLOEXEC),
+    'cannot create shared memory',
+    'STM_ERROR_INSUFFICIENT_MEMORY',
+  );
+  ftruncateSync(fd, bytes);
   return fd;
 }
 

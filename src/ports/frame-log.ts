@@ -27,9 +27,13 @@ export const LOGGED = {
   loss: 8,
 };
 
-/** Values that are not small leave this share of the FIFO to the other records, without which no frame can be replayed. */
-const RESERVED_SHARE = 1 / 16;
-const SMALL_BYTES = 256;
+export const LIMITS = {
+  /** Larger values leave one of so many parts of the FIFO to the other records, without which no frame can be replayed. */
+  smallBytes: 256,
+  reservedParts: 16,
+  /** In a frame. A pass that spins on the clock would fill the log. */
+  mostClockReadings: 16,
+};
 const NO_BYTES = new Uint8Array();
 
 export function logViews(memory: ArrayBufferLike): { dropped: Int32Array; fifo: RecordFifo } {
@@ -59,7 +63,7 @@ export class FrameLog {
     readonly setup: FrameLogSetup,
   ) {
     this.views = logViews(memory);
-    this.reservedBytes = Math.floor(this.views.fifo.capacity * RESERVED_SHARE);
+    this.reservedBytes = Math.floor(this.views.fifo.capacity / LIMITS.reservedParts);
   }
 
   readClock(): void {
@@ -78,7 +82,7 @@ export class FrameLog {
     const { fifo, dropped } = this.views;
     this.record[RECORD.kind] = kind;
     this.record[RECORD.instance] = instance;
-    const bytes = RECORD_BYTES + value.length + (value.length > SMALL_BYTES ? this.reservedBytes : 0);
+    const bytes = RECORD_BYTES + value.length + (value.length > LIMITS.smallBytes ? this.reservedBytes : 0);
     while (fifo.free < bytes) {
       if (this.setup.awaitRoom()) continue;
       Atomics.add(dropped, 0, 1);

@@ -6,7 +6,7 @@
 import { StmError } from '../base/errors.js';
 import type { Data, DataType } from '../data/data-type.js';
 import { Instant } from '../os/clock.js';
-import type { ConnectionPlace } from '../schedule/model.js';
+import type { ConnectionPlace, DataPlan } from '../schedule/model.js';
 import type { FrameInfo, InputEnd, OutputEnd } from './ends.js';
 
 /** Word offsets in an output's block. Each slot has a stamp after them. */
@@ -22,6 +22,13 @@ export interface OutputPlace {
   /** In bytes. */
   dataAt: number;
   connections: ConnectionPlace[];
+}
+
+/** What an output feeds where other SoCs have masters of their own: an uplink for each, in place of its connections there. */
+export function throughUplinks(plan: DataPlan, output: Pick<OutputPlace, 'at' | 'connections'>): ConnectionPlace[] {
+  const crossings = plan.crossings?.filter(({ at }) => at === output.at) ?? [];
+  const far = new Set(crossings.flatMap(({ connections }) => connections.map(({ at }) => at)));
+  return [...output.connections.filter(({ at }) => !far.has(at)), ...crossings.map(({ uplink }) => uplink)];
 }
 
 type Value = Data<DataType>;

@@ -3,13 +3,14 @@
 
 import type { Failure } from '../base/errors.js';
 import type { Priority } from '../os/scheduling.js';
+import type { ProgramNode } from '../schedule/program-nodes.js';
 import type { Absence, HyperepochSummary, RunnableSummary } from '../trace/summary.js';
 import type { Status } from './api.js';
 import type { BoardShape } from './board.js';
 import type { ClientPlan } from './plan.js';
 
 /** Covers these messages, their flat form, and the layout of shared memory. */
-export const PROTOCOL = 4;
+export const PROTOCOL = 5;
 
 /** `stm ctl` is the manager under this name, whatever `-N` says. */
 export const ANY_MANAGER = '*';
@@ -55,6 +56,8 @@ export interface ClientWelcome {
   plan: ClientPlan;
   settings: ClientSettings;
   dataHash?: string;
+  /** For a program: those of this client. */
+  nodes?: ProgramNode[];
   /** The client's, if other SoCs have masters of their own. */
   soc?: string;
   recording?: RecordingRequest;
@@ -73,6 +76,8 @@ export interface Readiness {
   missing: string[];
   shortfalls: Shortfall[];
   warnings?: string[];
+  /** It runs the nodes of an application, or says that it only stands in for them. */
+  mindsPorts?: boolean;
 }
 
 /** What the C library says in place of `missing`. The master works that out. */
@@ -87,7 +92,7 @@ export interface Registered {
 
 export type FromClient =
   | ({ type: 'ready' } & Readiness)
-  | ({ type: 'registered'; shortfalls: Shortfall[] } & Registered)
+  | ({ type: 'registered'; shortfalls: Shortfall[]; mindsPorts?: boolean } & Registered)
   | { type: 'fault'; message: string }
   | { type: 'exitScheduler' }
   | { type: 'leave' };

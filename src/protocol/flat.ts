@@ -1,6 +1,8 @@
 // What the master says to the C library: records of 64-bit fields and texts, in order. docs/internals/protocol.md has the grammar.
 import { entry } from '../base/collections.js';
 import { type ClientWelcome, type End, PROTOCOL, type Refused, type Reply } from './control.js';
+import { flattenNodes } from './flat-nodes.js';
+import { type Fields, FlatWriter } from './flat-writer.js';
 import { type ClientPlan, type DomainPlan, OP, type StepPlan, splitIntoThreads } from './plan.js';
 
 export const FLAT_TYPE = { refused: 1, welcome: 2, reply: 3, end: 4 };
@@ -12,7 +14,17 @@ export const NO_PEER = -2;
 /** The fields of each record. `head` and a refusal are the same in every protocol, so that a mismatch can be told. */
 export const RECORDS = {
   head: ['type', 'protocol', 'bytes'],
-  run: ['sentSec', 'sentNsec', 'boardWords', 'doorbells', 'traceBytes', 'firstStreamBell', 'streams', 'threads'],
+  run: [
+    'sentSec',
+    'sentNsec',
+    'boardWords',
+    'doorbells',
+    'traceBytes',
+    'firstStreamBell',
+    'streams',
+    'threads',
+    'nodeBytes',
+  ],
   settings: ['pin', 'policy', 'level', 'lockMemory', 'spinNs', 'coresStayAwake', 'blockingLogging'],
   thread: ['core', 'bell', 'domains'],
   domain: ['hyperepoch', 'hyperepochId', 'scheduleId', 'periodNs', 'frameAt', 'operations', 'lanes'],
@@ -38,58 +50,22 @@ export const RECORDS = {
   ],
 } as const;
 
-type Fields<Name extends keyof typeof RECORDS> = Record<(typeof RECORDS)[Name][number], number | boolean>;
-
-const FIELD_BYTES = 8;
-const TWO_TO_32 = 2 ** 32;
-
-class FlatWriter {
-  private buffer = Buffer.alloc(1024);
-  private length = 0;
-
-  record<Name extends keyof typeof RECORDS>(name: Name, fields: Fields<Name>): void {
-    for (const field of RECORDS[name]) this.field(Number(fields[field as keyof Fields<Name>]));
-  }
-
-  /** Its length in bytes, then UTF-8 with at least one zero after it. */
-  text(text: string): void {
-    const bytes = Buffer.byteLength(text);
-    this.field(bytes);
-    const at = this.take(FIELD_BYTES * (1 + Math.floor(bytes / FIELD_BYTES)));
-    this.buffer.write(text, at);
-  }
-
-  get bytes(): Buffer {
-    return this.buffer.subarray(0, this.length);
-  }
-
-  private field(value: number): void {
-    const at = this.take(FIELD_BYTES);
-    this.buffer.writeUInt32LE(value >>> 0, at);
-    this.buffer.writeInt32LE(Math.floor(value / TWO_TO_32), at + 4);
-  }
-
-  private take(bytes: number): number {
-    const at = this.length;
-    this.length += bytes;
-    if (this.length > this.buffer.length) this.buffer = Buffer.concat([this.buffer], 2 * this.length);
-    return at;
-  }
-}
+type Writer = FlatWriter<typeof RECORDS>;
 
 export type Flattened = ClientWelcome | { type: 'welcome' } | Refused | Reply<unknown> | End;
 
 /** A manager's welcome is only a head. A reply has no result, since the C library asks for none. */
 export function flatten(message: Flattened): Buffer {
-  const [head, body] = [new FlatWriter(), new FlatWriter()];
-  if ('plan' in message) writeWelcome(body, message);
+  const [head, body] = [new FlatWriter(RECORDS), new FlatWriter(RECORDS)];
+  const nodes = 'plan' in message && message.nodes ? flattenNodes(message.nodes, message.recording) : Buffer.of();
+  if ('plan' in message) writeWelcome(body, message, nodes.length);
   else if (message.type !== 'welcome')
     for (const text of [message.failure?.code, message.failure?.message]) body.text(text ?? '');
-  head.record('head', { type: FLAT_TYPE[message.type], protocol: PROTOCOL, bytes: body.bytes.length });
-  return Buffer.concat([head.bytes, body.bytes]);
+  head.record('head', { type: FLAT_TYPE[message.type], protocol: PROTOCOL, bytes: body.bytes.length + nodes.length });
+  return Buffer.concat([head.bytes, body.bytes, nodes]);
 }
 
-function writeWelcome(out: FlatWriter, { board, plan, settings, sentAt }: ClientWelcome): void {
+function writeWelcome(out: Writer, { board, plan, settings, sentAt }: ClientWelcome, nodeBytes: number): void {
   const threads = splitIntoThreads(plan, true);
   out.record('run', {
     sentSec: sentAt.sec,
@@ -100,6 +76,7 @@ function writeWelcome(out: FlatWriter, { board, plan, settings, sentAt }: Client
     firstStreamBell: plan.firstBell + threads.length,
     streams: plan.streams.length,
     threads: threads.length,
+    nodeBytes,
   });
   out.record('settings', {
     ...settings,
@@ -115,12 +92,12 @@ function writeWelcome(out: FlatWriter, { board, plan, settings, sentAt }: Client
   }
 }
 
-function writeDomain(out: FlatWriter, domain: DomainPlan, { streams }: ClientPlan): void {
+function writeDomain(out: Writer, domain: DomainPlan, { streams }: ClientPlan): void {
   const steps = domain.lanes.flatMap((lane) => lane.steps);
   const ownFences = new Set(steps.flatMap(({ op, at }) => (op === OP.signal ? [at] : [])));
   const operations = new Map<number | undefined, number>();
   for (const { operation } of steps) if (operation !== undefined) entry(operations, operation, () => operations.size);
-  const fieldsOf = (step: StepPlan): Fields<'step'> => ({
+  const fieldsOf = (step: StepPlan): Fields<typeof RECORDS.step> => ({
     op: step.op,
     remainder: step.remainder ?? 0,
     modulus: step.modulus ?? 1,

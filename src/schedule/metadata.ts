@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import type { Problems } from '../base/errors.js';
 import { parseYaml } from '../base/yaml.js';
+import { GIVES, programNodes } from './program-nodes.js';
 
 // Keys differ between versions, so every key is optional and unknown ones are passed over.
 const number = z
@@ -32,7 +33,7 @@ const size = number.pipe(z.int().nonnegative());
 const place = z.object({
   at: size,
   lossesAt: size,
-  gives: z.enum(['sameFrame', 'lastFrame', 'latest', 'oldest']),
+  gives: z.enum(GIVES),
   repeats: flag,
   depth: size,
 });
@@ -63,6 +64,7 @@ const shape = z.object({
         .optional(),
     })
     .nullish(),
+  program_nodes: programNodes.optional(),
   clients: list(
     z.object({
       id_: text,

@@ -1,3 +1,5 @@
+import type { ProgramNode } from './program-nodes.js';
+
 declare const brand: unique symbol;
 export type ScheduleId = number & { readonly [brand]: 'ScheduleId' };
 export type FenceId = string & { readonly [brand]: 'FenceId' };
@@ -155,6 +157,7 @@ export interface DataPlan {
   connections: { name: string; kind: 'queue' | 'mailbox'; maxAgeNs?: number }[];
   crossings?: Crossing[];
   clients?: ClientPolicy[];
+  nodes?: ProgramNode[];
 }
 
 export interface Schedule extends Omit<Program, 'hyperepochs'> {

@@ -14,6 +14,7 @@ import {
 } from './model.js';
 
 export function resolveSchedule(file: string, text: string, program: Program, metadata: Metadata): Schedule {
+  const { application_data: data, program_nodes: nodes } = metadata;
   const known = new KnownRunnables(metadata);
   const placed = groupBy(allInstructions(program.clients), ({ lane }) => lane.hyperepochId);
   const hyperepochs = program.hyperepochs.map(({ id }) => resolveHyperepoch(id, placed.get(id) ?? [], metadata, known));
@@ -34,7 +35,7 @@ export function resolveSchedule(file: string, text: string, program: Program, me
     hyperepochs,
     generated,
     commands,
-    data: metadata.application_data ?? undefined,
+    data: data ? { ...data, ...(nodes && { nodes }) } : undefined,
     slots: resolveSlots(program, known),
     logNames: resolveLogNames(program, known),
     warnings: hyperepochs

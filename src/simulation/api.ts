@@ -37,7 +37,7 @@ export interface SimulationOptions {
   onOutput?(port: string, data: Readonly<Record<string, unknown>>, info: RunnableInfo): void;
   /** A file for a trace that `stm analyze` reads. */
   trace?: string;
-  /** How long a pass's promise may take in real time: `'5s'` by default, and no limit under a debugger. */
+  /** How long a pass's promise, or a pass in a program, may take in real time: `'5s'` by default, and no limit under a debugger. */
   timeout?: string;
 }
 

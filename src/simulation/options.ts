@@ -3,6 +3,7 @@
 import { type Declarations, type Instance, portName, portsOf } from '../application/declarations.js';
 import { mapPorts, type NodeType, passesOf } from '../application/node.js';
 import { prepareParameters } from '../application/parameters.js';
+import { needsProgram, parameterProblems } from '../application/program-nodes.js';
 import { readApplication } from '../application/read-application.js';
 import { DECLARE, type Declared } from '../application/symbols.js';
 import { unique } from '../base/collections.js';
@@ -126,8 +127,8 @@ function adjusted(
   const ownIn = <T>(all: Readonly<Record<string, T>> = {}): T | undefined =>
     Object.hasOwn(all, name) ? all[name] : undefined;
   const type = (ownIn(options.replace) ?? instance.type) as NodeType;
-  if (typeof type.create !== 'function') {
-    problems.push(`replace: ${name} needs a node type that defineNode() made`);
+  if (type !== instance.type && typeof type.create !== 'function') {
+    problems.push(`replace: ${name} needs a node type that defineNode() made, with a create`);
     return instance;
   }
   for (const [side, ports] of [
@@ -146,5 +147,7 @@ function adjusted(
   const kept = Object.entries(instance.parameters ?? {}).filter(([key]) => keys.includes(key));
   const parameters = { ...Object.fromEntries(kept), ...ownIn(options.parameters) };
   prepareParameters(name, type.parameters ?? {}, { parameters, providers: declarations.providers }, problems);
-  return { ...instance, type, parameters };
+  const copy = { ...instance, type, parameters };
+  if (needsProgram(copy)) problems.push(...parameterProblems(copy));
+  return copy;
 }

@@ -9,6 +9,7 @@ import { blame, createInstance, notCreated } from '../instances/create.js';
 import type { Tap } from '../instances/instance.js';
 import { lossesOf } from '../master/data-memory.js';
 import { planRun } from '../master/plan/planner.js';
+import { Programs } from '../programs/programs.js';
 import type { ClientPolicy, Schedule } from '../schedule/model.js';
 import { buildCatalog } from '../trace/catalog.js';
 import type { TraceEnd, TraceHeader } from '../trace/format.js';
@@ -35,6 +36,8 @@ export interface SimulationSetup extends Pick<SimulationOptions, 'onOutput'> {
   faults?: readonly TimedFault[];
   passTimes?: ReadonlyMap<string, PassTime>;
   timeoutNs: number | undefined;
+  /** By client, in place of its `program`. */
+  commands?: ReadonlyMap<string, string[]>;
   traceFile?: string;
   tapFor?(instance: Instance): Tap;
   onLoss?(client: string): void;
@@ -50,6 +53,7 @@ export class SimulatedRun {
   private readonly memory: ArrayBuffer;
   private readonly cleanUps = new CleanUps();
   private readonly events: SimulatedEvents;
+  private clients: readonly SimulatedClient[] = [];
   private simulator?: Simulator;
   private wasStopped = false;
   private failure?: TraceEnd['error'];
@@ -58,6 +62,7 @@ export class SimulatedRun {
   /** Creates the instances. */
   static async start(setup: SimulationSetup): Promise<SimulatedRun> {
     const { schedule, rules, traceFile, timeoutNs, passTimes = new Map() } = setup;
+    const programs = new Programs({ ...setup, instances: setup.instances ?? setup.declarations.instances });
     const catalog = buildCatalog([schedule]);
     const plan = planRun([schedule], catalog);
     allowForLink(plan, catalog);
@@ -70,16 +75,20 @@ export class SimulatedRun {
     };
     const onLoss = (cause: string): void => setup.warn(`${traceFile}: trace events are being lost: ${cause}`);
     const writer = traceFile === undefined ? undefined : await TraceWriter.create(traceFile, header, onLoss);
-    const run = new SimulatedRun(setup, new SimulatedEvents(header, writer));
+    const run = new SimulatedRun(setup, programs, new SimulatedEvents(header, writer));
     await run.endOnFailure(async () => {
       const policies = setup.clients ?? new Map(schedule.data?.clients?.map((each) => [each.name, each]));
       const clients = catalog.clients.map((name) => new SimulatedClient(policies.get(name) ?? { name }));
+      run.clients = clients;
       await run.create(clients);
       const works = worksOf(catalog, setup.declarations.instances, clients, passTimes);
       writer?.begin();
       run.simulator = new Simulator(plan, catalog, { events: run.events, rules, works }, timeoutNs, {
         clients,
-        onLoss: ({ name }) => setup.onLoss?.(name),
+        onLoss({ name }) {
+          programs.kill(name);
+          setup.onLoss?.(name);
+        },
         create: (client) => run.create([client]),
       });
       for (const fault of setup.faults ?? []) run.addFault(fault);
@@ -90,6 +99,7 @@ export class SimulatedRun {
 
   private constructor(
     private readonly setup: SimulationSetup,
+    private readonly programs: Programs,
     events: SimulatedEvents,
   ) {
     this.events = events;
@@ -150,7 +160,7 @@ export class SimulatedRun {
       const { life } = client;
       const onStop = (cleanUp: () => unknown): void =>
         this.cleanUps.add(name, cleanUp, () => client.life === life && client.state === 'alive');
-      const passes = await createInstance(instance, {
+      const passes = await createInstance(await this.programs.implement(instance), {
         ends: this.wiring.endsOf(instance, this.memory),
         taps: [this.outputs.tapFor(instance), ...(tapFor ? [tapFor(instance)] : [])],
         providers: declarations.providers,
@@ -177,7 +187,9 @@ export class SimulatedRun {
 
   private async cleanUp(): Promise<void> {
     this.hasEnded = true;
+    for (const { name, state } of this.clients) if (state === 'hung') this.programs.kill(name);
     const [first] = await this.cleanUps.run();
+    await this.programs.end();
     const error = first && blame(`onStop of ${first.instance} failed`, first.error);
     this.failure ??= error && toFailure(error);
     await this.events.close(() => this.end());

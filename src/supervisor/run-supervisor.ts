@@ -25,6 +25,9 @@ export interface Start {
   name: string;
   command: string[];
   input?: string;
+  cwd?: string;
+  /** Beside the variables of this process. */
+  env?: Record<string, string>;
   /** What to say about it, if it is not what the user gave. */
   notice?: string;
   isManager?: boolean;
@@ -83,11 +86,11 @@ export class RunSupervisor {
 
   private launch(run: Run, start: Start, restarts: number): void {
     const { master, log, children } = run;
-    const { name, command, input, isManager } = start;
+    const { name, command, input, cwd, isManager } = start;
     const { logFolder } = this.options;
-    const env = { ...process.env, STM_DISCRIMINATOR: String(master.discriminator) };
+    const env = { ...process.env, ...start.env, STM_DISCRIMINATOR: String(master.discriminator) };
     const output = logFolder === undefined ? 'inherit' : openLogFile(logFolder, name);
-    const child = children.start(command, { env, stdio: ['pipe', output, output] });
+    const child = children.start(command, { cwd, env, stdio: ['pipe', output, output] });
     const began = performance.now();
     this.current.set(start, child);
     child.process.stdin?.on('error', () => {}).end(input);

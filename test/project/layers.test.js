@@ -16,7 +16,7 @@ const ROWS = [
   ['compiler', 'analysis', 'runtime'],
   ['master', 'client', 'manager'],
   ['supervisor', 'application'],
-  ['instances'],
+  ['instances', 'programs', 'generate'],
   ['simulation'],
   ['nodes', 'recording', 'cluster', 'launcher', 'domains', 'probe'],
   ['cli'],

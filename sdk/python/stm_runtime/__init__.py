@@ -5,6 +5,7 @@
         client.enter_scheduler()
 
 The library is the file that STM_RUNTIME_LIBRARY names, or else libstm_runtime.so.0 wherever the loader finds it.
+Without either it is compiled once, from the sources that come with this module.
 """
 
 from ._client import Client, RunnableInfo, Stream

@@ -3,18 +3,13 @@
 from __future__ import annotations
 
 import ctypes
-import inspect
 import os
-import re
-import sys
-import threading
 import traceback
 from collections.abc import Callable
 from ctypes import byref, c_int32, c_int64, c_uint16, c_uint32, c_void_p
 
+from ._callbacks import describe, end_forked_child, hold_thread, keep, nanoseconds, plain_function
 from ._library import INT32_MAX, StmError, bad_parameter, call, call_interruptibly, encode, load_library
-
-_MOST_TRACEBACK_BYTES = 12_000
 
 
 class _Info(ctypes.Structure):
@@ -57,35 +52,12 @@ class Stream:
         """Adds a job to the submittee. Raises STM_ERROR_INVALID_STATE after the submitter has returned."""
         if not self._is_open:
             raise StmError("STM_ERROR_INVALID_STATE", f"a job can be put on {self.name} only while its submitter runs")
-        self._jobs.append(_plain_function(job, "a job"))
-
-
-def _plain_function(function: Callable[..., object], what: str) -> Callable[..., object]:
-    # Calling one of the others would only make an object, and run none of its code.
-    if not callable(function) or inspect.iscoroutinefunction(function) or inspect.isgeneratorfunction(function):
-        raise bad_parameter(f"{what} must be a function, and neither async nor a generator")
-    return function
-
-
-def _nanoseconds(time: str | float) -> int:
-    units = {"ns": 1, "us": 1e3, "ms": 1e6, "s": 1e9, "min": 60e9, "h": 3600e9}
-    ns = 0.0
-    if isinstance(time, str):
-        match = re.fullmatch(r"\s*(\d+\.?\d*|\.\d+)\s*([a-z]+)\s*", time)
-        ns = float(match[1]) * units.get(match[2], 0) if match else 0
-    elif isinstance(time, (int, float)):
-        ns = 1e9 * time
-    if not 1 <= ns < 2**63:
-        raise bad_parameter(f"on_stall needs a time above zero, such as '50ms' or 0.05, not {time!r}")
-    return round(ns)
+        self._jobs.append(plain_function(job, "a job"))
 
 
 _Runnable = ctypes.CFUNCTYPE(None, c_void_p)
 _Submitter = ctypes.CFUNCTYPE(None, c_void_p, c_void_p)
 _SwitchCallback = ctypes.CFUNCTYPE(None, c_uint16, c_uint16, c_void_p)
-# The library's threads may outlast a Client, and must never call what has been collected.
-_callbacks: list[object] = []
-_thread = threading.local()
 
 
 class Client:
@@ -102,13 +74,13 @@ class Client:
 
     def register_cpu_runnable(self, name: str, runnable: Callable[[RunnableInfo], object]) -> None:
         """`name` is without the client's. If the runnable raises, the run fails with its traceback."""
-        _plain_function(runnable, name)
+        plain_function(runnable, name)
         callback = self._callback(_Runnable, lambda _: runnable(RunnableInfo()))
         call("stmRegisterCpuRunnable", callback, encode(name), None)
 
     def register_submitter(self, name: str, submitter: Callable[[Stream, RunnableInfo], object]) -> None:
         """A runnable that puts jobs on a stream. They run in order, once the stream's fences have passed."""
-        _plain_function(submitter, name)
+        plain_function(submitter, name)
         # An epoch of several frames has a submittee for each.
         submitted: dict[int, Stream] = {}
 
@@ -129,7 +101,7 @@ class Client:
 
     def on_schedule_switch(self, listener: Callable[[int, int], object]) -> None:
         """`listener` gets the IDs of the schedule and of each hyperepoch, before its first frame. There can be one."""
-        _plain_function(listener, "a listener")
+        plain_function(listener, "a listener")
         callback = self._callback(_SwitchCallback, lambda schedule, hyperepoch, _: listener(schedule, hyperepoch))
         call("stmRegisterCallBack", callback, None)
 
@@ -138,8 +110,8 @@ class Client:
 
         The next runnable arms it again. It runs on a thread of its own, and so perhaps beside a runnable.
         """
-        _plain_function(callback, "a stall callback")
-        after_ns = c_int64(_nanoseconds(after))
+        plain_function(callback, "a stall callback")
+        after_ns = c_int64(nanoseconds(after))
 
         def call_back(_: None) -> None:
             try:
@@ -177,36 +149,13 @@ class Client:
     ) -> object:
         def guarded(*arguments: object) -> None:
             try:
-                if holds_thread and not hasattr(_thread, "is_held"):
-                    # ctypes would make a thread state for each call, and drop the thread's locals with it.
-                    ctypes.pythonapi.PyGILState_Ensure()
-                    _thread.is_held = True
+                if holds_thread:
+                    hold_thread()
                 body(*arguments)
             except BaseException as error:
                 if os.getpid() != self._pid:
-                    _end_forked_child(error)
+                    end_forked_child(error)
                 self._raised = self._raised or error
-                load_library().stmFailRunnable(_describe(error))
+                load_library().stmFailRunnable(describe(error))
 
-        _callbacks.append(c_type(guarded))
-        return _callbacks[-1]
-
-
-def _end_forked_child(error: BaseException) -> None:
-    """A child that a runnable has forked has no main thread for its exception to end."""
-    code = error.code if isinstance(error, SystemExit) else _describe(error).decode(errors="replace")
-    try:
-        if code is not None and not isinstance(code, int):
-            print(code, file=sys.stderr)
-        sys.stdout.flush()
-        sys.stderr.flush()
-    finally:
-        os._exit(code if isinstance(code, int) else int(code is not None))
-
-
-def _describe(error: BaseException) -> bytes:
-    frames = error.__traceback__
-    while frames and frames.tb_next and frames.tb_frame.f_globals is globals():
-        frames = frames.tb_next
-    text = "".join(traceback.format_exception(type(error), error, frames)).rstrip().replace("\0", "\\0")
-    return text.encode(errors="backslashreplace")[-_MOST_TRACEBACK_BYTES:]
+        return keep(c_type(guarded))

@@ -27,10 +27,25 @@ def bad_parameter(message: str) -> StmError:
     return StmError("STM_ERROR_BAD_PARAMETER", message)
 
 
+def _open_library() -> ctypes.CDLL:
+    named = os.environ.get("STM_RUNTIME_LIBRARY")
+    if named:
+        return ctypes.CDLL(named)
+    try:
+        return ctypes.CDLL("libstm_runtime.so.0")
+    except OSError:
+        # Here, since what has a library should not pay for importing it.
+        from ._build import SOURCES, built_library
+
+        if not SOURCES.is_dir():
+            raise
+    return ctypes.CDLL(str(built_library()))
+
+
 @functools.cache
 def load_library() -> ctypes.CDLL:
     try:
-        library = ctypes.CDLL(os.environ.get("STM_RUNTIME_LIBRARY") or "libstm_runtime.so.0")
+        library = _open_library()
     except OSError as error:
         remedy = "build sdk/c, and install it or name its libstm_runtime.so in STM_RUNTIME_LIBRARY"
         raise StmError("STM_ERROR_NOT_FOUND", f"the C library cannot be loaded: {error} ({remedy})") from None

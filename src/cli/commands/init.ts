@@ -1,14 +1,17 @@
 import { spawnSync } from 'node:child_process';
-import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { joinWords } from '../../base/command-line.js';
 import { causeOf, InputError, StmError } from '../../base/errors.js';
+import { suggest } from '../../base/words.js';
 import { print } from '../printing/output.js';
+import { ADDITIONS, type Addition, starterProject } from '../starter-project.js';
 
 const PACKAGE = fileURLToPath(new URL('../../..', import.meta.url));
 
-export function init(folder: string): void {
+export function init(folder: string, flags: { with?: string[] }): void {
+  const { files, scripts } = starterProject(join(PACKAGE, 'template'), additionsOf(flags.with ?? []));
   try {
     if (existsSync(folder) && readdirSync(folder).some((name) => name !== '.git'))
       throw new InputError(`${folder}: is not empty (name a new folder)`);
@@ -20,7 +23,7 @@ export function init(folder: string): void {
   const manifest = {
     private: true,
     type: 'module',
-    scripts: { start: 'stm run app.ts --duration 3s', test: 'tsc && tsx --test *.test.ts' },
+    scripts,
     dependencies: { 'stm-runtime': `file:vendor/${packInto(join(folder, 'vendor'))}` },
     devDependencies: {
       '@types/node': devDependencies['@types/node'],
@@ -28,10 +31,20 @@ export function init(folder: string): void {
       typescript: devDependencies.typescript,
     },
   };
-  cpSync(join(PACKAGE, 'template'), folder, { recursive: true });
+  for (const [name, text] of Object.entries(files)) writeFileSync(join(folder, name), text);
   writeFileSync(join(folder, 'package.json'), `${JSON.stringify(manifest, null, 2)}\n`);
-  writeFileSync(join(folder, '.gitignore'), 'node_modules/\nbuild/\n*.trace\n*.mcap\n');
   print(`wrote ${folder}. Next:\n\n  ${joinWords(['cd', folder])}\n  npm install\n  npm start\n  npm test`);
+}
+
+function additionsOf(given: readonly string[]): Addition[] {
+  const known = Object.keys(ADDITIONS);
+  const wanted = given
+    .flatMap((list) => list.split(','))
+    .map((name) => name.trim().toLowerCase().replace('c++', 'cpp'));
+  const unknown = wanted.find((name) => !known.includes(name));
+  if (unknown !== undefined)
+    throw new InputError(`--with ${unknown}: the languages are ${known.join(', ')}${suggest(unknown, known)}`);
+  return known.filter((name) => wanted.includes(name)).map((name) => ADDITIONS[name]);
 }
 
 /** The project gets a copy of the release that wrote it, since that is in no registry. Returns the file's name. */

@@ -4,6 +4,7 @@ import type { Setting } from '../../application/settings.js';
 import { InputError } from '../../base/errors.js';
 import { refuseOverwrite } from '../../base/files.js';
 import { plural, suggest } from '../../base/words.js';
+import { Programs } from '../../programs/programs.js';
 import { contentsOf, parametersOf, type Start, topicOf } from '../../recording/format.js';
 import { RecordingWriter } from '../../recording/recording-writer.js';
 import { Fit } from '../../recording/replay/fit.js';
@@ -19,10 +20,12 @@ import { awaitDebugger, INSPECTOR_PORT, warn, withNodes } from '../in-process.js
 import { print } from '../printing/output.js';
 import { EXIT } from '../program.js';
 import { onStopSignal } from '../signals.js';
+import { steppedCommandsOf } from '../user-commands.js';
 
 export interface ReplayFlags extends RecordFlags {
   source?: string[];
   only?: string[];
+  client?: string[];
   param?: string[];
   params?: string;
   inspect?: number | true;
@@ -61,8 +64,10 @@ export async function replay(file: string, recording: string, flags: ReplayFlags
     if (problems.size > 0) throw new InputError([...problems].map((problem) => `${recording}: ${problem}`).join('\n'));
     const effective = checkSourceSettings(given, declarations, replayed, start);
     for (const line of [...declarations.warnings, ...warnings]) warn(line);
+    const commands = steppedCommandsOf(flags.client, declarations, replayed);
+    const programs = new Programs({ declarations, instances: replayed, commands, timeoutNs, warn });
     const writer = openWriter(flags, declarations, replayed, [...recorded, ...effective], reader, start);
-    const replayer = new Replayer({ declarations, replayed, reader, start, timeoutNs, warn, writer });
+    const replayer = new Replayer({ declarations, replayed, programs, reader, start, timeoutNs, warn, writer });
     const stopListening = onStopSignal(() => {
       replayer.isStopped = true;
     });

@@ -1,4 +1,6 @@
 import { existsSync, statSync } from 'node:fs';
+import { resolve } from 'node:path';
+import type { Declarations } from '../../application/declarations.js';
 import type { Setting } from '../../application/settings.js';
 import { findProgram } from '../../base/command-line.js';
 import { InputError } from '../../base/errors.js';
@@ -34,10 +36,13 @@ export async function run(files: string[], flags: MasterFlags & RunFlags): Promi
   if (flags.discriminator === undefined && !process.env.STM_DISCRIMINATOR && !external && !options.soc)
     options.discriminator = 'free';
   options.restarts = restart;
-  const starts = startsOf(options, flags, settings);
+  const applications = new Map<string, Declarations>();
+  for (const { file, data } of options.schedules)
+    if (data?.nodes && isModule(file)) applications.set(file, await loadDeclarations(file, settings));
+  const starts = startsOf(options, flags, settings, applications);
   options.inspected = starts.filter(({ isInspected }) => isInspected).map(({ name }) => name);
   const commands = [
-    ...starts.map(({ command }) => command),
+    ...starts.map(({ command, cwd }) => command.map((word) => (cwd === undefined ? word : resolve(cwd, word)))),
     ...options.schedules.flatMap((each) => [...each.commands.values()]),
   ];
   // A command's arguments are often files that it reads or writes.

@@ -21,6 +21,7 @@ import { awaitDebugger, INSPECTOR_PORT, warn, withNodes } from '../in-process.js
 import { loadSchedule } from '../load.js';
 import { print, printError } from '../printing/output.js';
 import { onStopSignal } from '../signals.js';
+import { steppedCommandsOf } from '../user-commands.js';
 
 type Flags = MasterFlags & RunFlags;
 
@@ -28,6 +29,7 @@ type Flags = MasterFlags & RunFlags;
 const SIMULATED: (keyof Flags)[] = [
   'sim',
   'schedule',
+  'client',
   'fault',
   'optional',
   'clientTimeout',
@@ -77,6 +79,7 @@ export async function simulateApplication(files: string[], flags: Flags, command
       clientPoliciesOf(flags, [schedule]),
       flags.fault?.map((each) => faultOf(each, schedule)),
     ];
+    const commands = steppedCommandsOf(flags.client, declarations, declarations.instances);
     const recording = await openRecording(flags, declarations, schedule, settings);
     let run: SimulatedRun | undefined;
     try {
@@ -90,6 +93,7 @@ export async function simulateApplication(files: string[], flags: Flags, command
         faults,
         onLoss: (client) => recording?.noteLoss(client),
         timeoutNs,
+        commands,
         traceFile: flags.log,
         tapFor,
         warn,

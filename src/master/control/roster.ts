@@ -27,8 +27,9 @@ const POLL_MS = 5;
 
 const names = z.array(z.string());
 const shortfalls = z.array(z.object({ kind: z.enum(['priority', 'cores', 'memlock']), message: z.string() }));
+const mindsPorts = z.boolean().optional();
 const messageShape: z.ZodType<FromClient> = z.discriminatedUnion('type', [
-  z.object({ type: z.literal('ready'), missing: names, shortfalls }),
+  z.object({ type: z.literal('ready'), missing: names, shortfalls, mindsPorts }),
   z.object({
     type: z.literal('registered'),
     runnables: names,
@@ -37,6 +38,7 @@ const messageShape: z.ZodType<FromClient> = z.discriminatedUnion('type', [
     cudaStreams: names,
     bareStreams: names,
     shortfalls,
+    mindsPorts,
   }),
   z.object({ type: z.literal('fault'), message: z.string() }),
   z.object({ type: z.literal('exitScheduler') }),
@@ -159,6 +161,7 @@ export class Roster {
       plan: member.plan,
       settings,
       dataHash: data?.plan.hash,
+      nodes: hello.flat ? data?.nodesOf(hello.name, this.setup.soc !== undefined) : undefined,
       soc: this.setup.soc,
       recording: recording?.request,
       sentAt: new Instant().readClock(),
@@ -192,7 +195,7 @@ export class Roster {
     const message = messageShape.safeParse(raw).data;
     if (message?.type === 'ready' && member.state === 'joined') void this.makeReady(member, message);
     else if (message?.type === 'registered' && member.state === 'joined')
-      void this.makeReady(member, { ...checkRegistered(member.plan, message), shortfalls: message.shortfalls });
+      void this.makeReady(member, { ...message, ...checkRegistered(member.plan, message) });
     else if (message?.type === 'fault') this.drop(member, { code: 'STM_ERROR_GENERIC', message: message.message });
     else if (message?.type === 'exitScheduler') this.events.onExitRequest(member);
     else if (message?.type === 'leave')

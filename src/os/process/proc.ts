@@ -69,3 +69,8 @@ export function isRunnable(pid: number | 'self', thread: number): boolean {
 export function cpuNsOf(pid: number): number {
   return sum(threadsOf(pid).map((thread) => Number(readProc(`${pid}/task/${thread}/schedstat`).split(' ')[0])));
 }
+
+/** Whether a debugger is attached. */
+export function isTraced(pid: number): boolean {
+  return /^TracerPid:\s*[1-9]/m.test(readProc(`${pid}/status`));
+}

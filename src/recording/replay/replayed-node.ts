@@ -15,6 +15,7 @@ import { CleanUps } from '../../instances/clean-ups.js';
 import { blame, createInstance, notCreated } from '../../instances/create.js';
 import { type BoundPass, inOrder } from '../../instances/instance.js';
 import { blank, LoneOutput, loneInput } from '../../ports/lone-ports.js';
+import type { Programs } from '../../programs/programs.js';
 import type { Stall } from '../../runtime/stall.js';
 import { SimulatedInfo } from '../../simulation/info.js';
 import { awaitPass } from '../../simulation/watchdog.js';
@@ -30,6 +31,7 @@ export interface NodeSurroundings {
   takenBy(input: Port): SequenceSet;
   /** By the runnable's full name, in the recorded schedule. */
   plannedStarts: ReadonlyMap<string, number>;
+  programs: Programs;
   timeoutNs: number | undefined;
   warn(message: string): void;
 }
@@ -70,9 +72,9 @@ export class ReplayedNode {
 
   async create(): Promise<void> {
     const { instance, inputs, outputs } = this;
-    const { declarations, plannedStarts } = this.surroundings;
+    const { declarations, plannedStarts, programs } = this.surroundings;
     this.stalls = [];
-    const passes = await createInstance(instance, {
+    const passes = await createInstance(await programs.implement(instance), {
       ends: {
         input: (name, port) => inputs.get(name) ?? loneInput(port),
         output: (name, port) => outputs.get(name) ?? new LoneOutput(blank(port)),

@@ -2,6 +2,7 @@
 
 import { type Declarations, type Instance, type Port, portName } from '../../application/declarations.js';
 import { must } from '../../base/errors.js';
+import type { Programs } from '../../programs/programs.js';
 import { fullName } from '../../schedule/model.js';
 import { readSchedule } from '../../schedule/read.js';
 import { FaultCodec, FrameCodec } from '../codec.js';
@@ -29,6 +30,7 @@ export interface ReplaySetup {
   declarations: Declarations;
   /** The others are sources. */
   replayed: readonly Instance[];
+  programs: Programs;
   reader: RecordingReader;
   start: Start;
   timeoutNs: number | undefined;
@@ -78,6 +80,7 @@ export class Replayer {
       plannedStarts: new Map(
         slots.flatMap((slot) => (slot.epochFrame === 0 ? [[fullName(slot), slot.plannedStartNs ?? 0]] : [])),
       ),
+      programs: setup.programs,
       timeoutNs,
       warn: setup.warn,
     };
@@ -89,6 +92,7 @@ export class Replayer {
     const errors: unknown[] = [];
     await this.play().catch((error) => errors.push(error));
     for (const node of [...this.nodes.values()].reverse()) await node.stop().catch((error) => errors.push(error));
+    await this.setup.programs.end();
     if (errors.length > 0) throw errors[0];
   }
 

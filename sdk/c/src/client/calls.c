@@ -65,11 +65,17 @@ static stmErrorCode_t requireRunnable(const Thread *thread, const void *target) 
   return code;
 }
 
+FramePlace currentFrame(void) {
+  const Thread *thread = pthread_getspecific(ownThread);
+  const Part *part = thread->currentPart;
+  const Step *step = thread->currentStep;
+  return (FramePlace){part, part->frame * step->epochFrames + step->epochFrame, part->release + step->epochOffsetNs};
+}
+
 stmErrorCode_t stmGetRuntimeInfo(stmRunnableInfo_t *info) {
   const Thread *thread = callingThread();
   TRY(requireRunnable(thread, info));
-  const Step *step = thread->currentStep;
-  info->epochIterations = (uint32_t)(thread->currentPart->frame * step->epochFrames + step->epochFrame);
+  info->epochIterations = (uint32_t)currentFrame().iterations;
   info->scheduleId = thread->currentPart->scheduleId;
   return STM_SUCCESS;
 }
@@ -78,8 +84,7 @@ stmErrorCode_t stmGetFrameTimes(stmFrameTimes_t *times) {
   const Thread *thread = callingThread();
   TRY(requireRunnable(thread, times));
   const Part *part = thread->currentPart;
-  times->releaseNs =
-      part->release + thread->currentStep->epochOffsetNs - loadInstant(part->block + FRAME_FIRST_RELEASE);
+  times->releaseNs = currentFrame().plannedStart - loadInstant(part->block + FRAME_FIRST_RELEASE);
   times->sinceReleaseNs = readClock() - part->release;
   return STM_SUCCESS;
 }

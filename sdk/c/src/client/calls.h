@@ -7,3 +7,13 @@
 void adoptThread(Thread *thread);
 void callStep(Part *part, const Step *step);
 void callSwitchCallback(Part *part);
+
+typedef struct {
+  const Part *part;
+  /// Both are of the epoch's frame.
+  uint64_t iterations;
+  Ns plannedStart;
+} FramePlace;
+
+/// Only for a runnable or a job.
+FramePlace currentFrame(void);

@@ -1,16 +1,21 @@
 // The life of the process's one client, from init to exit.
+#include "client/client.h"
+
 #include <errno.h>
 #include <poll.h>
 #include <pthread.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/eventfd.h>
+#include <unistd.h>
 
 #include "client/placement.h"
 #include "client/plan.h"
 #include "client/registry.h"
 #include "client/stall.h"
 #include "client/thread.h"
+
+#define ANSWER_MS 2000
 
 /// Init and stmEnterScheduler own the connection while they last, and clean up if the state is EXITED by their end.
 typedef enum { NEW, JOINING, JOINED, RUNNING, FINISHED, EXITED, FORKED } State;
@@ -23,6 +28,10 @@ static int controlFd = -1;
 /// Bound to the name of the first doorbell, which shows a successor that this process still takes part.
 static int presenceFd = -1;
 static Outcome outcome;
+/// The master has started this process, and so says why the run fails in the same place.
+static bool masterIsParent;
+/// When it is to leave, unless the run has ended by then; or 0.
+static _Atomic Ns leavesAt;
 
 static const char *const NOT_JOINED = "the client has not joined: it is before its init, or after stmClientExit";
 static const char *const PARENTS = "the client belongs to the process that this one was forked from";
@@ -75,6 +84,7 @@ static stmErrorCode_t joinMaster(const char *name, int32_t discriminator) {
   Welcome welcome;
   TRY(join(&(Caller){true, name, discriminator, &exitWasAsked, &outcome}, &welcome));
   controlFd = welcome.fd;
+  masterIsParent = processOfPeer(controlFd) == getppid();
   stmErrorCode_t code = loadPlan(&run, &welcome, askedAt);
   free(welcome.body);
   closeDescriptors(&welcome.descriptors);
@@ -88,6 +98,11 @@ static stmErrorCode_t joinMaster(const char *name, int32_t discriminator) {
 stmErrorCode_t stmClientInitWithDiscriminator(const char *clientName, int32_t discriminator) {
   TRY(requireName(clientName, "a client's"));
   if (state == FORKED) return failWithText(STM_ERROR_INVALID_STATE, PARENTS);
+  if (getenv(STEPPER_VARIABLE))
+    return fail(STM_ERROR_NOT_SUPPORTED,
+                "%s opens none of its ports, so it cannot be simulated or replayed (write its nodes with the code from "
+                "stm generate)",
+                clientName);
   if (!advance(NEW, JOINING))
     return state == EXITED ? failWithText(STM_ERROR_NOT_INITIALIZED, NOT_JOINED)
                            : fail(STM_ERROR_INVALID_STATE, "this process is a client already");
@@ -115,6 +130,7 @@ static void getReady(void) {
   Line line = {.fd = controlFd};
   appendRaw(&line, "{\"type\":\"registered\",");
   appendRegistered(&line);
+  if (run.hasNodes) appendRaw(&line, "\"mindsPorts\":true,");
   appendRaw(&line, "\"shortfalls\":");
   appendShortfalls(&line, &run);
   appendRaw(&line, "}");
@@ -132,6 +148,7 @@ static stmErrorCode_t reportFailure(void) {
 
 static stmErrorCode_t receiveEnd(void) {
   const Reception reception = receiveOutcome(controlFd, &outcome);
+  masterIsParent &= reception == RECEIVED;
   if (reception == HUNG_UP)
     return fail(STM_ERROR_CONNECTION, "%s has lost the master, which was killed or has crashed", run.client);
   if (reception == MALFORMED || outcome.type != FLAT_TYPE_END)
@@ -150,11 +167,12 @@ static stmErrorCode_t attend(void) {
       sendFixed(controlFd, EXIT_SCHEDULER);
       hasAsked = true;
     }
+    if (leavesAt != 0 && readClock() >= leavesAt) stmClientExit();
     if (state == EXITED) {
       sendFixed(controlFd, "{\"type\":\"leave\"}\n");
       return STM_SUCCESS;
     }
-    const Ns wake = callDueStalls(&run);
+    const Ns wake = lesser(callDueStalls(&run), leavesAt != 0 ? leavesAt : NEVER);
     if (state == FORKED) return failWithText(STM_ERROR_NOT_INITIALIZED, PARENTS);
     const struct timespec left = toTimespec(greater(wake - readClock(), 0));
     if (ppoll(watched, 2, wake >= NEVER ? NULL : &left, NULL) > 0 && watched[0].revents != 0) return receiveEnd();
@@ -208,5 +226,34 @@ void stmClientExit(void) {
     stopThreads(&run);
     wakeCaller(&run);
   }
+  errno = interrupted;
+}
+
+stmErrorCode_t joinWithNodes(const char *name, Run **joined) {
+  run.hasNodes = true;
+  *joined = &run;
+  return stmClientInit(name);
+}
+
+void failBeforeEntering(const char *message) {
+  if (!advance(JOINED, FINISHED)) return;
+  failRun(&run, STM_ERROR_GENERIC, "%s", message);
+  reportFailure();
+  // The master must have the message before it sees this process end.
+  masterIsParent &= poll(&(struct pollfd){.fd = controlFd, .events = POLLIN}, 1, ANSWER_MS) > 0;
+  hangUp();
+  letGo();
+}
+
+bool isFailureShown(void) { return masterIsParent && state != JOINED; }
+
+void leaveSoon(void) {
+  if (state != RUNNING) {
+    stmClientExit();
+    return;
+  }
+  const int interrupted = errno;
+  leavesAt = readClock() + MASTER_GRACE_MS * NS_PER_MS;
+  wakeCaller(&run);
   errno = interrupted;
 }

@@ -200,6 +200,7 @@ static stmErrorCode_t readShape(Reader *reader) {
   REQUIRE(run.threads, 1, MOST_THREADS);
   REQUIRE_COUNT(run.streams, 0, int64_t);
   REQUIRE(run.firstStreamBell, PACER_BELL + 1, run.doorbells - run.streams);
+  REQUIRE_COUNT(run.nodeBytes, 0, char);
   REQUIRE(settings.policy, ABSENT, SCHED_RR);
   REQUIRE(settings.level, 0, MOST_PRIORITY);
   REQUIRE(settings.spinNs, ABSENT, MOST_NS);
@@ -219,6 +220,17 @@ static stmErrorCode_t mapMemory(const Reader *reader, const Descriptors *descrip
     TRY(reserveRegion(regions[i], (size_t)sizes[i]));
     TRY(mapFile(regions[i], descriptors->fds[i]));
   }
+  return STM_SUCCESS;
+}
+
+/// The memory of the ports is all the application's, so only what the nodes use is touched.
+static stmErrorCode_t keepNodes(Reader *reader, const Descriptors *descriptors) {
+  Run *run = reader->run;
+  char *copy;
+  ALLOCATE(copy, reader->cursor.left);
+  run->nodes = (Cursor){memcpy(copy, reader->cursor.next, reader->cursor.left), reader->cursor.left};
+  if (descriptors->count > 2) TRY(mapWhole(&run->dataMemory, descriptors->fds[2], false));
+  if (descriptors->count > 3) TRY(mapWhole(&run->logMemory, descriptors->fds[3], true));
   return STM_SUCCESS;
 }
 
@@ -253,7 +265,8 @@ stmErrorCode_t loadPlan(Run *run, const Welcome *welcome, Ns askedAt) {
   run->threadCount = (int)shape->threads;
   ALLOCATE(run->threads, run->threadCount);
   for (int i = 0; i < run->threadCount; i++) TRY(readThread(reader, &run->threads[i]));
-  return reader->cursor.left == 0 ? STM_SUCCESS : malformed(reader, "it goes on after its end");
+  if (reader->cursor.left != (size_t)shape->nodeBytes) return malformed(reader, "it goes on after its end");
+  return run->hasNodes ? keepNodes(reader, &welcome->descriptors) : STM_SUCCESS;
 }
 
 void discardPlan(Run *run) {
@@ -264,5 +277,7 @@ void discardPlan(Run *run) {
   }
   freeRegion(&run->boardMemory);
   freeRegion(&run->channelMemory);
+  freeRegion(&run->dataMemory);
+  freeRegion(&run->logMemory);
   run->threadCount = run->streamCount = 0;
 }

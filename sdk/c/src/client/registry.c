@@ -118,14 +118,18 @@ static stmErrorCode_t addStallLocked(Stall content) {
   return STM_SUCCESS;
 }
 
-stmErrorCode_t stmRegisterStallCallback(stmRunnable_t func, int64_t afterNs, void *userdata) {
-  if (!func) return fail(STM_ERROR_BAD_PARAMETER, "the stall callback is NULL");
-  if (afterNs <= 0) return fail(STM_ERROR_BAD_PARAMETER, "a stall callback needs a time above zero");
+stmErrorCode_t registerStall(Stall stall) {
+  if (!stall.function) return fail(STM_ERROR_BAD_PARAMETER, "the stall callback is NULL");
+  if (stall.afterNs <= 0) return fail(STM_ERROR_BAD_PARAMETER, "a stall callback needs a time above zero");
+  stall.afterNs = lesser(stall.afterNs, NEVER / 2);
   pthread_mutex_lock(&lock);
-  const stmErrorCode_t code =
-      addStallLocked((Stall){.function = func, .userdata = userdata, .afterNs = lesser(afterNs, NEVER / 2)});
+  const stmErrorCode_t code = addStallLocked(stall);
   pthread_mutex_unlock(&lock);
   return code;
+}
+
+stmErrorCode_t stmRegisterStallCallback(stmRunnable_t func, int64_t afterNs, void *userdata) {
+  return registerStall((Stall){.function = func, .userdata = userdata, .afterNs = afterNs});
 }
 
 static void bindStep(Step *step) {

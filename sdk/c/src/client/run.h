@@ -9,6 +9,7 @@
 #include "os/scheduling.h"
 #include "protocol/board.h"
 #include "protocol/channel.h"
+#include "protocol/control.h"
 
 typedef struct Part Part;
 typedef struct Thread Thread;
@@ -33,6 +34,8 @@ typedef struct Stall {
   stmRunnable_t function;
   void *userdata;
   Ns afterNs;
+  /// When the node's last frame ended, or 0. Without it, every runnable arms the stall.
+  const _Atomic Ns *lastEnd;
   /// The end of the runnable after which it was last called.
   Ns calledAfter;
 } Stall;
@@ -187,6 +190,10 @@ struct Run {
   FlatSettings settings;
   Board board;
   Region boardMemory, channelMemory;
+  /// Only then does init take the description of the client's nodes, and map what they need.
+  bool hasNodes;
+  Cursor nodes;
+  Region dataMemory, logMemory;
   Thread *threads;
   int threadCount;
   Stream *streams;

@@ -16,45 +16,48 @@ bool beginStalls(Run *run) {
   return isRaised;
 }
 
-/// 0 before the first.
-static Ns lastRunnableEnd(const Run *run) {
+/// Of the node's last frame, or the client's last runnable. 0 before the first.
+static Ns lastEndOf(const Run *run, const Stall *stall) {
+  if (stall->lastEnd) return atomic_load_explicit(stall->lastEnd, memory_order_acquire);
   Ns last = 0;
   for (int i = 0; i < run->threadCount; i++)
     last = greater(last, atomic_load_explicit(&run->threads[i].lastEnd, memory_order_relaxed));
   return last;
 }
 
-/// NEVER unless it is armed.
-static Ns deadlineOf(const Stall *stall, Ns lastEnd) {
-  return lastEnd == stall->calledAfter ? NEVER : lastEnd + stall->afterNs;
-}
+typedef struct {
+  Stall *stall;
+  /// The deadline is NEVER unless it is armed.
+  Ns lastEnd, deadline;
+} Due;
 
-/// The one that is due first.
-static Stall *firstOf(const Run *run, Ns lastEnd) {
-  Stall *first = run->stalls;
-  for (Stall *stall = first; stall; stall = stall->next)
-    if (deadlineOf(stall, lastEnd) < deadlineOf(first, lastEnd)) first = stall;
+static Due firstDue(const Run *run) {
+  Due first = {.deadline = NEVER};
+  for (Stall *stall = run->stalls; stall; stall = stall->next) {
+    const Ns lastEnd = lastEndOf(run, stall);
+    if (lastEnd != stall->calledAfter && lastEnd + stall->afterNs < first.deadline)
+      first = (Due){stall, lastEnd, lastEnd + stall->afterNs};
+  }
   return first;
 }
 
-static void call(Run *run, Stall *stall, Ns lastEnd) {
-  stall->calledAfter = lastEnd;
+static void call(Run *run, Due due) {
+  due.stall->calledAfter = due.lastEnd;
   calling = run;
-  stall->function(stall->userdata);
+  due.stall->function(due.stall->userdata);
   calling = NULL;
 }
 
 Ns callDueStalls(Run *run) {
   while (run->stalls) {
     const Ns now = readClock();
-    const Ns lastEnd = lastRunnableEnd(run);
-    Stall *first = firstOf(run, lastEnd);
-    Ns wake = deadlineOf(first, lastEnd);
-    if (wake <= now) {
-      call(run, first, lastEnd);
+    const Due first = firstDue(run);
+    if (first.stall && first.deadline <= now) {
+      call(run, first);
       continue;
     }
     // No runnable wakes this thread, so one that is not armed may be so at any moment.
+    Ns wake = first.deadline;
     for (const Stall *stall = run->stalls; stall; stall = stall->next)
       wake = lesser(wake, now + greater(stall->afterNs, NS_PER_MS));
     return wake;
@@ -64,14 +67,10 @@ Ns callDueStalls(Run *run) {
 
 void endStalls(Run *run, bool hasFailed) {
   const Ns latest = readClock() + LAST_STALL_NS;
-  while (run->stalls && hasFailed) {
-    const Ns lastEnd = lastRunnableEnd(run);
-    Stall *first = firstOf(run, lastEnd);
-    const Ns deadline = deadlineOf(first, lastEnd);
-    if (deadline >= NEVER) break;
-    const Ns leftNs = lesser(deadline, latest) - readClock();
+  for (Due first = firstDue(run); first.stall && hasFailed; first = firstDue(run)) {
+    const Ns leftNs = lesser(first.deadline, latest) - readClock();
     if (leftNs > 0) nap(leftNs);
-    else call(run, first, lastEnd);
+    else call(run, first);
   }
   if (isRaised) setPriority(0, priorityBefore.policy, priorityBefore.level);
 }

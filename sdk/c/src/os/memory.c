@@ -41,12 +41,27 @@ stmErrorCode_t reserveRegion(Region *region, size_t bytes) {
   return STM_SUCCESS;
 }
 
-stmErrorCode_t mapFile(const Region *region, int fd) {
-  const int flags = MAP_SHARED | MAP_FIXED | MAP_POPULATE;
+static stmErrorCode_t mapInto(const Region *region, int fd, bool prefaults) {
+  const int flags = MAP_SHARED | MAP_FIXED | (prefaults ? MAP_POPULATE : 0);
   if (mmap(region->address, region->bytes, PROT_READ | PROT_WRITE, flags, fd, 0) != MAP_FAILED) return STM_SUCCESS;
   const stmErrorCode_t code = cannotMap(region->bytes);
   blankRegion(region);
   return code;
+}
+
+stmErrorCode_t mapFile(const Region *region, int fd) { return mapInto(region, fd, true); }
+
+stmErrorCode_t mapWhole(Region *region, int fd, bool prefaults) {
+  const int64_t bytes = sizeOfFile(fd);
+  if (bytes <= 0) return fail(STM_ERROR_CONNECTION, "the shared memory that was handed over is empty");
+  TRY(reserveRegion(region, (size_t)bytes));
+  return mapInto(region, fd, prefaults);
+}
+
+void touchPages(const void *address, size_t bytes) {
+  const volatile char *first = address;
+  for (size_t at = 0; at < bytes; at += SMALLEST_PAGE_BYTES) (void)first[at];
+  if (bytes > 0) (void)first[bytes - 1];
 }
 
 void blankRegion(const Region *region) {

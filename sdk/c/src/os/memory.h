@@ -8,6 +8,8 @@
 
 #include "error.h"
 
+#define SMALLEST_PAGE_BYTES 4096
+
 typedef _Atomic int32_t Word;
 
 /// For a word that another one publishes, or that is only a hint.
@@ -25,6 +27,10 @@ typedef struct Region {
 stmErrorCode_t reserveRegion(Region *region, size_t bytes);
 /// The file must be long enough. The descriptor may be closed afterwards.
 stmErrorCode_t mapFile(const Region *region, int fd);
+/// Reserves the region, and maps all of the file.
+stmErrorCode_t mapWhole(Region *region, int fd, bool prefaults);
+/// So that a frame does not have to fault them in.
+void touchPages(const void *address, size_t bytes);
 /// Lets go of the file. A pointer that is still around sees zeroes, where unmapping would crash it. Safe in a handler.
 void blankRegion(const Region *region);
 void freeRegion(Region *region);

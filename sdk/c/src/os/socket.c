@@ -58,6 +58,8 @@ static struct ucred credentialsOf(int fd) {
 
 uid_t userOfPeer(int fd) { return credentialsOf(fd).uid; }
 
+pid_t processOfPeer(int fd) { return credentialsOf(fd).pid; }
+
 bool isPeerInGroup(int fd, gid_t group) {
   gid_t groups[MOST_GROUPS];
   socklen_t length = sizeof groups;

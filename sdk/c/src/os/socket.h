@@ -31,6 +31,7 @@ stmErrorCode_t bindTo(const Address *address, int type, int *fd);
 stmErrorCode_t cannotOpenDescriptor(void);
 
 uid_t userOfPeer(int fd);
+pid_t processOfPeer(int fd);
 bool isPeerInGroup(int fd, gid_t group);
 bool hasHungUp(int fd);
 

@@ -3,7 +3,6 @@
 #include <string.h>
 
 #define ENTRIES ((RING_BYTES - CONTROL_BYTES) / MESSAGE_BYTES)
-#define SMALLEST_PAGE_BYTES 4096
 /// An event behind its length.
 #define RECORD_BYTES (4 * (1 + EVENT_WORDS))
 

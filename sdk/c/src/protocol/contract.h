@@ -5,7 +5,7 @@
 #include <stdint.h>
 
 // The control socket
-#define PROTOCOL 4
+#define PROTOCOL 5
 #define FLAT_TYPE_REFUSED 1
 #define FLAT_TYPE_WELCOME 2
 #define FLAT_TYPE_REPLY 3
@@ -155,6 +155,79 @@
 #define LAST_STALL_NS 1000000000
 #define MAX_CORES 1024
 
+// Ports
+#define OUTPUT_LATEST 0
+#define OUTPUT_PREVIOUS 1
+#define OUTPUT_STAMPS 2
+#define STAMP_SEQUENCE 0
+#define STAMP_FRAME 1
+#define STAMP_WORDS 2
+#define INSTANT_WORDS 2
+#define CONNECTION_HELD 0
+#define CONNECTION_LAST_SEQUENCE 1
+#define CONNECTION_OUT 2
+#define CONNECTION_IN 3
+#define CONNECTION_ENTRIES 4
+#define GIVES_SAME_FRAME 0
+#define GIVES_LAST_FRAME 1
+#define GIVES_LATEST 2
+#define GIVES_OLDEST 3
+
+// The frame log
+#define LOG_SMALL_BYTES 256
+#define LOG_RESERVED_PARTS 16
+#define LOG_MOST_CLOCK_READINGS 16
+#define LOG_RECORD_KIND 0
+#define LOG_RECORD_INSTANCE 1
+#define LOG_RECORD_TIME_NS 2
+#define LOG_RECORD_FIELDS 3
+#define LOG_RECORD_DOUBLES 8
+#define LOG_HEADER_BYTES 64
+#define LOGGED_BEGIN 1
+#define LOGGED_TAKE 2
+#define LOGGED_CLOCK 3
+#define LOGGED_SEND 4
+#define LOGGED_END 5
+#define LOGGED_ABANDON 6
+#define LOGGED_STALL 7
+#define LOGGED_LOSS 8
+#define FULL_LOG_NAP_NS 500000
+
+// Programs
+#define CLIENT_VARIABLE "STM_CLIENT"
+#define STAGED_DATA_AT 0
+#define STAGED_HAS_DATA 1
+#define STAGED_IS_FRESH 2
+#define STAGED_AGE_NS 3
+#define STAGED_SKIPS 4
+#define STAGED_DOUBLES 8
+#define STEP_KIND 0
+#define STEP_NODE 1
+#define STEP_VALUE 2
+#define STEP_ITERATIONS 3
+#define STEP_RELEASE_NS 4
+#define STEP_SCHEDULE_ID 5
+#define STEP_BYTES 6
+#define STEP_DOUBLES 8
+#define STEPPER_VARIABLE "STM_STEPPER"
+#define STEP_ORDER_CREATE 1
+#define STEP_ORDER_PASS 2
+#define STEP_ORDER_STALL 3
+#define STEP_ORDER_STOP 4
+#define STEP_ORDER_ANSWER 5
+#define STEP_POLL_NS 100000
+#define STEP_POLL_MOST_PAUSE 512
+#define STEP_REPORT_HELLO 1
+#define STEP_REPORT_DONE 2
+#define STEP_REPORT_FAILED 3
+#define STEP_REPORT_NEXT 4
+#define STEP_REPORT_CLOCK 5
+#define STEP_REPORT_HAS_PASS 6
+#define STEP_REPORT_HAS_STALL 7
+#define STEP_REPORT_EXIT_SCHEDULER 8
+#define STEP_REPORT_IS_DEBUGGED 9
+#define MASTER_GRACE_MS 200
+
 // Endpoints
 #define IPC_DEFAULT_FILE "/etc/nvsciipc.cfg"
 #define IPC_MOST_FRAMES 65536
@@ -183,9 +256,15 @@
 
 // The records of the flat form
 typedef struct { int64_t type, protocol, bytes; } FlatHead;
-typedef struct { int64_t sentSec, sentNsec, boardWords, doorbells, traceBytes, firstStreamBell, streams, threads; } FlatRun;
+typedef struct { int64_t sentSec, sentNsec, boardWords, doorbells, traceBytes, firstStreamBell, streams, threads, nodeBytes; } FlatRun;
 typedef struct { int64_t pin, policy, level, lockMemory, spinNs, coresStayAwake, blockingLogging; } FlatSettings;
 typedef struct { int64_t core, bell, domains; } FlatThread;
 typedef struct { int64_t hyperepoch, hyperepochId, scheduleId, periodNs, frameAt, operations, lanes; } FlatDomain;
 typedef struct { int64_t statusAt, steps; } FlatLane;
 typedef struct { int64_t op, remainder, modulus, at, site, sites, history, peerCore, subject, isEnd, offsetNs, stream, operation, waitsInLane, epochFrames, epochFrame, epochOffsetNs; } FlatStep;
+typedef struct { int64_t nodes, isRecorded, blocks, originSec, originNsec; } FlatProgram;
+typedef struct { int64_t index, members, inputs, outputs, parameters, passes; } FlatNode;
+typedef struct { int64_t bytes, isRecorded, at, slots, dataAt, slotBytes, timesAt, connections; } FlatPort;
+typedef struct { int64_t at, lossesAt, gives, repeats, depth, hasLimit, maxAgeNs, staleAt; } FlatConnection;
+typedef struct { int64_t isText, values; } FlatParameter;
+typedef struct { int64_t isSubmitted; } FlatPass;

@@ -9,10 +9,11 @@
 #define CANCEL_POLL_MS 20
 #define MOST_OUTCOME_BYTES (INT64_C(64) << 20)
 
-static void sendBytes(int fd, const char *bytes, size_t length) {
+void sendBytes(int fd, const void *source, size_t length) {
+  const char *bytes = source;
   while (length > 0) {
     const ssize_t sent = send(fd, bytes, length, MSG_NOSIGNAL);
-    if (sent < 0 && errno != EAGAIN) return;
+    if (sent < 0 && errno != EAGAIN && errno != EINTR) return;
     if (sent < 0) {
       poll(&(struct pollfd){.fd = fd, .events = POLLOUT}, 1, -1);
     } else {
@@ -69,7 +70,7 @@ bool receiveBytes(int fd, void *target, size_t bytes, const atomic_bool *cancell
   for (size_t done = 0; done < bytes;) {
     const ssize_t received = recv(fd, (char *)target + done, bytes - done, 0);
     if (received > 0) done += (size_t)received;
-    else if (received == 0 || errno != EAGAIN || !awaitReadable(fd, cancelled)) return false;
+    else if (received == 0 || (errno != EAGAIN && errno != EINTR) || !awaitReadable(fd, cancelled)) return false;
   }
   return true;
 }

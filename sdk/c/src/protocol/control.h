@@ -22,6 +22,8 @@ void sendLine(Line *line);
 /// For a line that needs no quoting, with its line feed. Safe in a signal handler.
 void sendFixed(int fd, const char *line);
 
+void sendBytes(int fd, const void *source, size_t length);
+
 /// False if the peer hangs up first, or `cancelled` is given and becomes true.
 bool awaitReadable(int fd, const atomic_bool *cancelled);
 bool receiveBytes(int fd, void *target, size_t bytes, const atomic_bool *cancelled);

@@ -1,0 +1,2 @@
+include(${CMAKE_CURRENT_LIST_DIR}/stm_runtimeTargets.cmake)
+include(${CMAKE_CURRENT_LIST_DIR}/stm_generate.cmake)

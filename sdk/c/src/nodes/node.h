@@ -1,0 +1,137 @@
+// One instance of an application. It is made before the first frame and never freed, since a thread may outlast the
+// run.
+#pragma once
+
+#include <pthread.h>
+#include <stm_nodes.h>
+
+#include "os/clock.h"
+#include "os/memory.h"
+
+typedef struct stmNode Node;
+typedef struct stmPort Port;
+
+/// An output's slots, which are numbered from 1. `block` is NULL for a port that is connected to nothing.
+typedef struct {
+  Word *block;
+  int32_t slots;
+  char *values;
+  size_t slotBytes;
+  /// For each slot, the planned start of the frame that wrote it.
+  Word *times;
+} Pool;
+
+typedef struct {
+  Word *block, *losses;
+  int32_t gives, depth;
+  bool repeats;
+  /// NULL unless it has a greatest age.
+  Word *stale;
+  Ns maxAgeNs;
+} Connection;
+
+struct stmPort {
+  Node *node;
+  /// Without an index.
+  const char *declared;
+  size_t bytes;
+  Pool pool;
+  /// An input has at most one.
+  Connection *connections;
+  int connectionCount;
+  /// Where it points without a slot.
+  void *blank;
+  /// The program's view of it, whichever it is.
+  stmInput_t *input;
+  stmOutput_t *output;
+  int32_t slot;
+  /// For each of an output's slots.
+  bool *inUse;
+
+  bool isRecorded;
+  /// How many values an output without a pool has sent, and how often an input's queue was found empty.
+  int32_t sent, misses;
+};
+
+typedef struct {
+  const char *name;
+  size_t length;
+  double *numbers;
+  const char **texts;
+} Parameter;
+
+typedef struct {
+  const char *name;
+  bool isSubmitted;
+  void (*function)(void *userdata, const stmInfo_t *info);
+  void *userdata;
+  stmInfo_t info;
+  atomic_bool isRunning;
+} Pass;
+
+/// A stall, or a clean-up.
+typedef struct Callback {
+  struct Callback *next;
+  Node *node;
+  void (*function)(void *userdata);
+  void *userdata;
+  int index;
+  Ns afterNs;
+} Callback;
+
+/// What runs a node: a master's frames, or a stepper.
+typedef struct {
+  bool (*next)(Port *input);
+  Ns (*sinceReleaseNs)(Node *node);
+  void (*exitScheduler)(Node *node);
+} Host;
+
+/// How far a node's frame has come, for the frame log.
+typedef struct {
+  uint64_t frames;
+  /// A frame has begun, and all of it so far is in the log.
+  bool isOpen;
+  int passes, readings;
+} Logged;
+
+struct stmNode {
+  const char *name, *type, *hyperepoch;
+  int32_t index;
+  /// Pairs of texts, up to a NULL.
+  const char **members;
+  Port *inputs, *outputs;
+  Parameter *parameters;
+  /// SETUP is the first, and TEARDOWN the last.
+  Pass *passes;
+  int inputCount, outputCount, parameterCount, passCount;
+
+  const Host *host;
+  bool isBeingCreated;
+  /// In the order of their registration, and the last first.
+  Callback *stalls, *cleanUps;
+  /// The first message of stmNodeFail that has not been taken up.
+  _Atomic(char *) failure;
+  /// The one that was created before it.
+  Node *earlier;
+
+  /// The planned start of its frame, and that of the hyperepoch's.
+  Ns frameStart, release;
+  /// When its last frame ended, if it has stalls.
+  _Atomic Ns lastEnd;
+  /// Held during a stall callback.
+  pthread_mutex_t stallLock;
+  atomic_bool isStalling;
+  Logged logged;
+
+  /// A stepped node's memory.
+  Region staged;
+};
+
+/// One that lends its holder the priority of a waiter.
+static inline void createLock(pthread_mutex_t *lock) {
+  pthread_mutexattr_t attributes;
+  pthread_mutexattr_init(&attributes);
+  pthread_mutexattr_setprotocol(&attributes, PTHREAD_PRIO_INHERIT);
+  if (pthread_mutex_init(lock, &attributes) != 0) pthread_mutex_init(lock, NULL);
+  pthread_mutexattr_destroy(&attributes);
+}

@@ -1,0 +1,72 @@
+// How a program is told of its nodes, by a master or by whatever steps it. docs/internals/protocol.md has the grammar.
+import type { ProgramNode, ProgramPort } from '../schedule/program-nodes.js';
+import type { RecordingRequest } from './control.js';
+import { FlatWriter } from './flat-writer.js';
+
+export const GIVES = { sameFrame: 0, lastFrame: 1, latest: 2, oldest: 3 };
+
+export const NODE_RECORDS = {
+  program: ['nodes', 'isRecorded', 'blocks', 'originSec', 'originNsec'],
+  node: ['index', 'members', 'inputs', 'outputs', 'parameters', 'passes'],
+  port: ['bytes', 'isRecorded', 'at', 'slots', 'dataAt', 'slotBytes', 'timesAt', 'connections'],
+  connection: ['at', 'lossesAt', 'gives', 'repeats', 'depth', 'hasLimit', 'maxAgeNs', 'staleAt'],
+  parameter: ['isText', 'values'],
+  pass: ['isSubmitted'],
+} as const;
+
+type Writer = FlatWriter<typeof NODE_RECORDS>;
+
+const NO_POOL = { at: 0, slots: 0, dataAt: 0, slotBytes: 0, timesAt: 0 };
+
+export function flattenNodes(nodes: readonly ProgramNode[], recording?: RecordingRequest): Buffer {
+  const out = new FlatWriter(NODE_RECORDS);
+  const recorded = new Set(recording?.outputs);
+  out.record('program', {
+    nodes: nodes.length,
+    isRecorded: recording !== undefined,
+    blocks: recording?.blocks === true,
+    originSec: recording?.origin.sec ?? 0,
+    originNsec: recording?.origin.nsec ?? 0,
+  });
+  for (const { index, name, type, hyperepoch, members, inputs, outputs, parameters, passes } of nodes) {
+    out.record('node', {
+      index,
+      members: members.length,
+      inputs: inputs.length,
+      outputs: outputs.length,
+      parameters: parameters.length,
+      passes: passes.length,
+    });
+    for (const text of [name, type, hyperepoch, ...members.flat()]) out.text(text);
+    for (const port of [...inputs, ...outputs]) writePort(out, port, recorded.has(port.id));
+    for (const parameter of parameters) writeParameter(out, parameter);
+    for (const pass of passes) {
+      out.record('pass', { isSubmitted: pass.isSubmitted });
+      out.text(pass.name);
+    }
+  }
+  return out.bytes;
+}
+
+function writePort(out: Writer, { declared, bytes, pool = NO_POOL, connections }: ProgramPort, isRecorded: boolean) {
+  out.record('port', { ...pool, bytes, isRecorded, connections: connections.length });
+  out.text(declared);
+  for (const { limit, gives, ...place } of connections)
+    out.record('connection', {
+      ...place,
+      gives: GIVES[gives],
+      hasLimit: limit !== undefined,
+      maxAgeNs: limit?.maxAgeNs ?? 0,
+      staleAt: limit?.staleAt ?? 0,
+    });
+}
+
+function writeParameter(out: Writer, { name, kind, values }: ProgramNode['parameters'][number]): void {
+  const isText = kind.startsWith('string');
+  out.record('parameter', { isText, values: values.length });
+  out.text(name);
+  for (const value of values) {
+    if (isText) out.text(String(value));
+    else out.double(Number(value));
+  }
+}

@@ -22,15 +22,20 @@ import {
 
 /** @typedef {(job: import('../dist/probe/jobs.js').Job) => string[]} Probe */
 
-/** Built and installed as the manual says. @param {string} name Of a file in `peers`, without its ending. */
-export async function buildCClient(name) {
-  const [build, prefix, program] = ['c-build', 'c-prefix', name].map(scratch);
+/** As the manual says. Gives the flags for compiling against it, and its file. */
+export async function installLibrary() {
+  const [build, prefix] = ['c-build', 'c-prefix'].map(scratch);
   await run(['cmake', '-S', here('../sdk/c'), '-B', build]);
   await run(['cmake', '--build', build, '--parallel']);
   await run(['cmake', '--install', build, '--prefix', prefix]);
   const flags = [`-I${prefix}/include`, `-L${prefix}/lib`, `-Wl,-rpath,${prefix}/lib`, '-lstm_runtime'];
-  await run(['cc', '-O2', '-o', program, here(`peers/${name}.c`), ...flags]);
-  return program;
+  return { flags, file: `${prefix}/lib/libstm_runtime.so` };
+}
+
+/** @param {string} name Of a file in `peers`, without its ending. */
+export async function buildCClient(name) {
+  await run(['cc', '-O2', '-o', scratch(name), here(`peers/${name}.c`), ...(await installLibrary()).flags]);
+  return scratch(name);
 }
 
 /** @returns {Promise<Probe>} */

@@ -12,6 +12,7 @@ const DEFAULT = [
   'threads',
   'scale',
   'c-client',
+  'programs',
   'autoware',
   'endpoints',
   'recording',

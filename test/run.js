@@ -15,7 +15,7 @@ if (unknown !== undefined) {
   process.exit(2);
 }
 /** A file without a test of the suite would count as a test that passed. */
-const SIGNS = { quick: /^/, long: /\blong\b[,( ]/, sanitized: /cScenario|conformance/ };
+const SIGNS = { quick: /^/, long: /\blong\b[,( ]/, sanitized: /cScenario|conformance|programScenario/ };
 const files = all
   .filter((file) => wanted.length === 0 || wanted.includes(dirname(file)))
   .map((file) => relative('.', join(here, file)))

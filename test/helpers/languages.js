@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import { needs, ROOT, scenario } from './processes.js';
 import { isChosen } from './suites.js';
 
-const SANITIZERS = '-fsanitize=address,undefined -fno-sanitize-recover=all';
+export const SANITIZERS = '-fsanitize=address,undefined -fno-sanitize-recover=all';
 export const IS_SANITIZED = process.env.STM_SUITE === 'sanitized';
 export const lacksC = ['cmake', 'make', 'cc', 'flock'].map(needs.tool).find(Boolean) ?? false;
 const built = new Set();

@@ -220,6 +220,7 @@ const succeeds = (program, ...args) => spawnSync(program, args).status === 0;
 /** Each gives the reason to skip, or false. */
 export const needs = {
   tool: (name) => !succeeds('sh', '-c', 'command -v "$1"', 'sh', name) && `${name} is not installed`,
+  numpy: () => !succeeds('python3', '-c', 'import numpy') && 'python3 has no numpy',
   root: () => process.getuid() !== 0 && 'it needs root',
   realTime: () => !succeeds('chrt', '-f', '99', 'true') && 'it needs real-time priority',
   twoCores: () =>

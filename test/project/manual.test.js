@@ -3,8 +3,8 @@
 import assert from 'node:assert/strict';
 import { mkdirSync, readdirSync, readFileSync, symlinkSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { lacksC } from '../helpers/languages.js';
 import { needs, ROOT, STM, scenario } from '../helpers/processes.js';
+import { lacksPrograms } from '../helpers/programs.js';
 import { long } from '../helpers/suites.js';
 
 const pages = ['README.md', ...readdirSync(join(ROOT, 'docs'), { recursive: true }).map((name) => `docs/${name}`)]
@@ -14,7 +14,7 @@ const pages = ['README.md', ...readdirSync(join(ROOT, 'docs'), { recursive: true
     const blocks = [...text.matchAll(/^```(\w*)\n(.*?)^```/gms)].map(([, language, code]) => ({
       language,
       code,
-      file: /^(?:\/\/|#) ([\w.-]+\.(?:ts|yml|cfg|c|py))\b/.exec(code)?.[1],
+      file: /^(?:\/\/|#) ([\w.-]+\.(?:ts|yml|cfg|c|cpp|py|txt))\b/.exec(code)?.[1],
     }));
     const own = blocks.slice(blocks.findIndex(({ file }) => file) >>> 0);
     return { page, text, blocks, commands: own.filter(({ language }) => language === 'sh').map(({ code }) => code) };
@@ -41,9 +41,9 @@ scenario('every sample in TypeScript is a file of its own name, and passes a str
 });
 
 for (const { page, commands } of pages.filter(({ commands }) => commands.length > 0)) {
-  const needsC = commands.some((command) => command.includes('cmake'));
-  const skip = needsC && (lacksC || needs.tool('python3'));
-  long(scenario, !/README/.test(page))(`the commands of ${page} run`, { skip }, async (scene) => {
+  const needsC = commands.some((command) => /cmake|python3/.test(command));
+  const skip = (needsC && lacksPrograms) || (/languages/.test(page) && needs.numpy());
+  long(scenario, !/README/.test(page))(`the commands of ${page} run`, { skip, timeout: 180_000 }, async (scene) => {
     project(scene);
     // All that npx does here is to find the command, which takes it a second each time.
     const npx = 'npx() { tool=$1; shift; "node_modules/.bin/$tool" "$@"; }';

@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
 import { copyFileSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { lacksC } from '../helpers/languages.js';
-import { keepWarmUp, needs, ROOT, scenario } from '../helpers/processes.js';
+import { keepWarmUp, ROOT, scenario } from '../helpers/processes.js';
+import { lacksPrograms } from '../helpers/programs.js';
 import { long } from '../helpers/suites.js';
 
 keepWarmUp();
@@ -11,10 +11,7 @@ long(scenario)(
   'installed from npm pack, the commands and the typed SDK work',
   {
     timeout: 300_000,
-    skip:
-      (!process.env.STM_REGISTRY_TESTS && 'it downloads packages; set STM_REGISTRY_TESTS=1') ||
-      lacksC ||
-      needs.tool('python3'),
+    skip: (!process.env.STM_REGISTRY_TESTS && 'it downloads packages; set STM_REGISTRY_TESTS=1') || lacksPrograms,
   },
   async (scene) => {
     const { stdout } = await scene
@@ -53,15 +50,12 @@ long(scenario)(
 
     await scene.start([installed('clients/mixed/run'), '-e', 1]).exits(0, /frame 0: level 0\.707/);
 
-    await scene.start(['node_modules/.bin/stm', 'init', 'my project']).exits();
+    await scene.start(['node_modules/.bin/stm', 'init', 'my project', '--with', 'cpp,python']).exits();
     await scene.start(['node_modules/.bin/stm', 'init', 'my project']).exits(2, /is not empty/);
     const npm = (...args) => scene.start(['npm', ...args], { cwd: scene.path('my project') });
     await npm('install', '--no-audit', '--no-fund', '--prefer-offline').exits();
-    await scene
-      .start(['cmake', '-S', 'node_modules/stm-runtime/sdk/c', '-B', 'build'], { cwd: scene.path('my project') })
-      .exits();
-    await npm('test').exits(0, /pass 5/);
-    await npm('start', '--', '-e', 3).exits(0, /\{ value: .*done/s);
+    await npm('test').exits(0, /pass 7/);
+    await npm('start', '--', '-e', 3).exits(0, /^(?=.*\{ value: .*done)(?=.*C\+\+: odometer)(?=.*Python: peak)/s);
 
     // Without Node's types and with every declaration checked, so that none leans on a package that users lack.
     const entries = Object.keys(JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8')).exports).filter(

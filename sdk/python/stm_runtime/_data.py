@@ -83,8 +83,9 @@ def _restore(kind: type[S], content: bytes) -> S:
 def _plain(value: Any) -> dict[str, object]:
     kinds = reversed(type(value).__mro__)
     names = [name for kind in kinds for name, field in vars(kind).items() if isinstance(field, _Field)]
+    sequences = (memoryview, _StructArray, List)
     fields = {name: getattr(value, name) for name in names}
-    return {name: own.tolist() if isinstance(own, (memoryview, _StructArray, List)) else own for name, own in fields.items()}
+    return {name: own.tolist() if isinstance(own, sequences) else own for name, own in fields.items()}
 
 
 def copy_into(target: S, source: S) -> None:
@@ -123,7 +124,8 @@ class Numbers(Element[T]):
         # numpy calls a 64-bit integer a long.
         code = view.format.lstrip("@=<").replace("l", "q").replace("L", "Q")
         if code != self.code or view.itemsize != self.size:
-            view = memoryview(array.array(self.code, source.ravel().tolist() if hasattr(source, "ravel") else list(view)))
+            numbers = source.ravel().tolist() if hasattr(source, "ravel") else list(source)
+            view = memoryview(array.array(self.code, numbers))
         if not view.c_contiguous or view.nbytes == 0:
             view = memoryview(view.tobytes())
         return view.cast("B"), view.nbytes // self.size
@@ -188,7 +190,7 @@ class List(Generic[T]):
         self._field = field
         self._owner = owner
         #: Room for the whole capacity. The list is its beginning.
-        self.storage = field.element.view(owner[field.items_at:field.items_end], field.capacity)
+        self.storage: Array[T] = field.element.view(owner[field.items_at:field.items_end], field.capacity)
 
     def __len__(self) -> int:
         length: int = _LENGTH.unpack_from(self._owner, self._field.at)[0]

@@ -5,7 +5,7 @@ import { describeNode } from '../application/program-nodes.js';
 import { depthOf } from '../application/rates.js';
 import type { InputEnd, OutputEnd } from '../ports/ends.js';
 import type { RunnableInfo } from '../protocol/api.js';
-import { flattenNodes } from '../protocol/flat-nodes.js';
+import { flattenNodes } from '../protocol/flat/nodes.js';
 import { STEP, STEP_ORDER, STEP_REPORT } from '../protocol/stepping.js';
 import { StagedPorts } from './staged-ports.js';
 import type { Listener, SteppedProcess } from './stepped-process.js';

@@ -1,4 +1,4 @@
-// What is said on the control socket, as lines of JSON; flat.ts has the form that the C library reads.
+// What is said on the control socket, as lines of JSON; flat has the form that the C library reads.
 // Nothing on the frame path uses it.
 
 import type { Failure } from '../base/errors.js';

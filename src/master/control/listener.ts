@@ -9,7 +9,7 @@ import { REBUILD } from '../../protocol/advice.js';
 import { Connection } from '../../protocol/connection.js';
 import { ANY_MANAGER, type Hello, PROTOCOL, type Refused } from '../../protocol/control.js';
 import { aliasOf, describeInstance, groupSocket, MAX_DISCRIMINATOR, userSocket } from '../../protocol/discovery.js';
-import { type Flattened, flatten } from '../../protocol/flat.js';
+import { type Flattened, flatten } from '../../protocol/flat/messages.js';
 
 const HELLO_WITHIN_MS = 10_000;
 const MOST_HELLO_BYTES = 64 * 1024;

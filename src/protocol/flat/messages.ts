@@ -1,9 +1,9 @@
 // What the master says to the C library: records of 64-bit fields and texts, in order. docs/internals/protocol.md has the grammar.
-import { entry } from '../base/collections.js';
-import { type ClientWelcome, type End, PROTOCOL, type Refused, type Reply } from './control.js';
-import { flattenNodes } from './flat-nodes.js';
-import { type Fields, FlatWriter } from './flat-writer.js';
-import { type ClientPlan, type DomainPlan, OP, type StepPlan, splitIntoThreads } from './plan.js';
+import { entry } from '../../base/collections.js';
+import { type ClientWelcome, type End, PROTOCOL, type Refused, type Reply } from '../control.js';
+import { type ClientPlan, type DomainPlan, OP, type StepPlan, splitIntoThreads } from '../plan.js';
+import { flattenNodes } from './nodes.js';
+import { type Fields, FlatWriter } from './writer.js';
 
 export const FLAT_TYPE = { refused: 1, welcome: 2, reply: 3, end: 4 };
 /** In a field that has no value. */

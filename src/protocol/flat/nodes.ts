@@ -1,7 +1,7 @@
 // How a program is told of its nodes, by a master or by whatever steps it. docs/internals/protocol.md has the grammar.
-import type { ProgramNode, ProgramPort } from '../schedule/program-nodes.js';
-import type { RecordingRequest } from './control.js';
-import { FlatWriter } from './flat-writer.js';
+import type { ProgramNode, ProgramPort } from '../../schedule/program-nodes.js';
+import type { RecordingRequest } from '../control.js';
+import { FlatWriter } from './writer.js';
 
 export const GIVES = { sameFrame: 0, lastFrame: 1, latest: 2, oldest: 3 };
 

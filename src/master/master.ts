@@ -181,8 +181,9 @@ export class Master {
     this.tracer.listeners.push(listener);
   }
 
-  hasJoined(client: string): boolean {
-    return this.roster.members.some(({ plan, pid }) => plan.name === client && pid !== undefined);
+  /** How many processes have joined as that client. */
+  joinsOf(client: string): number {
+    return this.roster.members.find(({ plan }) => plan.name === client)?.life ?? 0;
   }
 
   status(): Status {

@@ -5,7 +5,7 @@ import { needsProgram } from '../application/program-nodes.js';
 import { unique } from '../base/collections.js';
 import { must } from '../base/errors.js';
 import { type ProgramCommand, programCommandOf } from './command.js';
-import { createSteppedNode } from './stepped-node.js';
+import { createSteppedNode, type SteppedNodeSetup } from './stepped-node.js';
 import { SteppedProcess, type StepRules } from './stepped-process.js';
 
 export interface ProgramsSetup extends StepRules {
@@ -16,11 +16,18 @@ export interface ProgramsSetup extends StepRules {
   commands?: ReadonlyMap<string, string[]>;
 }
 
+interface Started {
+  client: string;
+  program: SteppedProcess;
+  /** The instances that have been created in it, and how many of them have been cleaned up after. */
+  created: string[];
+  stopped: number;
+}
+
 export class Programs {
   private readonly commands: Map<string, ProgramCommand>;
-  /** By client: its latest process, and the instances that have been created in it. */
-  private readonly current = new Map<string, { program: SteppedProcess; created: string[] }>();
-  private readonly started = new Set<SteppedProcess>();
+  /** The oldest first. A client has two while its instances move from one to the next. */
+  private started: Started[] = [];
 
   /** Throws if a program that is needed is not there. */
   constructor(private readonly setup: ProgramsSetup) {
@@ -33,30 +40,35 @@ export class Programs {
   async implement(instance: Instance): Promise<Instance> {
     if (!needsProgram(instance)) return instance;
     const { name, client } = instance;
-    const running = this.current.get(client);
-    const { program, created } = running && !running.created.includes(name) ? running : await this.start(client);
-    const setup = { declarations: this.setup.declarations, instance, program, number: created.push(name) - 1 };
-    const type = { ...instance.type, create: createSteppedNode.bind(undefined, setup) };
-    return { ...instance, type: type as NodeType };
+    await this.end(({ program, created, stopped }) => !program.isAlive || stopped === created.length);
+    const latest = this.started.findLast((each) => each.client === client);
+    const own = latest && !latest.created.includes(name) ? latest : await this.start(client);
+    const setup: SteppedNodeSetup = {
+      declarations: this.setup.declarations,
+      instance,
+      program: own.program,
+      number: own.created.push(name) - 1,
+      onStopped: () => own.stopped++,
+    };
+    return { ...instance, type: { ...instance.type, create: createSteppedNode.bind(undefined, setup) } as NodeType };
   }
 
   kill(client: string): void {
-    this.current.get(client)?.program.kill();
-    this.current.delete(client);
+    for (const each of this.started) if (each.client === client) each.program.kill();
   }
 
   /** After their nodes have been cleaned up. */
-  async end(): Promise<void> {
-    const problems = await Promise.all(Array.from(this.started, (program) => program.end()));
-    this.started.clear();
-    for (const problem of problems) if (problem) this.setup.warn(problem);
+  async end(isDone: (started: Started) => boolean = () => true): Promise<void> {
+    const done = this.started.filter(isDone);
+    this.started = this.started.filter((each) => !done.includes(each));
+    for (const problem of await Promise.all(done.map(({ program }) => program.end())))
+      if (problem) this.setup.warn(problem);
   }
 
-  private async start(client: string): Promise<{ program: SteppedProcess; created: string[] }> {
-    const running = { program: new SteppedProcess(client, this.setup), created: [] };
-    this.started.add(running.program);
-    await running.program.start(must(this.commands.get(client)));
-    this.current.set(client, running);
-    return running;
+  private async start(client: string): Promise<Started> {
+    const started = { client, program: new SteppedProcess(client, this.setup), created: [], stopped: 0 };
+    this.started.push(started);
+    await started.program.start(must(this.commands.get(client)));
+    return started;
   }
 }

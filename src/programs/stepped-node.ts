@@ -18,11 +18,12 @@ export interface SteppedNodeSetup {
   program: SteppedProcess;
   /** How many nodes that process has created before. */
   number: number;
+  onStopped(): void;
 }
 
 /** A node type's `create`. */
 export function createSteppedNode(
-  { declarations, instance, program, number }: SteppedNodeSetup,
+  { declarations, instance, program, number, onStopped }: SteppedNodeSetup,
   context: Context,
 ): Record<string, Pass> | Promise<never> {
   const node = describeNode(declarations, instance, () => ({ connections: [] }));
@@ -59,6 +60,7 @@ export function createSteppedNode(
       if (program.isAlive) await call(STEP_ORDER.stop);
     } finally {
       ports.close();
+      onStopped();
     }
   });
   return (

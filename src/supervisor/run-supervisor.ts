@@ -51,6 +51,8 @@ interface Run {
 export class RunSupervisor {
   private children?: Children;
   private readonly current = new Map<Start, Child>();
+  /** By client, as its present process was started. */
+  private readonly joinsBefore = new Map<string, number>();
   private stopAll: () => Promise<unknown> = async () => {};
 
   constructor(
@@ -93,6 +95,7 @@ export class RunSupervisor {
     const child = children.start(command, { cwd, env, stdio: ['pipe', output, output] });
     const began = performance.now();
     this.current.set(start, child);
+    if (!isManager) this.joinsBefore.set(name, master.joinsOf(name));
     child.process.stdin?.on('error', () => {}).end(input);
     if (output !== 'inherit') closeSync(output);
     log.debug(`started ${name} as process ${child.process.pid}`);
@@ -148,7 +151,7 @@ export class RunSupervisor {
     child: Child,
   ): Promise<void> {
     const { stopTimeoutMs } = this.rules;
-    const tookPart = isManager ? master.hasBegun : master.hasJoined(name);
+    const tookPart = isManager ? master.hasBegun : master.joinsOf(name) > (this.joinsBefore.get(name) ?? 0);
     const hasEnded = await within(tookPart ? stopTimeoutMs : SHORT_GRACE_MS, child.ended);
     const isLate = tookPart && !hasEnded;
     if (isLate && isInspected) {

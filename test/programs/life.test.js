@@ -242,3 +242,20 @@ for (const [debuggerName, language, command, stopped] of [
       await replay.exits(0, /(\$1 = 0|\(Pdb\) 2)\n.*5 values compared, and none differs/s);
     },
   );
+
+long(programScenario)('a client that is being started again as the run ends is not waited for', async (scene) => {
+  const once = `sh -c '[ -e started ] && echo again && exec sleep 600; touch started; exec "$0"' ${suitePrograms().c}`;
+  const run = scene.stm(
+    'run',
+    lifeApplication(scene, once),
+    '--restart',
+    '--param',
+    'a.deed=crash',
+    '--stop-timeout',
+    '10min',
+  );
+  await run.says(/^again/m);
+  run.kill('SIGINT');
+  await run.exits();
+  await scene.leavesNothing();
+});

@@ -17,6 +17,7 @@ const DEFAULT = [
   'endpoints',
   'recording',
   'faults',
+  'shared-core',
   'socs',
   'domains',
   'compiler',

@@ -12,6 +12,7 @@ import { Instant, TICK_NS } from '../dist/os/clock.js';
 import { MAX_CORES } from '../dist/os/cores.js';
 import { GRANT_MEMLOCK } from '../dist/os/memlock.js';
 import { SHM_FOLDER } from '../dist/os/memory.js';
+import { MARK, MARK_BYTES, MARK_STATE } from '../dist/ports/chain-meter.js';
 import * as frameLog from '../dist/ports/frame-log.js';
 import { CONNECTION, INSTANT_WORDS, OUTPUT, STAMP } from '../dist/ports/shared-ports.js';
 import * as advice from '../dist/protocol/advice.js';
@@ -39,7 +40,7 @@ const SECTIONS = {
     NONE,
   },
   Waiting: { MARGIN, APPROACH_NS, STEADY_NS, YIELD_NS, FULL_TRACE_NAP_NS, LAST_STALL_NS, MAX_CORES },
-  Ports: { OUTPUT, STAMP, INSTANT_WORDS, CONNECTION, GIVES },
+  Ports: { OUTPUT, STAMP, INSTANT_WORDS, CONNECTION, GIVES, MARK, MARK_BYTES, MARK_STATE },
   'The frame log': {
     LOG: { ...frameLog.LIMITS, RECORD: frameLog.RECORD },
     LOG_HEADER_BYTES: frameLog.LOG_HEADER_BYTES,

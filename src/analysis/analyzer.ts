@@ -1,14 +1,15 @@
 import type { Catalog } from '../trace/catalog.js';
 import { type Distribution, Samples } from '../trace/distribution.js';
 import { type EventView, KIND, NONE } from '../trace/events.js';
-import type { TraceEnd } from '../trace/format.js';
+import type { TraceEnd, TraceHeader } from '../trace/format.js';
+import { FrameAssembler } from '../trace/frames.js';
 import { type RunnableSummary, type RunnableTally, Summarizer, type Summary } from '../trace/summary.js';
-import { type Blame, blame } from './blame.js';
+import { type Blame, blame, Scene } from './blame.js';
 import { type EpochSummary, EpochTallies } from './epochs.js';
-import { FrameAssembler } from './frames.js';
 import { DurationSeries } from './series.js';
 import { tracksOf } from './tracks.js';
 import { type KeptFrame, WorstFrames } from './worst.js';
+import { type WorstChain, WorstChains } from './worst-chains.js';
 
 const MOST_SWITCHES_KEPT = 10_000;
 
@@ -30,16 +31,21 @@ export interface Analysis extends Summary {
   cores: { name: string; busyNs: number; load: number }[];
   switches: ScheduleSwitch[];
   collections: { count: number; planned: number; durationNs: Distribution };
-  /** The longest for their periods first. */
+  /** The longest for their periods first, and those of the background last. */
   worstFrames: Blame[];
+  /** The longest way along each chain, if there are any. */
+  worstChains?: WorstChain[];
 }
 
 /** Takes the events of a trace one by one, in memory that does not grow with their number. */
 export class Analyzer {
+  readonly catalog: Catalog;
+  readonly scene: Scene;
   readonly summarizer: Summarizer;
   readonly series: DurationSeries[];
   private readonly frames: FrameAssembler;
   private readonly worst: WorstFrames;
+  private readonly worstChains: WorstChains;
   private readonly epochs: EpochTallies;
   private readonly tracks;
   private readonly busyNs: number[];
@@ -54,11 +60,16 @@ export class Analyzer {
   private firstNs = Number.POSITIVE_INFINITY;
   private lastNs = 0;
 
-  constructor(readonly catalog: Catalog) {
-    this.summarizer = new Summarizer(catalog);
+  constructor(header: Pick<TraceHeader, 'catalog' | 'placement'>) {
+    const { catalog } = header;
+    this.catalog = catalog;
+    this.scene = new Scene(catalog, header.placement);
+    this.summarizer = new Summarizer(header);
+    this.worstChains = new WorstChains(catalog);
+    this.summarizer.chains.onCounted = (end) => this.worstChains.consider(end);
     this.series = catalog.hyperepochs.map(() => new DurationSeries());
     this.frames = new FrameAssembler(catalog);
-    this.worst = new WorstFrames(catalog.hyperepochs.length);
+    this.worst = new WorstFrames(catalog);
     this.epochs = new EpochTallies(catalog);
     this.tracks = tracksOf(catalog);
     this.busyNs = this.tracks.names.map(() => 0);
@@ -75,18 +86,21 @@ export class Analyzer {
     else if (kind === KIND.abandoned) this.frames.close(event);
     else if (kind === KIND.start) this.addStart(event);
     else if (kind === KIND.stop) this.addStop(event);
+    else if (kind === KIND.chain) this.worstChains.add(event);
     else if (kind === KIND.gc) this.addCollection(event);
   }
 
   /** In the order of `worstFrames`. */
   keptFrames(): KeptFrame[] {
-    const share = ({ durationNs, hyperepoch }: KeptFrame): number =>
-      durationNs / this.catalog.hyperepochs[hyperepoch].periodNs;
-    return this.worst.kept.flat().sort((a, b) => share(b) - share(a));
+    const { hyperepochs } = this.catalog;
+    const share = ({ durationNs, hyperepoch }: KeptFrame): number => durationNs / hyperepochs[hyperepoch].periodNs;
+    const place = ({ hyperepoch }: KeptFrame): number => (hyperepochs[hyperepoch].background ? 1 : 0);
+    return this.worst.kept.flat().sort((a, b) => place(a) - place(b) || share(b) - share(a));
   }
 
   finish(outcome: Summary['outcome'], end: TraceEnd | undefined): Analysis {
     const summary = this.summarizer.toSummary(outcome, end);
+    this.scene.lackedPriority = end?.lackedPriority === true;
     const delays = [...this.delays.values()];
     const spanNs = Math.max(this.lastNs - this.firstNs, 1);
     const medianOf = (slot: number): number => this.summarizer.runnableOfSlot[slot].duration.percentile(50);
@@ -105,7 +119,8 @@ export class Analyzer {
         planned: this.plannedCollections,
         durationNs: this.collections.toDistribution(),
       },
-      worstFrames: this.keptFrames().map((frame) => blame(frame, this.catalog, medianOf)),
+      worstFrames: this.keptFrames().map((frame) => blame(frame, this.scene, medianOf)),
+      ...(summary.chains && { worstChains: this.worstChains.finish() }),
     };
   }
 

@@ -1,8 +1,8 @@
 // An epoch has no events of its own: its frames are told from the runs of its runnables.
 import type { Catalog } from '../trace/catalog.js';
 import { type Distribution, Samples } from '../trace/distribution.js';
+import type { WholeFrame } from '../trace/frames.js';
 import type { HyperepochSummary } from '../trace/summary.js';
-import type { WholeFrame } from './frames.js';
 
 export interface EpochSummary {
   schedule: number;
@@ -29,7 +29,7 @@ export class EpochTallies {
   }
 
   add({ hyperepoch, releaseNs, runs }: WholeFrame): void {
-    const { epochs, periodNs: wholePeriodNs } = this.catalog.hyperepochs[hyperepoch];
+    const { epochs, periodNs: wholePeriodNs, background } = this.catalog.hyperepochs[hyperepoch];
     const spans: ({ startNs: number; endNs: number } | undefined)[][] = epochs.map(() => []);
     for (const { slot, startNs, endNs } of runs) {
       const { epoch, epochFrame } = this.catalog.slots[slot];
@@ -47,7 +47,8 @@ export class EpochTallies {
         const beginNs = periodNs > 0 ? releaseNs + i * periodNs : (frames[i - 1]?.endNs ?? releaseNs);
         tally.latency.add(span.startNs - beginNs);
         tally.duration.add(span.endNs - beginNs);
-        if (span.endNs > (periodNs > 0 ? beginNs + periodNs : releaseNs + wholePeriodNs)) tally.overruns++;
+        if (!background && span.endNs > (periodNs > 0 ? beginNs + periodNs : releaseNs + wholePeriodNs))
+          tally.overruns++;
       }
     }
   }

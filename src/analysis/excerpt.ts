@@ -41,6 +41,7 @@ export class Excerpt {
 
   holds(event: EventView): boolean {
     const { kind, subject } = event;
+    if (kind === KIND.chain) return this.isWanted(event.thirdNs);
     if (kind !== KIND.run && kind !== KIND.switch) return this.isWanted(event.startNs);
     const { fromNs, toNs } = this.spans[kind === KIND.run ? this.hyperepochOfSlot[subject] : subject];
     return (kind === KIND.run ? event.startNs : event.endNs) >= fromNs && event.endNs <= toNs;

@@ -2,18 +2,33 @@
 import { sum } from '../base/collections.js';
 import { InputError } from '../base/errors.js';
 import { Instant } from '../os/clock.js';
+import { ANY_CORE } from '../schedule/model.js';
 import { EVENT, EVENT_WORDS, EventView, KIND } from '../trace/events.js';
 import type { TraceEnd, TraceHeader } from '../trace/format.js';
+import { CORES_EACH_SOC, type Placement } from '../trace/placement.js';
 import { type Trace, TraceReader } from '../trace/reader.js';
 import { ClockReadings } from './clock-map.js';
 
 /** A master writes a frame's runs within this time, unless its disk holds it up. */
 const WRITTEN_WITHIN_NS = 2e9;
-const OF_THE_PACE = [KIND.frame, KIND.abandoned, KIND.paused, KIND.start, KIND.stop];
+const OF_THE_PACE = [KIND.frame, KIND.abandoned, KIND.paused, KIND.start, KIND.stop, KIND.complete];
 const WORST_FIRST = ['truncated', 'failed', 'stopped', 'completed'] as const;
 
 export function openTraces(files: readonly string[]): Trace {
   return files.length === 1 ? new TraceReader(files[0]) : new MergedTrace(files);
+}
+
+/** Each master knows the cores of its own runnables. */
+function mergePlacements(headers: readonly TraceHeader[]): Placement {
+  const placements = headers.flatMap(({ placement }) => placement ?? []);
+  const coreOf = (slot: number): number => {
+    const soc = placements.findIndex(({ cores }) => cores[slot] >= 0);
+    return soc < 0 ? ANY_CORE : soc * CORES_EACH_SOC + placements[soc].cores[slot];
+  };
+  return {
+    cores: headers[0].catalog.slots.map((_, slot) => coreOf(slot)),
+    folds: placements.flatMap(({ folds }) => folds),
+  };
 }
 
 class Source {
@@ -77,7 +92,7 @@ class MergedTrace implements Trace {
       sessions.add(other.header.soc?.session);
       return offset;
     });
-    this.header = first.header;
+    this.header = { ...first.header, placement: mergePlacements([first, ...others].map(({ header }) => header)) };
     this.sources = files.map((file, i) => new Source(file, origin, offsets[i - 1] ?? (() => 0)));
   }
 
@@ -107,6 +122,7 @@ class MergedTrace implements Trace {
         outcome: worst.outcome,
         error: worst.error,
         droppedEvents: total((end) => end.droppedEvents),
+        lackedPriority: ends.some((end) => end.lackedPriority),
         totals: this.header.catalog.hyperepochs.map((_, i) => {
           const soc = this.pacerOf(i);
           const of = (key: 'frames' | 'overruns' | 'skipped'): number =>

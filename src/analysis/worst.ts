@@ -1,5 +1,6 @@
 // Keeps the longest frames of each hyperepoch whole, with what else was going on around them.
-import type { Run, WholeFrame } from './frames.js';
+import type { Catalog } from '../trace/catalog.js';
+import type { Run, WholeFrame } from '../trace/frames.js';
 
 const FRAMES_KEPT = 5;
 const RECENT_RUNS = 4096;
@@ -24,11 +25,15 @@ export class WorstFrames {
   private readonly recentCollections: Collection[] = [];
   private runs = 0;
 
-  constructor(hyperepochs: number) {
-    this.kept = Array.from({ length: hyperepochs }, () => []);
+  constructor(private readonly catalog: Catalog) {
+    this.kept = catalog.hyperepochs.map(() => []);
   }
 
+  /** A long run is traced after the frames of a faster hyperepoch that it overlaps. */
   addRun(run: Run): void {
+    const own = this.catalog.slots[run.slot].hyperepoch;
+    for (let i = 0; i < this.kept.length; i++)
+      if (i !== own) for (const frame of this.kept[i]) if (overlaps(run, frame)) frame.neighbours.push(run);
     this.recentRuns[this.runs++ % RECENT_RUNS] = run;
   }
 

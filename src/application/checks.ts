@@ -2,6 +2,7 @@ import { groupBy } from '../base/collections.js';
 import { parseDuration } from '../base/durations.js';
 import { suggest } from '../base/words.js';
 import { signatureOf } from '../data/data-type.js';
+import { chainProblems } from './chains.js';
 import { clientProblems } from './client-policies.js';
 import { type Connection, type Declarations, epochIds, type Instance, isInOneEpoch } from './declarations.js';
 import { isPlainName, passesOf } from './node.js';
@@ -46,6 +47,7 @@ export function problemsOf(declarations: Declarations): string[] {
       problems.push(`the connection to ${to.id} has depth ${depth}, but only a queue has one, from 1 to ${MOST_DEPTH}`);
     }
   }
+  problems.push(...chainProblems(declarations));
   const cycle = findCycle(connections.filter((connection) => !connection.indirect && isInOneEpoch(connection, epochs)));
   if (cycle)
     problems.push(

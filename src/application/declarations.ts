@@ -5,8 +5,13 @@ import type { Provider } from './parameters.js';
 export interface HyperepochOptions {
   /** A time such as `'10ms'`, or a rate such as `'30Hz'`. */
   period: string;
-  /** CPUs and engines, such as `['CPU0', 'GPU0']`. No two hyperepochs share one. */
-  resources: readonly string[];
+  /**
+   * CPUs and engines, such as `['CPU0', 'GPU0']`. Where two hyperepochs name one CPU, the faster preempts the slower.
+   * Only one in the background can do without.
+   */
+  resources?: readonly string[];
+  /** It has no CPU, and runs at ordinary priority wherever there is room. After a long frame the next begins at once. */
+  background?: boolean;
   /** Without these it has one epoch, of its own name and period. `frames` is by default as many as fit. */
   epochs?: Readonly<Record<string, { period?: string; frames?: number }>>;
 }
@@ -59,6 +64,11 @@ export interface ConnectionOptions {
   maxAge?: string;
 }
 
+export interface ChainOptions {
+  /** The longest that it may take, such as `'40ms'`. The compiler refuses a plan that cannot keep it, and a run counts misses. */
+  within?: string;
+}
+
 declare const carries: unique symbol;
 
 /** One port of one instance, to be connected. */
@@ -88,11 +98,17 @@ export interface Connection extends ConnectionOptions {
   to: Port;
 }
 
+export interface DeclaredChain extends ChainOptions {
+  name: string;
+  instances: Instance[];
+}
+
 export interface Declarations extends ApplicationOptions {
   name: string;
   instances: Instance[];
   ports: Port[];
   connections: Connection[];
+  chains?: DeclaredChain[];
   /** Of options that are not known, and so do nothing. */
   warnings: string[];
   /** Of the module that has made the application. */

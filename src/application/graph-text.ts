@@ -40,7 +40,7 @@ export function graphTextOf(declarations: Declarations): string {
       };
       const streamType = ENGINES.find(({ type }) => type === on)?.streamType;
       if (!streamType) return [[own, { ...common, Resources: [cpu] }]];
-      const { resources } = hyperepochs[epochs.get(instance.epoch)?.split('.')[0] ?? ''];
+      const { resources = [] } = hyperepochs[epochs.get(instance.epoch)?.split('.')[0] ?? ''];
       for (const engine of onSoc(socOf(declarations, instance), resources).filter(
         (resource) => typeOf(resource) === on,
       ))
@@ -66,18 +66,20 @@ export function graphTextOf(declarations: Declarations): string {
     return [client, { SOC: socOf(declarations, { client }), Resources, Epochs: listed(Epochs) }];
   });
   const Hyperepochs = Object.entries(hyperepochs).map(
-    ([hyperepoch, { period, resources, epochs: own = { [hyperepoch]: { period } } }]): [string, object] => [
+    ([hyperepoch, { period, resources, background, epochs: own = { [hyperepoch]: { period } } }]): [string, object] => [
       hyperepoch,
       {
         Period: period,
-        Resources: resources,
+        Resources: resources ?? [],
+        SharesCores: true,
+        Background: background,
         Epochs: listed(
           Object.entries(own).map(([epoch, each]) => [epoch, { Period: each.period, Frames: framesOf(period, each) }]),
         ),
       },
     ],
   );
-  const all = unique(Object.values(hyperepochs).flatMap(({ resources }) => resources));
+  const all = unique(Object.values(hyperepochs).flatMap(({ resources = [] }) => resources));
   const machineOf = (soc?: string): object => ({ Resources: Object.fromEntries(groupBy(onSoc(soc, all), typeOf)) });
   const machines = socs ? { SOC: listed(Object.keys(socs).map((soc) => [soc, machineOf(soc)])) } : machineOf();
   return JSON.stringify(

@@ -2,6 +2,7 @@
 import { suggest } from '../base/words.js';
 import type {
   ApplicationOptions,
+  ChainOptions,
   ClientOptions,
   ConnectionOptions,
   HyperepochOptions,
@@ -18,10 +19,11 @@ const APPLICATION: Known<ApplicationOptions> = {
   socs: true,
   linkLatency: true,
 };
-const HYPEREPOCH: Known<HyperepochOptions> = { period: true, resources: true, epochs: true };
+const HYPEREPOCH: Known<HyperepochOptions> = { period: true, resources: true, background: true, epochs: true };
 const EPOCH: Known<NonNullable<HyperepochOptions['epochs']>[string]> = { period: true, frames: true };
 const INSTANCE: Known<InstanceOptions> = { client: true, epoch: true, budgets: true, parameters: true, cpu: true };
 const CONNECTION: Known<ConnectionOptions> = { kind: true, depth: true, indirect: true, maxAge: true };
+const CHAIN: Known<ChainOptions> = { within: true };
 const CLIENT: Known<ClientOptions> = { optional: true, timeout: true, program: true };
 
 function unknownIn(whose: string, options: object | undefined, known: object): string[] {
@@ -49,4 +51,8 @@ export function unknownInstanceOptions(name: string, options: object): string[] 
 
 export function unknownConnectionOptions(name: string, options: object): string[] {
   return unknownIn(`the connection ${name}`, options, CONNECTION);
+}
+
+export function unknownChainOptions(name: string, options: object): string[] {
+  return unknownIn(`chain ${name}`, options, CHAIN);
 }

@@ -25,7 +25,7 @@ export function socProblems({ socs, linkLatency, instances, hyperepochs }: Decla
     ];
   const clients = unique(instances.map(({ client }) => client));
   const placed = entries.flatMap(([, own]) => own);
-  const resources = Object.values(hyperepochs).flatMap((each) => each.resources);
+  const resources = Object.values(hyperepochs).flatMap((each) => each.resources ?? []);
   return [
     ...placed.flatMap((client) =>
       clients.includes(client)

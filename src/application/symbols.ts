@@ -1,6 +1,6 @@
 // How the commands and the simulator talk to an `Application`. The symbols are shared, since they may be of another copy
 // of this package than the one that the user's module imports.
-import type { Outline } from '../compiler/graph.js';
+import type { GraphChain, Outline } from '../compiler/graph.js';
 import type { DataPlan } from '../schedule/model.js';
 import type { Declarations } from './declarations.js';
 import type { Setting } from './settings.js';
@@ -14,6 +14,7 @@ export interface ApplicationPlan {
   graph: string;
   data: DataPlan;
   outline: Outline;
+  chains?: GraphChain[];
   warnings: string[];
 }
 

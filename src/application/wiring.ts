@@ -1,9 +1,12 @@
 // Lays an application's connections out in the one piece of shared memory that the master makes for it.
 import { createHash } from 'node:crypto';
-import { groupBy, largest, sum } from '../base/collections.js';
+import { entry, groupBy, largest, sum } from '../base/collections.js';
 import { parseDuration } from '../base/durations.js';
+import { must } from '../base/errors.js';
+import type { GraphChain } from '../compiler/graph.js';
 import { type Data, type DataType, signatureOf } from '../data/data-type.js';
-import { Layout } from '../data/layout.js';
+import { Layout, slotBytesFor } from '../data/layout.js';
+import { ChainMeter, type ChainTrace, type MarkedPort } from '../ports/chain-meter.js';
 import type { Ends, InputEnd, OutputEnd } from '../ports/ends.js';
 import { blank, LoneOutput, loneInput } from '../ports/lone-ports.js';
 import {
@@ -16,8 +19,10 @@ import {
   STAMP,
   throughUplinks,
 } from '../ports/shared-ports.js';
+import type { ChainStepPlan } from '../schedule/chains.js';
 import type { ConnectionPlace, Crossing, DataPlan } from '../schedule/model.js';
 import type { ProgramPort } from '../schedule/program-nodes.js';
+import { connectionsInto, Marks } from './chains.js';
 import { policiesOf } from './client-policies.js';
 import {
   type Connection,
@@ -26,6 +31,8 @@ import {
   type Instance,
   isInOneEpoch,
   type Port,
+  portName,
+  portsOf,
 } from './declarations.js';
 import { describeNode, needsProgram } from './program-nodes.js';
 import { depthOf, LEAST_DEPTH } from './rates.js';
@@ -50,9 +57,14 @@ export class Wiring {
   /** In bytes. */
   private readonly timesAt = new Map<OutputPlace, number>();
   private readonly slotBytes = new Map<OutputPlace, number>();
+  private readonly marks: Marks;
 
   /** Layout 1, which stored schedules may have, keeps no times, and its queues are 4 deep by default. */
-  constructor(declarations: Declarations, layout: 1 | 2 = 2) {
+  constructor(
+    private readonly declarations: Declarations,
+    layout: 1 | 2 = 2,
+  ) {
+    this.marks = new Marks(declarations, ({ type }) => Layout.of(type).bytes);
     const { connections } = declarations;
     const epochs = epochIds(declarations);
     let words = 0;
@@ -117,15 +129,16 @@ export class Wiring {
       return [port, output];
     });
     this.controlWords = words;
-    for (const [{ type }, output] of placed) {
-      this.slotBytes.set(output, Layout.of(type).slotBytes);
-      output.dataAt = 4 * allocate((output.slots * Layout.of(type).slotBytes) / 4);
+    for (const [port, output] of placed) {
+      const slotBytes = slotBytesFor(this.marks.endOf(port));
+      this.slotBytes.set(output, slotBytes);
+      output.dataAt = 4 * allocate((output.slots * slotBytes) / 4);
     }
     for (const [, output] of layout === 1 ? [] : placed)
       this.timesAt.set(output, 4 * allocate(INSTANT_WORDS * (output.slots + 1)));
     const crossings = placed.flatMap(([port, output]) => {
       const { at, slots, dataAt } = output;
-      const { slotBytes, bytes: valueBytes } = Layout.of(port.type);
+      const [slotBytes, valueBytes] = [this.slotBytes.get(output) ?? 0, this.marks.endOf(port)];
       const [from, timesAt] = [socOf(declarations, port.instance) ?? '', this.timesAt.get(output) ?? 0];
       const common = { output: port.id, from, at, slots, dataAt, timesAt, slotBytes, valueBytes };
       return (uplinks.get(port) ?? []).map((link): Crossing => ({ ...common, ...link }));
@@ -135,10 +148,12 @@ export class Wiring {
       [...this.inputs.keys()],
       ...this.timesAt.values(),
       ...crossings,
+      ...(declarations.chains ?? []).map(({ name, instances }) => [name, instances.map((each) => each.name)]),
     ]);
     const nodes = declarations.instances
       .filter(needsProgram)
-      .map((instance) => describeNode(declarations, instance, (side, id) => this.placeOf(side, id)));
+      .map((instance) => describeNode(declarations, instance, (side, id) => this.placeOf(side, id)))
+      .map((node) => (declarations.chains?.length ? { ...node, chainSteps: this.marks.stepsOf(node.name) } : node));
     this.plan = {
       bytes: Math.max(4 * words, 64),
       hash: createHash('sha256').update(description).digest('hex').slice(0, 16),
@@ -152,17 +167,59 @@ export class Wiring {
     };
   }
 
-  /** With `hasGateway`, consumers on other SoCs are fed through uplinks. */
+  get chains(): GraphChain[] {
+    return (this.declarations.chains ?? []).map(({ name, within, instances }) => ({
+      name,
+      withinNs: within === undefined ? undefined : parseDuration(within),
+      steps: instances.map((instance, step) => ({
+        name: instance.name,
+        client: instance.client,
+        hops: connectionsInto(this.declarations, instances, step).map(({ to }) => must(this.inputs.get(to.id)).place),
+      })),
+    }));
+  }
+
+  /** An instance's ends, and what measures its chains. With `hasGateway`, consumers on other SoCs are fed through uplinks. */
+  connect(
+    instance: Instance,
+    memory: ArrayBuffer,
+    trace: ChainTrace,
+    hasGateway = false,
+  ): { ends: Ends<InputEnd, OutputEnd>; meters: ChainMeter[] } {
+    const made = this.endsOf(instance, memory, hasGateway);
+    const [inputs, outputs] = [new Map<string, InputEnd>(), new Map<string, OutputEnd>()];
+    const ends: Ends<InputEnd, OutputEnd> = {
+      input: (name, port) => entry(inputs, name, () => made.input(name, port)),
+      output: (name, port) => entry(outputs, name, () => made.output(name, port)),
+    };
+    const marked = <End>(
+      side: Port['side'],
+      { port: index, markAt }: ChainStepPlan['inputs'][number],
+    ): MarkedPort<End> => {
+      const port = portsOf(this.declarations, instance, side)[index];
+      const { dataAt, slots, slotBytes } = must(this.placeOf(side, port.id).pool);
+      const words = new Int32Array(memory, dataAt + markAt, (slots * slotBytes - markAt) / 4);
+      return { end: ends[side](portName(port), port) as End, words, slotWords: slotBytes / 4 };
+    };
+    const meters = this.marks.stepsOf(instance.name).map(
+      ({ index, inputs: taken, outputs: sent }) =>
+        new ChainMeter(
+          index,
+          taken.map((each) => marked('input', each)),
+          sent.map((each) => marked('output', each)),
+          trace,
+        ),
+    );
+    return { ends, meters };
+  }
+
   endsOf({ name: instance }: Instance, memory: ArrayBuffer, hasGateway = false): Ends<InputEnd, OutputEnd> {
     const words = new Int32Array(memory, 0, this.controlWords);
-    const valuesOf = (type: DataType, { slots, dataAt }: OutputPlace): Data<DataType>[] => {
-      const layout = Layout.of(type);
+    const valuesOf = (type: DataType, output: OutputPlace): Data<DataType>[] => {
+      const [layout, { slots, dataAt }, slotBytes] = [Layout.of(type), output, this.slotBytes.get(output) ?? 0];
       return [
         blank({ type }),
-        ...Array.from(
-          { length: slots },
-          (_, i) => layout.valueAt(memory, dataAt + i * layout.slotBytes) as Data<DataType>,
-        ),
+        ...Array.from({ length: slots }, (_, i) => layout.valueAt(memory, dataAt + i * slotBytes) as Data<DataType>),
       ];
     };
     const timesOf = (output: OutputPlace): Int32Array | undefined =>

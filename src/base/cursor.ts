@@ -92,6 +92,13 @@ export class Cursor {
       : this.report(`${this.name} must be a whole number from ${least} to ${most}, not ${text}`);
   }
 
+  /** False where it is absent. */
+  flag(): boolean {
+    const text = this.text() ?? 'false';
+    if (!/^(true|false)$/i.test(text)) this.report(`${this.name} must be true or false, not ${text}`);
+    return text.toLowerCase() === 'true';
+  }
+
   /** In nanoseconds. */
   time(): number | undefined {
     const text = this.text();

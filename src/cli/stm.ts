@@ -131,6 +131,7 @@ program
   .option('-s, --schedule <files>', 'warn unless these are what ran; the trace holds its own', splitFiles)
   .option('--from <time>', "leave out frames released before this time since the master's start", offset)
   .option('--to <time>', 'leave out frames released from this time on', offset)
+  .option('--check', 'exit with 1 if a deadline, a monitor or a chain was missed')
   .option('--wcet <file>', 'also write measured budgets, for stm compile --wcet')
   .option('--margin <factor>', 'a budget is the longest run times this (default: 1.2)', decimal(1, 1000))
   .action(async (files: string[], flags) => {

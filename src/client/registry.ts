@@ -1,8 +1,10 @@
 import { badParameter, StmError } from '../base/errors.js';
 import { suggest } from '../base/words.js';
+import { Instant } from '../os/clock.js';
 import { findMissing } from '../protocol/missing.js';
 import type { DomainPlan } from '../protocol/plan.js';
 import { Stall } from '../runtime/stall.js';
+import type { EventWriter } from '../trace/events.js';
 import type { CpuRunnable, Registrar, ScheduleSwitchListener, Submitter } from './api.js';
 
 export class Registry implements Registrar {
@@ -12,6 +14,9 @@ export class Registry implements Registrar {
   readonly listeners: ScheduleSwitchListener[] = [];
   /** Each with the runnable whose end arms it, or none if every one does. */
   readonly stalls = new Map<Stall, string | undefined>();
+  /** The trace of the thread that runs them, once there is one. */
+  events: EventWriter | undefined = undefined;
+  private readonly clock = new Instant();
   private closedBy?: StmError;
 
   constructor(
@@ -54,6 +59,10 @@ export class Registry implements Registrar {
   addStall(stall: Stall, runnable: string | undefined): void {
     if (this.closedBy) throw this.closedBy;
     this.stalls.set(stall, runnable);
+  }
+
+  now(): Instant {
+    return this.clock.readClock();
   }
 
   close(reason: string): void {

@@ -1,13 +1,13 @@
 import { stat } from 'node:fs/promises';
-import type { StmError } from '../base/errors.js';
+import { must, type StmError } from '../base/errors.js';
 import { Cores } from '../os/cores.js';
 import { Mapping } from '../os/memory.js';
 import { Board, type BoardShape } from '../protocol/board.js';
 import { Channel } from '../protocol/channel.js';
 import type { ClientWelcome, Readiness } from '../protocol/control.js';
 import { BOARD, channelBytes, LINE_WORDS, PACER_BELL } from '../protocol/layout.js';
-import { coresFor, Placement } from '../protocol/placement.js';
-import type { ThreadPlan } from '../protocol/plan.js';
+import { coresFor, Placement, priorityFor } from '../protocol/placement.js';
+import { isAllBackground, type ThreadPlan } from '../protocol/plan.js';
 import { ANY_CORE } from '../schedule/model.js';
 import { startsCold } from '../v8/cold-start.js';
 import { Executor } from './loop/executor.js';
@@ -33,7 +33,10 @@ export interface Running {
 
 /** Makes the calling thread a real-time thread of the client, until it is stopped. */
 export function runThread(setup: ThreadSetup, registry: Registry, onFailure: (error: StmError) => void): Running {
-  const { index, plan, settings, traceBytes, controlFd, client } = setup;
+  const { index, plan, traceBytes, controlFd, client } = setup;
+  const isBackground = isAllBackground(plan.domains);
+  const settings = isBackground ? { ...setup.settings, spinNs: 0 } : setup.settings;
+  const priority = priorityFor(plan.domains, settings.priority);
   const boardMemory = new Mapping(setup.boardFd, 4 * setup.board.words);
   const channelMemory = new Mapping(setup.channelsFd, (index + 1) * channelBytes(traceBytes));
   const board = new Board(boardMemory.buffer, setup.board);
@@ -46,7 +49,9 @@ export function runThread(setup: ThreadSetup, registry: Registry, onFailure: (er
   let placement: Placement | undefined;
   const shortestNs = Math.min(...[...registry.stalls.keys()].map(({ afterNs }) => afterNs));
   const rescue =
-    settings.priority && registry.stalls.size > 0 ? executor.stalls.rescuer.start(settings.priority, shortestNs) : [];
+    priority && registry.stalls.size > 0
+      ? executor.stalls.rescuer.start(priority, must(settings.priority), shortestNs)
+      : [];
   // Afterwards, since a Worker that is starting takes the time that V8 needs to compile the frame path.
   const warm = Promise.resolve(rescue).then(() => (startsCold() ? undefined : warmUp(settings, setup.collectsInSlack)));
   let letGo: (() => void) | undefined;
@@ -55,7 +60,7 @@ export function runThread(setup: ThreadSetup, registry: Registry, onFailure: (er
     if (executor.isStopped) return { missing: [], shortfalls: [] };
     const missing = registry.missingIn(plan.domains);
     executor.watchGarbage(client, setup.collectsInSlack);
-    placement = new Placement(pinTo, settings.priority);
+    placement = new Placement(pinTo, priority, isBackground);
     letGo = channel.life.hold();
     executor.start(placement.isRealTime);
     return { missing, shortfalls: [...placement.shortfalls, ...shortfalls] };

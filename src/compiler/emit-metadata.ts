@@ -2,10 +2,18 @@ import { dump } from 'js-yaml';
 import { groupBy } from '../base/collections.js';
 import { programNodesLine } from '../schedule/program-nodes.js';
 import { type Emitter, engineOf, type Invocation } from './emit.js';
-import type { Graph, GraphHyperepoch } from './graph.js';
+import type { Graph } from './graph.js';
+import { epochBeginsOf, type HyperepochReport } from './report.js';
+import type { ChainReport } from './timing/chain-report.js';
 
 /** METADATA, with the keys and tags that NVIDIA's files have for the same things. */
-export function emitMetadata(graph: Graph, emitter: Emitter, lengths: ReadonlyMap<GraphHyperepoch, number>): string {
+export function emitMetadata(
+  graph: Graph,
+  emitter: Emitter,
+  reports: readonly HyperepochReport[],
+  chains: readonly ChainReport[],
+): string {
+  const beginOf = epochBeginsOf([...emitter.invocations.keys()]);
   const invocations = [...emitter.invocations.values()].flat();
   const byClient = groupBy(invocations, ({ runnable }) => runnable.client);
   const byRunnable = groupBy(
@@ -34,6 +42,7 @@ export function emitMetadata(graph: Graph, emitter: Emitter, lengths: ReadonlyMa
       submittee_id: runnable.submittee?.id,
       parents_log_ids: [...new Set(parents.map((parent) => parent.logId))],
       monitoring_threshold: runnable.monitorNs,
+      deadline: runnable.deadlineNs === undefined ? undefined : beginOf(task) + runnable.deadlineNs,
     });
   };
   const clients = [...emitter.clients].flatMap(([client, { name, soc, logId }]) =>
@@ -45,7 +54,7 @@ export function emitMetadata(graph: Graph, emitter: Emitter, lengths: ReadonlyMa
     ),
   );
   const framesyncs = emitter.framesyncs.flatMap(({ client, hyperepoch, logId, core }) => {
-    const at = lengths.get(hyperepoch);
+    const at = reports[graph.hyperepochs.indexOf(hyperepoch)].lengthNs;
     const runnable = {
       id_: `${client.name}.framesync_runnable`,
       log_id: logId,
@@ -67,12 +76,17 @@ export function emitMetadata(graph: Graph, emitter: Emitter, lengths: ReadonlyMa
       }),
     );
   });
-  const hyperepochs = graph.hyperepochs.flatMap((hyperepoch) => {
+  const hyperepochs = graph.hyperepochs.flatMap((hyperepoch, i) => {
     const { name, monitorNs, resources } = hyperepoch;
+    const { lengthNs, responseNs, preemptedBy, phaseNs, background } = reports[i];
     const about = {
       id_: name,
       log_id: emitter.nextLogId(),
-      schedule_length: lengths.get(hyperepoch),
+      schedule_length: lengthNs,
+      response_time: responseNs,
+      preempted_by: preemptedBy,
+      phase: phaseNs,
+      background,
       monitor: monitorNs,
       resources: [...resources].map(({ id }) => id),
     };
@@ -84,11 +98,12 @@ export function emitMetadata(graph: Graph, emitter: Emitter, lengths: ReadonlyMa
   const head = ['!CompiledSchedule', `id_: ${scalar(graph.name)}`, `schedule_identifier: ${graph.id}`];
   const { nodes, ...data } = graph.data ?? {};
   if (graph.data) head.push(dump({ application_data: data }, { lineWidth: -1 }).trimEnd());
+  if (chains.length > 0) head.push(dump({ chains }, { lineWidth: -1 }).trimEnd());
   if (nodes) head.push(programNodesLine(nodes));
   return `${[head, 'clients:', clients, framesyncs, 'hyperepochs:', hyperepochs].flat().join('\n')}\n`;
 }
 
-type Value = string | number | (string | number)[];
+type Value = string | number | boolean | (string | number)[];
 
 function item(tag: string, fields: Record<string, Value | undefined>, listKey?: string, list: string[] = []): string[] {
   const lines = Object.entries(fields).flatMap(([key, value]) =>
@@ -101,6 +116,6 @@ function item(tag: string, fields: Record<string, Value | undefined>, listKey?: 
 function scalar(value: Value): string {
   if (Array.isArray(value)) return `[${value.map(scalar).join(', ')}]`;
   // Dotted names are nearly all that is written, and need no library to be told apart from other things.
-  if (typeof value === 'number' || value === 'CPU' || /^[A-Za-z_]\w*\.[\w.]+$/.test(value)) return String(value);
+  if (typeof value !== 'string' || value === 'CPU' || /^[A-Za-z_]\w*\.[\w.]+$/.test(value)) return String(value);
   return dump(value, { forceQuotes: /[^\w.-]/.test(value), quoteStyle: 'double', lineWidth: -1 }).trim();
 }

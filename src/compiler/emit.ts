@@ -3,7 +3,9 @@ import { entry, gcd } from '../base/collections.js';
 import { must } from '../base/errors.js';
 import type { Client, FenceId, Guard, Instruction, Lane, Program, ScheduleId, SyncEnd } from '../schedule/model.js';
 import { ENGINES, type Graph, type GraphClient, type GraphHyperepoch, type Resource, type Runnable } from './graph.js';
-import type { Ordering, Placement } from './search/ordering.js';
+import { framesyncCpuOf } from './plan.js';
+import type { Placement } from './search/ordering.js';
+import type { HyperepochPlan } from './timing/timing.js';
 
 const VERSION = '1.0.0';
 
@@ -35,7 +37,7 @@ export class Emitter {
   private lastLogId = 0;
   private epochs = 0;
 
-  constructor(private readonly graph: Graph) {
+  constructor(graph: Graph) {
     for (const client of graph.clients) {
       const streams = client.resources
         .filter(({ kind }) => kind === 'stream')
@@ -64,7 +66,7 @@ export class Emitter {
     return ++this.lastLogId;
   }
 
-  addHyperepoch(hyperepoch: GraphHyperepoch, { placements, tracks, leaves }: Ordering): void {
+  addHyperepoch({ hyperepoch, soc, placements, tracks, leaves }: HyperepochPlan): void {
     const hyperepochId = this.program.hyperepochs.length;
     const epochIds = hyperepoch.epochs.map(() => this.epochs++);
     this.program.hyperepochs.push({ line: 0, id: hyperepochId, epochIds });
@@ -74,9 +76,6 @@ export class Emitter {
         this.invocationsOf(placement, epochIds[hyperepoch.epochs.indexOf(placement.task.epoch)]),
       );
 
-    const cpu =
-      hyperepoch.framesyncCpu ?? tracks[0]?.resource ?? [...hyperepoch.resources].find(({ kind }) => kind === 'cpu');
-    const soc = cpu?.soc ?? this.graph.clients[0].soc;
     const framesync: Client = {
       line: 0,
       soc,
@@ -120,7 +119,7 @@ export class Emitter {
     const logId = this.nextLogId();
     const lane: Lane = {
       line: 0,
-      core: cpu?.core ?? -1,
+      core: framesyncCpuOf(hyperepoch, tracks)?.core ?? -1,
       hyperepochId,
       instructions: [
         { line: 0, op: 'log', edge: 'start', logId },

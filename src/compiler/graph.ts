@@ -1,5 +1,5 @@
 import type { Cursor } from '../base/cursor.js';
-import type { DataPlan } from '../schedule/model.js';
+import type { ConnectionPlace, DataPlan } from '../schedule/model.js';
 
 /** What goes with each type of accelerator. */
 export const ENGINES = [
@@ -70,6 +70,9 @@ export interface GraphHyperepoch {
   name: string;
   periodNs: number;
   monitorNs?: number;
+  /** Others may have its CPUs too. */
+  sharesCores: boolean;
+  isBackground: boolean;
   resources: Set<Resource>;
   epochs: GraphEpoch[];
   /** Where its framesync work is placed, if the graph says. */
@@ -81,6 +84,15 @@ export interface GraphHyperepoch {
 export interface Outline {
   nodes: { name: string; type: string; client: string; epoch: string }[];
   connections: { from: string; to: string; ports: string; manner?: string }[];
+}
+
+export type Hop = Pick<ConnectionPlace, 'gives' | 'repeats'>;
+
+export interface GraphChain {
+  name: string;
+  withinNs?: number;
+  /** Instances, each with its connections from the one before. */
+  steps: { name: string; client: string; hops: Hop[] }[];
 }
 
 export interface Graph {
@@ -95,6 +107,7 @@ export interface Graph {
   /** Where it comes from an application. */
   outline?: Outline;
   data?: DataPlan;
+  chains?: GraphChain[];
 }
 
 /** How many frames of the epoch run each second. */
@@ -110,7 +123,7 @@ export function runnablesOf(graph: Graph): Runnable[] {
 export const KEYS = {
   graph: ['Identifier', 'Resources', 'SOC', 'LinkLatency', 'Hyperepochs', 'Clients'],
   soc: ['Resources'],
-  hyperepoch: ['Period', 'Resources', 'Epochs', 'Identifier', 'Monitor'],
+  hyperepoch: ['Period', 'Resources', 'Epochs', 'Identifier', 'Monitor', 'SharesCores', 'Background'],
   epoch: ['Period', 'Frames', 'AliasGroups'],
   aliasGroup: ['Steps'],
   client: ['SOC', 'Resources', 'Epochs', 'Command'],

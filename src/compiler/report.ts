@@ -1,16 +1,25 @@
-import { groupBy, largest, sum } from '../base/collections.js';
+import { entry, groupBy, largest, sum } from '../base/collections.js';
 import { formatNs, formatRate } from '../base/durations.js';
 import { listSome, plural, table } from '../base/words.js';
 import { formatThroughput, type LinkLoad } from '../schedule/links.js';
-import { type GraphEpoch, type GraphHyperepoch, rateOf } from './graph.js';
+import { NEVER_ENDS_PERIODS } from '../schedule/model.js';
+import { type GraphEpoch, rateOf } from './graph.js';
 import type { Bounds } from './search/bounds.js';
 import type { Placement } from './search/ordering.js';
+import type { Task } from './search/tasks.js';
+import type { HyperepochPlan, Timing } from './timing/timing.js';
 
 /** What the compiler achieved in one hyperepoch. Later releases may add keys. */
 export interface HyperepochReport {
   name: string;
   periodNs: number;
   lengthNs: number;
+  /** Where it shares a core with faster hyperepochs: their names, and how long a frame can then take. */
+  preemptedBy?: string[];
+  responseNs?: number;
+  /** By how much its releases are put off, to shorten a chain. */
+  phaseNs?: number;
+  background?: true;
   /** No schedule of this graph can be shorter. */
   lowerBoundNs: number;
   criticalPathNs: number;
@@ -25,13 +34,13 @@ export interface HyperepochReport {
   missedDeadlines: { name: string; frame: number; deadlineNs: number; endNs: number }[];
 }
 
-export function reportOn(
-  hyperepoch: GraphHyperepoch,
-  placements: Placement[],
-  bounds: Bounds,
-  waits: number,
-): HyperepochReport {
-  const { name, periodNs } = hyperepoch;
+export function reportOn(plan: HyperepochPlan, timing: Timing, bounds: Bounds, waits: number): HyperepochReport {
+  const { hyperepoch } = plan;
+  const { name, periodNs, isBackground } = hyperepoch;
+  const placements = [...plan.placements.values()];
+  const preemptedBy = timing.preemptersOf(plan).map((other) => other.hyperepoch.name);
+  const phaseNs = timing.phases.get(hyperepoch);
+  const latestEndOf = preemptedBy.length > 0 ? (placement: Placement) => timing.endOf(plan, placement) : endOf;
   const uses = groupBy(
     placements.flatMap(({ resources, task }) => resources.map((resource) => ({ resource, task }))),
     ({ resource }) => resource,
@@ -41,6 +50,9 @@ export function reportOn(
     name,
     periodNs,
     lengthNs: largest(placements.map(endOf)),
+    ...(preemptedBy.length > 0 && { preemptedBy, responseNs: timing.responseOf(plan) }),
+    ...(phaseNs ? { phaseNs } : {}),
+    ...(isBackground && { background: true }),
     lowerBoundNs: bounds.lowerBoundNs,
     criticalPathNs: bounds.criticalPathNs,
     criticalPath: bounds.criticalPath.map(({ steps }) => steps.map(({ id }) => id).join('|')),
@@ -50,7 +62,7 @@ export function reportOn(
       const busyNs = sum((uses.get(resource) ?? []).map(({ task }) => task.durationNs));
       return { name: resource.id, busyNs, load: Number((busyNs / periodNs).toFixed(4)) };
     }),
-    missedDeadlines: hyperepoch.epochs.flatMap((epoch) => missedIn(epoch, byEpoch.get(epoch) ?? [])),
+    missedDeadlines: hyperepoch.epochs.flatMap((epoch) => missedIn(epoch, byEpoch.get(epoch) ?? [], latestEndOf)),
   };
 }
 
@@ -58,17 +70,37 @@ function endOf({ startNs, task }: Placement): number {
   return startNs + task.durationNs;
 }
 
-function missedIn(epoch: GraphEpoch, placements: Placement[]): HyperepochReport['missedDeadlines'] {
+/** When the frame of a task's epoch is planned to begin. Without a period, that is when the one before ends. */
+export function epochBeginsOf(placements: readonly Placement[]): (task: Task) => number {
+  const endsNs = new Map<GraphEpoch, number[]>();
+  for (const placement of placements) {
+    const { epoch, frame } = placement.task;
+    const own = entry(endsNs, epoch, () => []);
+    own[frame] = Math.max(own[frame] ?? 0, endOf(placement));
+  }
+  return ({ epoch, frame }) =>
+    epoch.periodNs === undefined ? (endsNs.get(epoch)?.[frame - 1] ?? 0) : frame * epoch.periodNs;
+}
+
+function missedIn(
+  epoch: GraphEpoch,
+  placements: Placement[],
+  latestEndOf: (placement: Placement) => number,
+): HyperepochReport['missedDeadlines'] {
   const { periodNs, hyperepoch } = epoch;
-  let lastEndNs = 0;
+  const beginOf = epochBeginsOf(placements);
   return [...groupBy(placements, ({ task }) => task.frame)].flatMap(([frame, own]) => {
-    const beginNs = periodNs === undefined ? lastEndNs : frame * periodNs;
-    lastEndNs = largest(own.map(endOf));
-    const limits = own.flatMap(({ startNs, task }) =>
-      task.steps.map(({ id, deadlineNs, wcetNs }) => ({ name: id, deadlineNs, endNs: startNs + wcetNs - beginNs })),
-    );
-    if (periodNs !== undefined && periodNs < hyperepoch.periodNs)
-      limits.push({ name: epoch.id, deadlineNs: periodNs, endNs: lastEndNs - beginNs });
+    const beginNs = beginOf(own[0].task);
+    const limits = own.flatMap((placement) => {
+      const startNs = latestEndOf(placement) - placement.task.durationNs - beginNs;
+      return placement.task.steps.map(({ id, deadlineNs, wcetNs }) => ({
+        name: id,
+        deadlineNs,
+        endNs: startNs + wcetNs,
+      }));
+    });
+    if (periodNs !== undefined && periodNs < hyperepoch.periodNs && !hyperepoch.isBackground)
+      limits.push({ name: epoch.id, deadlineNs: periodNs, endNs: largest(own.map(latestEndOf)) - beginNs });
     return limits.flatMap(({ name, deadlineNs, endNs }) =>
       deadlineNs !== undefined && endNs > deadlineNs ? { name, frame, deadlineNs, endNs } : [],
     );
@@ -96,10 +128,20 @@ export function formatReport(report: HyperepochReport, verbose: boolean): string
       report.epochs.map((epoch) => `${epoch.name} ${formatRate(epoch.rateHz)}`),
       20,
     )}`,
+    ...formatSharing(report),
     `critical path ${time(criticalPathNs)}: ${path.join(' -> ')}`,
     `missed deadlines: ${listSome(missed, verbose ? missed.length : 8) || 'none'}`,
     ...loads.split('\n'),
   ].join('\n  ');
+}
+
+function formatSharing({ periodNs, preemptedBy, responseNs = 0, phaseNs, background }: HyperepochReport): string[] {
+  const response = responseNs < NEVER_ENDS_PERIODS * periodNs ? formatNs(responseNs, 4) : 'without end';
+  return [
+    ...(background ? ['in the background, at ordinary priority on any core'] : []),
+    ...(preemptedBy ? [`response time ${response}, preempted by ${listSome(preemptedBy, 20)}`] : []),
+    ...(phaseNs ? [`phase: released ${formatNs(phaseNs, 4)} after the schedule's start`] : []),
+  ];
 }
 
 export function formatLink({ from, to, bytesPerSecond, awaitedBytesPerSecond }: LinkLoad): string {

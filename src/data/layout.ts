@@ -73,7 +73,7 @@ export class Layout implements Size {
       1,
     );
     this.bytes = roundUp(end, this.alignment);
-    this.slotBytes = roundUp(end, CACHE_LINE);
+    this.slotBytes = slotBytesFor(end);
     const accessors = Object.entries(fields).map(([key, field]) => [
       key,
       { ...this.accessorOf(field, offsets.get(key) ?? 0, `field ${key} of ${name}`), enumerable: true },
@@ -121,6 +121,10 @@ export class Layout implements Size {
       assignList,
     );
   }
+}
+
+export function slotBytesFor(bytes: number): number {
+  return roundUp(bytes, CACHE_LINE);
 }
 
 export function sizeOf(field: Field): Size {

@@ -43,9 +43,10 @@ export async function runInstances(
         signals.listen();
       };
       try {
+        const { ends, meters } = wiring.connect(instance, memory, client, client.hasGateway);
         const passes = createInstance(instance, {
-          ends: wiring.endsOf(instance, memory, client.hasGateway),
-          taps: log ? [new FrameLogger(log, declarations, instance)] : [],
+          ends,
+          taps: [...(log ? [new FrameLogger(log, declarations, instance)] : []), ...meters],
           providers: declarations.providers,
           onStop,
           onStall: (stall) => client.addStall(stall, `${instance.name}.TEARDOWN`),

@@ -2,6 +2,8 @@
 import { Cores } from '../os/cores.js';
 import { coresFor } from '../protocol/placement.js';
 import { type ClientPlan, type Plan, statusesOf } from '../protocol/plan.js';
+import type { Schedule } from '../schedule/model.js';
+import { type Fold, warnOfOneThread } from '../schedule/sharing.js';
 import type { MasterOptions } from './options.js';
 import type { ClientRules } from './pacer/messages.js';
 
@@ -9,11 +11,20 @@ export function isOptional({ clients }: Pick<MasterOptions, 'clients'>, name: st
   return clients?.get(name)?.optional === true;
 }
 
-/** Its own, or `-t` where the run would outlive its loss. */
+/** Its own, or `-t` where the run would outlive its loss. That does not hold for work in the background. */
 export function timeoutOf(options: MasterOptions, name: string): number | undefined {
   if (options.inspected?.includes(name)) return undefined;
-  const survives = options.restarts === true || isOptional(options, name);
+  const survives = (options.restarts === true || isOptional(options, name)) && !hasBackgroundWork(options, name);
   return options.clients?.get(name)?.timeoutNs ?? (survives ? options.timeoutNs : undefined);
+}
+
+function hasBackgroundWork({ schedules }: MasterOptions, name: string): boolean {
+  return schedules.some(({ slots, hyperepochs }) =>
+    hyperepochs.some(
+      ({ id, isBackground }) =>
+        isBackground && slots.some(({ client, lane }) => client.name === name && lane.hyperepochId === id),
+    ),
+  );
 }
 
 /** For those that the pacer has to watch. */
@@ -36,4 +47,13 @@ export function clientRulesOf(options: MasterOptions, { clients }: Plan): Client
       rivals: rivals.flatMap((other) => statusesOf(other.domains)),
     };
   });
+}
+
+/** For a client that has joined with one thread. What the compiler has said already is left out. */
+export function warnOfBlocking(client: string, schedules: readonly Schedule[], fold: Fold): string[] {
+  return schedules.flatMap((schedule) =>
+    warnOfOneThread(schedule, [client], fold).filter(
+      (warning) => !schedule.warnings.some((said) => said.endsWith(warning)),
+    ),
+  );
 }

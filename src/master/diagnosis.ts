@@ -5,6 +5,7 @@ import { listSome } from '../base/words.js';
 import { BOARD, STATUS } from '../protocol/layout.js';
 import type { ClientPlan, DomainPlan } from '../protocol/plan.js';
 import type { Catalog } from '../trace/catalog.js';
+import type { Breach } from '../trace/summary.js';
 import type { PacerFault } from './pacer/messages.js';
 
 /** The runnables that the lanes are in, and those that they last left. */
@@ -76,4 +77,15 @@ export function describeStopRequest(clients: readonly ClientPlan[], board: Int32
   const bell = board[BOARD.stopRequested] - 1;
   const client = clients.findLast(({ firstBell, remoteSoc }) => remoteSoc === undefined && firstBell <= bell);
   return `${client?.name ?? 'a client'} called exitScheduler()`;
+}
+
+export function describeBreach({ limit, name, frame, tookNs, limitNs }: Breach): string {
+  const [took, bound] = [formatNs(tookNs), formatNs(limitNs)];
+  if (limit === 'monitor')
+    return `${name} took ${took} in frame ${frame}, over its monitor limit of ${bound}; further breaches are only counted`;
+  const what =
+    limit === 'chain'
+      ? `chain ${name} took ${took} up to frame ${frame} of its last instance, but must be within ${bound}`
+      : `${name} ended ${took} after the release of frame ${frame}, but its deadline is at ${bound}`;
+  return `${what}; further misses are only counted`;
 }

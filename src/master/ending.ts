@@ -47,6 +47,7 @@ export async function endRun(run: Run, ending: Ending, { completed, totals, faul
     droppedEvents: tracer.droppedEvents,
     keepAwake: keepAwake.method,
     stolenNs: keepAwake.stolenNs,
+    ...(run.shortfalls.has('priority') && { lackedPriority: true }),
     totals,
     connections,
   });

@@ -8,13 +8,13 @@ import { describeInstance } from '../protocol/discovery.js';
 import type { Catalog } from '../trace/catalog.js';
 import { type EventView, KIND } from '../trace/events.js';
 import { Summarizer, type Summary } from '../trace/summary.js';
-import { isOptional } from './client-rules.js';
+import { isOptional, warnOfBlocking } from './client-rules.js';
 import type { ClusterOptions } from './cluster.js';
 import { RequestServer } from './control/request-server.js';
 import { type Member, Roster } from './control/roster.js';
 import { ScheduleSwitcher } from './control/schedule-switcher.js';
 import { warnOfSilentPorts } from './data-memory.js';
-import { describeFault, describeStopRequest } from './diagnosis.js';
+import { describeBreach, describeFault, describeStopRequest } from './diagnosis.js';
 import { endRun } from './ending.js';
 import { Losses } from './losses.js';
 import { isHere } from './own-part.js';
@@ -62,11 +62,7 @@ export class Master {
     this.losses = new Losses(run, this);
     const { header, listener, laneLogs } = resources;
     const { schedules, managerName, blockingLogging, traceWritesPerSecond } = options;
-    this.summarizer = new Summarizer(header.catalog, ({ name, frame, tookNs, limitNs }) =>
-      log.warn(
-        `${name} took ${formatNs(tookNs)} in frame ${frame}, over its monitor limit of ${formatNs(limitNs)}; further breaches are only counted`,
-      ),
-    );
+    this.summarizer = new Summarizer(header, (breach) => log.warn(describeBreach(breach)));
     this.tracer = new Tracer(header, this.summarizer, pacer, resources.writer, blockingLogging);
     if (laneLogs) this.tracer.listeners.push(laneLogs.onEvent);
     this.tracer.listeners.push((event) => this.onEvent(event));
@@ -213,10 +209,12 @@ export class Master {
     this.run.pacer.heartbeat();
   }
 
-  private vet({ plan }: Member, { missing, shortfalls, warnings = [], mindsPorts }: Readiness): void {
-    const { data } = this.run.resources;
+  private vet({ plan, threads }: Member, { missing, shortfalls, warnings = [], mindsPorts }: Readiness): void {
+    const { data, fold } = this.run.resources;
     const silent = data && !mindsPorts ? warnOfSilentPorts(data.plan, plan) : [];
-    for (const warning of [...warnings, ...silent]) this.run.log.warn(warning);
+    const blocked =
+      threads.length === 1 && !this.hasBegun ? warnOfBlocking(plan.name, this.run.options.schedules, fold) : [];
+    for (const warning of [...warnings, ...silent, ...blocked]) this.run.log.warn(warning);
     try {
       this.run.shortfalls.tolerateMissing(missing);
       this.run.shortfalls.tolerate(shortfalls);

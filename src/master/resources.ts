@@ -3,11 +3,13 @@ import { randomInt } from 'node:crypto';
 import type { Logger } from 'pino';
 import { sum } from '../base/collections.js';
 import { Instant, openClock } from '../os/clock.js';
+import { Cores } from '../os/cores.js';
 import { closeFd, requireLinux } from '../os/libc.js';
 import { createSharedFile, Mapping, requireSharedMemory } from '../os/memory.js';
 import { Board } from '../protocol/board.js';
 import { channelBytes } from '../protocol/layout.js';
 import type { Plan } from '../protocol/plan.js';
+import type { Fold } from '../schedule/sharing.js';
 import { buildCatalog } from '../trace/catalog.js';
 import { printedTime, type TraceHeader } from '../trace/format.js';
 import { TraceWriter } from '../trace/writer.js';
@@ -16,6 +18,7 @@ import { ControlListener } from './control/listener.js';
 import { DataMemory, dataPlanOf } from './data-memory.js';
 import type { MasterOptions } from './options.js';
 import { countNeighbours, planRun } from './plan/planner.js';
+import { placementOn } from './plan/slot-cores.js';
 import { LaneLogs } from './tracing/lane-logs.js';
 
 const PAGE_BYTES = 4096;
@@ -23,6 +26,7 @@ const PAGE_BYTES = 4096;
 export interface RunResources {
   header: TraceHeader;
   plan: Plan;
+  fold: Fold;
   listener: ControlListener;
   board: Board;
   boardFd: number;
@@ -39,9 +43,11 @@ export async function acquireResources(options: MasterOptions, log: Logger): Pro
   requireLinux();
   const { schedules, traceFile, logFolder, soc } = options;
   const catalog = buildCatalog(schedules);
-  const plan = planRun(schedules, catalog, soc);
+  const machine = new Cores();
+  const fold: Fold = (core) => (options.pin ? machine.fold(core) : core);
+  const plan = planRun(schedules, catalog, soc, fold);
   const own = plan.clients.filter(({ remoteSoc }) => remoteSoc === undefined);
-  countNeighbours(own);
+  countNeighbours(own, machine);
   const dataPlan = dataPlanOf(schedules);
   const origin = new Instant().readClock();
   const originNs = openClock(options.clock)(origin);
@@ -52,6 +58,7 @@ export async function acquireResources(options: MasterOptions, log: Logger): Pro
     overrunPolicy: options.overrunPolicy,
     schedules: schedules.map(({ id, name, text }) => ({ id, name, text })),
     catalog,
+    placement: placementOn(machine, options.pin, plan, catalog, schedules),
     soc: soc === undefined ? undefined : { name: soc, session: randomInt(1, 2 ** 47) },
   };
   const held: { close(): void }[] = [];
@@ -84,7 +91,7 @@ export async function acquireResources(options: MasterOptions, log: Logger): Pro
     const onLoss = (cause: string): void =>
       log.warn(`${traceFile}: trace events are being lost, and the run goes on: ${cause}`);
     const writer = traceFile === undefined ? undefined : await TraceWriter.create(traceFile, header, onLoss);
-    return { header, plan, listener, board, boardFd, memories, data, writer, laneLogs, printTime, release };
+    return { header, plan, fold, listener, board, boardFd, memories, data, writer, laneLogs, printTime, release };
   } catch (error) {
     release();
     throw error;

@@ -1,8 +1,10 @@
 import { problemsOf } from '../application/checks.js';
 import type {
   ApplicationOptions,
+  ChainOptions,
   ConnectionOptions,
   Declarations,
+  HyperepochOptions,
   Instance,
   InstanceOptions,
   Port,
@@ -11,6 +13,7 @@ import type {
 import { graphTextOf } from '../application/graph-text.js';
 import {
   unknownApplicationOptions,
+  unknownChainOptions,
   unknownConnectionOptions,
   unknownInstanceOptions,
 } from '../application/known-options.js';
@@ -34,17 +37,17 @@ export interface InstanceHandle<I extends Ports, O extends Ports> {
 /** Instances of nodes and their connections. A module whose default export is one can be given to `stm run` and `stm compile`. */
 export class Application {
   private readonly declarations: Declarations;
+  private readonly instances = new Map<unknown, Instance>();
   private readonly ports = new Map<unknown, Port>();
 
-  /** @throws `STM_ERROR_BAD_PARAMETER` unless there are hyperepochs, each with its resources. */
+  /** @throws `STM_ERROR_BAD_PARAMETER` unless there are hyperepochs, each with its resources or in the background. */
   constructor(name: string, options: ApplicationOptions) {
     const hyperepochs = Object.values(options?.hyperepochs ?? {});
-    if (
-      hyperepochs.length === 0 ||
-      !hyperepochs.every(
-        (each) => Array.isArray(each?.resources) && each.resources.every((resource) => typeof resource === 'string'),
-      )
-    ) {
+    const hasResources = (each: HyperepochOptions | undefined): boolean => {
+      const resources = each?.resources ?? (each?.background ? [] : undefined);
+      return Array.isArray(resources) && resources.every((resource) => typeof resource === 'string');
+    };
+    if (hyperepochs.length === 0 || !hyperepochs.every(hasResources)) {
       throw badParameter(`application ${name} needs hyperepochs, each with a period and resources such as ['CPU0']`);
     }
     const warnings = unknownApplicationOptions(name, options);
@@ -54,6 +57,7 @@ export class Application {
       instances: [],
       ports: [],
       connections: [],
+      chains: [],
       warnings,
       folder: folderOfCaller(Application),
     };
@@ -76,7 +80,9 @@ export class Application {
       });
     this.declarations.instances.push(instance);
     this.declarations.warnings.push(...unknownInstanceOptions(name, options));
-    return { inputs: handles('input', type.inputs), outputs: handles('output', type.outputs) } as InstanceHandle<I, O>;
+    const handle = { inputs: handles('input', type.inputs), outputs: handles('output', type.outputs) };
+    this.instances.set(handle, instance);
+    return handle as InstanceHandle<I, O>;
   }
 
   /** An output may feed many inputs. Throws `STM_ERROR_BAD_PARAMETER` unless it is given an output and an input of this application. */
@@ -93,6 +99,22 @@ export class Application {
     }
     this.declarations.connections.push({ ...options, from, to });
     this.declarations.warnings.push(...unknownConnectionOptions(`${from.id} -> ${to.id}`, options));
+  }
+
+  /**
+   * Names a way that values take, from a sensor to a motor, say. Each instance must have a connection to the next. Its
+   * latency is planned and measured: from the release of the frame that made the first value, to the end of each frame
+   * of the last instance that acts on it.
+   * @throws `STM_ERROR_BAD_PARAMETER` unless it is given two or more instances of this application.
+   */
+  chain(name: string, handles: readonly { inputs: object; outputs: object }[], options: ChainOptions = {}): void {
+    const instances = Array.isArray(handles) ? handles.flatMap((handle) => this.instances.get(handle) ?? []) : [];
+    if (instances.length < 2 || instances.length < handles.length)
+      throw badParameter(
+        `chain ${name} needs a list of two or more instances, as add() of this application gives them`,
+      );
+    this.declarations.chains?.push({ within: options?.within, name, instances });
+    this.declarations.warnings.push(...unknownChainOptions(name, options));
   }
 
   /**
@@ -113,9 +135,11 @@ export class Application {
   /** @internal */
   [PLAN](settings: readonly Setting[] = []): ApplicationPlan {
     const declarations = this.checked(settings);
+    const wiring = new Wiring(declarations);
     return {
       graph: graphTextOf(declarations),
-      data: new Wiring(declarations).plan,
+      data: wiring.plan,
+      chains: wiring.chains,
       outline: outlineOf(declarations),
       warnings: [...declarations.warnings, ...warnOfShallowQueues(declarations)],
     };

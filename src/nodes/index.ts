@@ -16,6 +16,7 @@ letWorkersLoadTypeScript();
 
 export type {
   ApplicationOptions,
+  ChainOptions,
   ConnectionOptions,
   InstanceOptions,
   PortHandle,

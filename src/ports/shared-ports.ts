@@ -35,7 +35,7 @@ type Value = Data<DataType>;
 
 export class SharedOutput implements OutputEnd {
   data: Value;
-  private slot = 0;
+  slot = 0;
   private skips = false;
   private readonly inUse: Uint8Array;
 
@@ -113,7 +113,7 @@ export class SharedInput implements InputEnd {
   data: Value;
   hasData = false;
   isFresh = false;
-  private slot = 0;
+  slot = 0;
   private readonly frameStart = new Instant();
   private readonly valueStart = new Instant();
   private readonly maxAge: Instant;
@@ -128,6 +128,10 @@ export class SharedInput implements InputEnd {
   ) {
     this.data = values[0];
     this.maxAge = new Instant().add(place.limit?.maxAgeNs ?? 0);
+  }
+
+  get repeats(): boolean {
+    return this.place.repeats;
   }
 
   get sequence(): number {

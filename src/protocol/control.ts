@@ -4,13 +4,14 @@
 import type { Failure } from '../base/errors.js';
 import type { Priority } from '../os/scheduling.js';
 import type { ProgramNode } from '../schedule/program-nodes.js';
+import type { ChainSummary } from '../trace/chain-tallies.js';
 import type { Absence, HyperepochSummary, RunnableSummary } from '../trace/summary.js';
 import type { Status } from './api.js';
 import type { BoardShape } from './board.js';
 import type { ClientPlan } from './plan.js';
 
 /** Covers these messages, their flat form, and the layout of shared memory. */
-export const PROTOCOL = 5;
+export const PROTOCOL = 6;
 
 /** `stm ctl` is the manager under this name, whatever `-N` says. */
 export const ANY_MANAGER = '*';
@@ -27,6 +28,7 @@ export interface Hello {
 
 export interface ClientSettings {
   pin: boolean;
+  /** The highest that a thread has. */
   priority?: Priority;
   lockMemory: boolean;
   /** Absent: follow the measured wake-up delay. */
@@ -119,6 +121,7 @@ export interface LiveFigures {
   status: Status;
   hyperepochs: HyperepochSummary[];
   slowest: RunnableSummary[];
+  chains: ChainSummary[];
   /** The last few. */
   absences: Absence[];
   /** Changes when a client comes or goes. */

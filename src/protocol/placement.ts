@@ -7,8 +7,11 @@ import { ANY_CORE } from '../schedule/model.js';
 import { makeWayForV8Helpers, raiseV8Helpers } from '../v8/helpers.js';
 import { GRANT_CORES, PRIORITY_REFUSED, PRIORITY_REFUSED_IN_CGROUP } from './advice.js';
 import type { Shortfall } from './control.js';
+import { type DomainPlan, isAllBackground, rankOf } from './plan.js';
 
 const CAP_SYS_NICE = 23n;
+/** V8's helpers are below it. */
+const LOWEST_LEVEL = 2;
 
 /** Whether the process has a capability or a limit that gives it this priority. In a user namespace a capability does not. */
 function isEntitledTo({ level }: Priority): boolean {
@@ -41,6 +44,12 @@ export function coresFor(wanted: readonly number[] | undefined, cores: Cores): r
     : unique(wanted.map((core) => cores.fold(core)));
 }
 
+/** That of a thread which runs these domains. `highest` is the clients'. */
+export function priorityFor(domains: readonly DomainPlan[], highest: Priority | undefined): Priority | undefined {
+  if (!highest || isAllBackground(domains)) return undefined;
+  return { ...highest, level: Math.max(highest.level - rankOf(domains), Math.min(highest.level, LOWEST_LEVEL)) };
+}
+
 export class Placement {
   readonly shortfalls: Shortfall[] = [];
   readonly isRealTime: boolean;
@@ -48,7 +57,7 @@ export class Placement {
   private readonly stopMakingWay = makeWayForV8Helpers();
 
   /** Places the calling thread. Without `wanted` cores it is not pinned, and without `priority` it keeps its own. */
-  constructor(wanted: readonly number[] | undefined, priority: Priority | undefined) {
+  constructor(wanted: readonly number[] | undefined, priority: Priority | undefined, isBackground = false) {
     const cores = new Cores();
     const own = coresFor(wanted, cores);
     this.shortfalls.push(...coreShortfall(wanted ?? [], cores));
@@ -57,7 +66,7 @@ export class Placement {
     sharpenTimers();
     this.isRealTime = priority !== undefined && setPriority(priority);
     if (priority && this.isRealTime) this.lowerHelpers = raiseV8Helpers(priority);
-    else askForShortSlices();
+    else if (!isBackground) askForShortSlices();
     if (priority && !this.isRealTime) this.shortfalls.push(priorityShortfall(priority));
   }
 

@@ -1,5 +1,6 @@
 // Schedules as the interpreter takes them: plain data that crosses sockets and threads, with every name made an offset.
-import { unique } from '../base/collections.js';
+import { groupBy, largest, unique } from '../base/collections.js';
+import { ANY_CORE } from '../schedule/model.js';
 import type { BoardShape } from './board.js';
 
 export const OP = {
@@ -66,6 +67,9 @@ export interface DomainPlan {
   hyperepochId: number;
   name: string;
   periodNs: number;
+  /** Only where it shares a core: by how many levels its priority lies below the highest. */
+  rank?: number;
+  isBackground?: boolean;
   frameAt: number;
   lanes: LanePlan[];
 }
@@ -103,13 +107,20 @@ export interface HyperepochPlan {
   framesAhead: number;
   /** The master has work to do inside each frame, so no client may open one. */
   needsMaster: boolean;
+  /** Its first release comes this long after the schedule's start. */
+  phaseNs: number;
+  /** It is in the background of others, and runs for as long as they do. */
+  followsOthers: boolean;
+  /** Its schedule has chains, which need to know when it has had its last frame. */
+  tracesEnd: boolean;
   shared?: SharedPlan;
 }
 
 export interface ClientPlan {
   name: string;
+  /** Those of its work in the foreground. */
   cores: number[];
-  /** It has a doorbell for each of its cores, from this one on, and then one for each of its streams. */
+  /** It has a doorbell for each thread that it may have, from this one on, and then one for each of its streams. */
   firstBell: number;
   /** How many other clients run on one of those cores, once they are folded onto the machine's. */
   neighbours: number;
@@ -148,17 +159,37 @@ export function streamsOf(domains: readonly DomainPlan[]): number[] {
   return unique(steps.flatMap(({ op, at }) => (op === OP.pass && at ? [at] : [])));
 }
 
+export function isAllBackground(domains: readonly DomainPlan[]): boolean {
+  return domains.length > 0 && domains.every(({ isBackground }) => isBackground);
+}
+
+/** A thread in several hyperepochs has the priority of the most urgent one that shares a core. */
+export function rankOf(domains: readonly DomainPlan[]): number {
+  const ranks = domains.flatMap(({ rank }) => rank ?? []);
+  return ranks.length > 0 ? Math.min(...ranks) : 0;
+}
+
+/** With `threadForEachCore`, hyperepochs that meet on a core have a thread each there, so that they can preempt. */
 export function splitIntoThreads(
   { cores, firstBell, neighbours, domains }: ClientPlan,
   threadForEachCore: boolean,
 ): ThreadPlan[] {
-  if (!threadForEachCore || cores.length === 0) return [{ cores, bell: firstBell, neighbours, domains }];
-  return cores.map((core, i) => ({
-    cores: [core],
-    bell: firstBell + i,
-    neighbours,
-    domains: domains
+  if (!threadForEachCore || domains.length === 0) return [{ cores, bell: firstBell, neighbours, domains }];
+  const used = unique(domains.flatMap(({ lanes }) => lanes.map(({ core }) => core))).sort((a, b) => a - b);
+  const threads = used.flatMap((core) => {
+    const own = domains
       .map((domain) => ({ ...domain, lanes: domain.lanes.filter((lane) => lane.core === core) }))
-      .filter(({ lanes }) => lanes.length > 0),
-  }));
+      .filter(({ lanes }) => lanes.length > 0);
+    const apart = (domain: DomainPlan): boolean => core !== ANY_CORE || domain.isBackground === true;
+    const bySchedule = [...groupBy(own.filter(apart), ({ scheduleId }) => scheduleId).values()].map((same) =>
+      same.sort((a, b) => a.periodNs - b.periodNs),
+    );
+    const parts = Array.from({ length: largest(bySchedule.map(({ length }) => length)) }, (_, i) =>
+      bySchedule.flatMap((same) => same[i] ?? []),
+    );
+    return [own.filter((domain) => !apart(domain)), ...parts].flatMap((part) =>
+      part.length > 0 ? { cores: [core], neighbours, domains: part } : [],
+    );
+  });
+  return threads.map((thread, i) => ({ ...thread, bell: firstBell + i }));
 }

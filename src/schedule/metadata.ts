@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import type { Problems } from '../base/errors.js';
 import { parseYaml } from '../base/yaml.js';
+import { chainShape } from './chains.js';
 import { GIVES, programNodes } from './program-nodes.js';
 
 // Keys differ between versions, so every key is optional and unknown ones are passed over.
@@ -27,6 +28,7 @@ const runnable = z.object({
   submittee_id: text,
   parents_log_ids: list(number),
   monitoring_threshold: number.nullish(),
+  deadline: number.nullish(),
 });
 
 const size = number.pipe(z.int().nonnegative());
@@ -64,6 +66,7 @@ const shape = z.object({
         .optional(),
     })
     .nullish(),
+  chains: list(chainShape(number)),
   program_nodes: programNodes.optional(),
   clients: list(
     z.object({
@@ -79,6 +82,10 @@ const shape = z.object({
     z.object({
       id_: text,
       schedule_length: number.nullish(),
+      response_time: number.nullish(),
+      preempted_by: z.array(z.string()).nullish(),
+      phase: size.nullish(),
+      background: flag.nullish(),
       monitor: number.nullish(),
       resources: list(z.string()),
       epochs: list(z.object({ id_: text, frames: number.nullish(), period: number.nullish() })),

@@ -1,3 +1,4 @@
+import type { Chain } from './chains.js';
 import type { ProgramNode } from './program-nodes.js';
 
 declare const brand: unique symbol;
@@ -8,6 +9,8 @@ export const MAX_CLIENTS = 256;
 export const MAX_RUNNABLES = 100_000;
 export const MAX_SCHEDULE_ID = 65_535;
 export const ANY_CORE = -1;
+/** A response time of so many periods stands for a frame that never gets its core. */
+export const NEVER_ENDS_PERIODS = 100;
 
 /** The instruction applies in frames whose number modulo `modulus` is `remainder`. */
 export interface Guard {
@@ -74,6 +77,12 @@ export interface Hyperepoch {
   periodNs: number;
   /** The planned length, where METADATA gives it. */
   lengthNs?: number;
+  /** How long a frame can take where faster hyperepochs share its cores, and their names. */
+  responseNs?: number;
+  preemptedBy?: string[];
+  /** Its first release comes this long after the schedule's start. */
+  phaseNs?: number;
+  isBackground?: boolean;
   monitorNs?: number;
   resources: string[];
   epochs: Epoch[];
@@ -96,6 +105,8 @@ export interface Slot {
   plannedStartNs?: number;
   budgetNs?: number;
   monitorNs?: number;
+  /** From the release of the hyperepoch's frame. */
+  deadlineNs?: number;
   stream?: string;
   resources: string[];
   /** The slots that it depends on. */
@@ -170,6 +181,7 @@ export interface Schedule extends Omit<Program, 'hyperepochs'> {
   /** The command of each client that is an unmodified program. */
   commands: Map<Client, string[]>;
   data?: DataPlan;
+  chains: Chain[];
   slots: Slot[];
   /** What a LOG instruction's ID stands for. */
   logNames: Map<number, string>;

@@ -1,5 +1,6 @@
 // What a schedule keeps of the nodes that programs implement. The master hands it to them, since they cannot read the module.
 import { z } from 'zod';
+import { chainStepShape } from './chains.js';
 
 export const PARAMETER_KINDS = ['number', 'integer', 'boolean', 'string', 'number[]', 'string[]'] as const;
 export const GIVES = ['sameFrame', 'lastFrame', 'latest', 'oldest'] as const;
@@ -38,6 +39,7 @@ const node = z.object({
   outputs: z.array(port),
   parameters: z.array(z.object({ name: z.string(), kind: z.enum(PARAMETER_KINDS), values: z.array(scalar) })),
   passes: z.array(z.object({ name: z.string(), isSubmitted: z.boolean() })),
+  chainSteps: z.array(chainStepShape).optional(),
 });
 
 export type ProgramNode = z.output<typeof node>;

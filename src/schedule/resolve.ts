@@ -6,6 +6,7 @@ import {
   allInstructions,
   type Client,
   type Hyperepoch,
+  NEVER_ENDS_PERIODS,
   type Placed,
   type Program,
   type RunnableKind,
@@ -36,15 +37,20 @@ export function resolveSchedule(file: string, text: string, program: Program, me
     generated,
     commands,
     data: data ? { ...data, ...(nodes && { nodes }) } : undefined,
+    chains: metadata.chains,
     slots: resolveSlots(program, known),
     logNames: resolveLogNames(program, known),
-    warnings: hyperepochs
-      .filter(({ lengthNs = 0, periodNs }) => lengthNs > periodNs)
-      .map(
-        ({ name, lengthNs = 0, periodNs }) =>
-          `${file}: hyperepoch "${name}" plans ${formatNs(lengthNs, 4)} of work in a period of ${formatNs(periodNs, 4)}, so it overruns if its runnables use their budgets`,
-      ),
+    warnings: hyperepochs.flatMap(warnOfOverrun).map((warning) => `${file}: ${warning}`),
   };
+}
+
+function warnOfOverrun({ name, periodNs, lengthNs = 0, responseNs = 0, preemptedBy = [], isBackground }: Hyperepoch) {
+  if (isBackground || Math.max(lengthNs, responseNs) <= periodNs) return [];
+  const plans = `hyperepoch "${name}" plans ${formatNs(lengthNs, 4)} of work in a period of ${formatNs(periodNs, 4)}`;
+  if (lengthNs > periodNs) return [`${plans}, so it overruns if its runnables use their budgets`];
+  const takes = responseNs < NEVER_ENDS_PERIODS * periodNs ? `can take ${formatNs(responseNs, 4)}` : 'may never end';
+  const others = preemptedBy.map((other) => `"${other}"`).join(' and ');
+  return [`${plans}, but preempted by ${others} it ${takes}, so it overruns if runnables use their budgets`];
 }
 
 export function isGeneratedName(client: string): boolean {
@@ -85,6 +91,10 @@ function resolveHyperepoch(id: number, placed: Placed[], metadata: Metadata, kno
     name: about?.id_ ?? `hyperepoch${id}`,
     periodNs,
     lengthNs: about?.schedule_length ?? undefined,
+    responseNs: about?.response_time ?? undefined,
+    preemptedBy: about?.preempted_by ?? undefined,
+    phaseNs: about?.phase ?? undefined,
+    isBackground: about?.background ?? undefined,
     monitorNs: about?.monitor || undefined,
     resources: about?.resources.length ? about.resources : unique(cores),
     epochs: (about?.epochs ?? []).map((epoch, i) => ({
@@ -111,6 +121,7 @@ function resolveSlots(program: Program, known: KnownRunnables): Slot[] {
       plannedStartNs: start ?? undefined,
       budgetNs: typeof start === 'number' && typeof end === 'number' ? Math.max(0, end - start) : undefined,
       monitorNs: about?.monitoring_threshold || undefined,
+      deadlineNs: about?.deadline ?? undefined,
       stream: 'stream' in placed.instruction ? placed.instruction.stream : undefined,
       resources: about?.resources ?? [],
       parents: [],

@@ -13,12 +13,12 @@ export class SimulatedEvents extends EventBuilder {
   private batched = 0;
 
   constructor(
-    { origin, catalog }: TraceHeader,
+    header: TraceHeader,
     private readonly writer: TraceWriter | undefined,
   ) {
     super();
-    this.summarizer = new Summarizer(catalog);
-    this.view = new EventView(origin);
+    this.summarizer = new Summarizer(header);
+    this.view = new EventView(header.origin);
     this.view.words = this.words;
   }
 

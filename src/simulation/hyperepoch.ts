@@ -9,7 +9,7 @@ import { ABORT, nextReleaseAfter } from '../master/pacer/policy.js';
 import { Instant } from '../os/clock.js';
 import type { Board } from '../protocol/board.js';
 import { FENCE, nextToken } from '../protocol/layout.js';
-import { type DomainPlan, OP, streamsOf } from '../protocol/plan.js';
+import { type DomainPlan, type HyperepochPlan, OP, streamsOf } from '../protocol/plan.js';
 import { Interpreter } from '../runtime/interpreter.js';
 import type { Lane } from '../runtime/lane.js';
 import { KIND, NONE } from '../trace/events.js';
@@ -17,6 +17,8 @@ import type { Totals } from '../trace/format.js';
 import type { SimulatedClient } from './client.js';
 import type { SimulatedEvents } from './events.js';
 import { SimulatedInfo } from './info.js';
+import { LaneRun } from './lane-run.js';
+import type { SharedCores } from './shared-cores.js';
 
 const NEVER = Number.POSITIVE_INFINITY;
 const ORIGIN = new Instant();
@@ -42,6 +44,7 @@ export interface Pending {
 
 export interface World {
   board: Board;
+  cores: SharedCores;
   events: SimulatedEvents;
   rules: Pick<PacingRules, 'frames' | 'durationNs' | 'overrunPolicy'>;
   /** By slot. */
@@ -54,12 +57,15 @@ export interface World {
 
 export class SimulatedHyperepoch {
   readonly totals: Totals = { frames: 0, overruns: 0, skipped: 0 };
+  readonly rank: number;
   isOver = false;
+  /** After so many frames it is over. */
+  private mostFrames: number | undefined;
   /** For want of a client. */
   private isPaused = false;
   private readonly clients: SimulatedClient[];
   private readonly lanes: Interpreter;
-  private readonly running: { info: SimulatedInfo; endNs: number; hasRun: boolean }[];
+  private readonly running: LaneRun[];
   private releaseNs = 0;
   /** When the last frame ended. */
   private beganNs = 0;
@@ -71,25 +77,40 @@ export class SimulatedHyperepoch {
   private readonly scratch = new Instant();
 
   constructor(
-    plan: DomainPlan,
+    private readonly plan: DomainPlan & Pick<HyperepochPlan, 'phaseNs' | 'followsOthers' | 'tracesEnd'>,
     private readonly world: World,
   ) {
     this.lanes = new Interpreter(plan, world.board, NO_BELL);
-    this.running = this.lanes.lanes.map(() => ({
-      info: new SimulatedInfo(plan.scheduleId, plan.name),
-      endNs: NEVER,
-      hasRun: false,
-    }));
+    this.rank = plan.rank ?? 0;
+    this.mostFrames = plan.followsOthers ? undefined : world.rules.frames;
+    this.releaseNs = plan.phaseNs;
+    this.running = plan.lanes.map(({ steps }) => {
+      const run = new LaneRun(new SimulatedInfo(plan.scheduleId, plan.name));
+      run.isCoreTaken = world.cores.join(steps.find(({ op }) => op === OP.call)?.subject, plan.rank, run);
+      return run;
+    });
     const calls = plan.lanes.flatMap(({ steps }) => steps.filter(({ op }) => op === OP.call));
     this.clients = unique(calls.map(({ subject = 0 }) => world.works[subject].client));
-    world.events.begin(KIND.start, plan.hyperepoch, 0, ORIGIN, ORIGIN, NONE).send();
+    const first = this.scratch.setNs(plan.phaseNs);
+    world.events.begin(KIND.start, plan.hyperepoch, 0, first, first, NONE).send();
     this.beginFrame();
   }
 
   get nextNs(): number {
     if (this.isOver) return NEVER;
     const nextNs = Math.min(this.dueNs, this.firstEndNs);
-    return nextNs === NEVER ? (this.world.rules.durationNs ?? NEVER) : nextNs;
+    return nextNs === NEVER && !this.awaitsCore ? (this.world.rules.durationNs ?? NEVER) : nextNs;
+  }
+
+  private get awaitsCore(): boolean {
+    return this.running.some(({ wantsCore }) => wantsCore);
+  }
+
+  /** The frame that has begun is its last. */
+  beginNoMore(): void {
+    if (this.isOver) return;
+    if (this.firstRun.isNever()) this.stop();
+    else this.mostFrames = this.totals.frames + 1;
   }
 
   /** Takes account of what has become of a client. */
@@ -103,11 +124,11 @@ export class SimulatedHyperepoch {
     } else {
       for (const lane of lanes.lanes) {
         if (!lane.busy || world.works[lane.steps[lane.next].subject].client !== client) continue;
-        this.running[lane.index].endNs = NEVER;
-        if (client.state === 'hung') this.watch(client, lane);
-        else this.passOver(lane);
+        const running = this.running[lane.index];
+        if (client.state !== 'hung') this.passOver(lane);
+        else if (running.state !== 'ready') this.runUntil(lane, NEVER);
       }
-      this.firstEndNs = Math.min(...this.running.map(({ endNs }) => endNs));
+      this.findFirstEnd();
     }
   }
 
@@ -134,6 +155,8 @@ export class SimulatedHyperepoch {
   beginRunnables(mayBegin: boolean): Pending | undefined {
     const { lanes, world } = this;
     if (world.isStopping && !this.isOver && this.firstRun.isNever()) this.stop();
+    const resumed = this.rank > 0 && !this.isOver ? this.shareCores(mayBegin) : undefined;
+    if (resumed) return resumed;
     while (!this.isOver && this.dueNs <= world.nowNs) {
       const lane = lanes.advance(world.now);
       if (lane && !mayBegin) return undefined;
@@ -148,13 +171,39 @@ export class SimulatedHyperepoch {
             : NEVER
           : lanes.due.since(ORIGIN);
     }
-    const isStuck = !this.isOver && Math.min(this.dueNs, this.firstEndNs) === NEVER;
+    const isStuck = !this.isOver && Math.min(this.dueNs, this.firstEndNs) === NEVER && !this.awaitsCore;
     if (isStuck && (world.isStopping || world.nowNs >= (world.rules.durationNs ?? NEVER))) {
       if (this.isPaused) this.countPause(Math.min(world.nowNs, world.rules.durationNs ?? NEVER));
       else this.leaveFrame();
       this.stop();
     }
     return undefined;
+  }
+
+  /** Gives way to faster hyperepochs, and goes on where they have left a core. */
+  private shareCores(mayBegin: boolean): Pending | undefined {
+    const { nowNs } = this.world;
+    for (const lane of this.lanes.lanes) {
+      const running = this.running[lane.index];
+      if (!running.wantsCore) continue;
+      if (running.isCoreTaken()) {
+        if (running.state === 'running' && running.endNs > nowNs) running.preempt(nowNs);
+      } else if (running.state === 'preempted') {
+        running.resume(nowNs);
+        this.runUntil(lane, running.endNs);
+      } else if (running.state === 'ready') {
+        this.dueNs = nowNs;
+        const pending = mayBegin ? this.begin(lane) : undefined;
+        if (pending) return pending;
+      }
+    }
+    this.findFirstEnd();
+    return undefined;
+  }
+
+  private findFirstEnd(): void {
+    this.firstEndNs = NEVER;
+    for (const { endNs } of this.running) this.firstEndNs = Math.min(this.firstEndNs, endNs);
   }
 
   private begin(lane: Lane): Pending | undefined {
@@ -164,21 +213,26 @@ export class SimulatedHyperepoch {
     const { client } = work;
     if (client.backAtNs > Math.max(this.releaseNs, this.beganNs)) return void this.passOver(lane);
     lane.busy = true;
+    running.state = 'ready';
+    if (running.isCoreTaken()) return undefined;
     lane.startedAt.set(now);
     this.firstRun.keepEarlier(now);
     running.hasRun = false;
-    running.endNs = client.state === 'hung' ? NEVER : nowNs + work.tookNs(this.infoFor(lane));
-    this.firstEndNs = Math.min(this.firstEndNs, running.endNs);
-    if (running.endNs - nowNs > client.timeoutNs) this.watch(client, lane);
+    this.runUntil(lane, client.state === 'hung' ? NEVER : nowNs + work.tookNs(this.infoFor(lane)));
     if (client.state === 'hung') return undefined;
     return work.endsFrameOf !== undefined ? undefined : this.call(lane, work);
   }
 
-  private watch(client: SimulatedClient, lane: Lane): void {
-    client.killedAtNs = Math.min(client.killedAtNs, lane.startedAt.since(ORIGIN) + client.timeoutNs);
+  private runUntil(lane: Lane, endNs: number): void {
+    const { client } = this.world.works[lane.steps[lane.next].subject];
+    const hungAtNs = lane.startedAt.since(ORIGIN) + client.timeoutNs;
+    this.running[lane.index].run(endNs);
+    this.firstEndNs = Math.min(this.firstEndNs, endNs);
+    if (endNs > hungAtNs) client.killedAtNs = Math.min(client.killedAtNs, hungAtNs);
   }
 
   private passOver(lane: Lane): void {
+    this.running[lane.index].end();
     lane.next++;
     lane.busy = false;
     lane.readyAt.keepLater(this.world.now);
@@ -193,7 +247,7 @@ export class SimulatedHyperepoch {
       this.releaseNs += lanes.periodNs;
     }
     for (const lane of lanes.lanes) lane.busy = false;
-    for (const running of this.running) running.endNs = NEVER;
+    for (const running of this.running) running.end();
     for (const at of streamsOf([lanes.plan]))
       world.board.words[at + FENCE.value] = world.board.words[at + FENCE.nextTicket] = 0;
     this.firstRun.setNever();
@@ -252,7 +306,7 @@ export class SimulatedHyperepoch {
     lane.readyAt.set(now);
     lane.cause = subject;
     lane.busy = false;
-    this.running[lane.index].endNs = NEVER;
+    this.running[lane.index].end();
     this.dueNs = nowNs;
   }
 
@@ -261,7 +315,7 @@ export class SimulatedHyperepoch {
     const { rules, nowNs, isStopping } = this.world;
     if (
       isStopping ||
-      this.totals.frames === rules.frames ||
+      this.totals.frames === this.mostFrames ||
       Math.max(this.releaseNs, nowNs) >= (rules.durationNs ?? NEVER)
     ) {
       this.stop();
@@ -276,20 +330,23 @@ export class SimulatedHyperepoch {
 
   private endFrame(): void {
     const { lanes, totals, world } = this;
-    const { overrunPolicy, frames, durationNs = NEVER } = world.rules;
+    const { isBackground = false } = lanes.plan;
+    const { durationNs = NEVER } = world.rules;
+    const overrunPolicy = isBackground ? 'no-skip' : world.rules.overrunPolicy;
     const { periodNs, hyperepoch, frame, release } = lanes;
     const tookNs = world.nowNs - this.releaseNs;
     const stepNs = nextReleaseAfter(overrunPolicy, periodNs, tookNs);
     // Of the releases passed over, only those count that would otherwise have run.
     const passed = Math.min(stepNs / periodNs, Math.ceil((durationNs - this.releaseNs) / periodNs)) - 1;
-    const skipped = ++totals.frames !== frames && overrunPolicy === 'skip' ? passed : 0;
+    const skipped = ++totals.frames !== this.mostFrames && overrunPolicy === 'skip' ? passed : 0;
     totals.skipped += skipped;
-    if (tookNs > periodNs) totals.overruns++;
+    const hasOverrun = tookNs > periodNs && !isBackground;
+    if (hasOverrun) totals.overruns++;
     lanes.writeLogs(world.events);
     world.events
       .begin(KIND.frame, hyperepoch, frame, release, world.now, skipped)
       .third(this.firstRun.isNever() ? release : this.firstRun)
-      .flag(tookNs > periodNs)
+      .flag(hasOverrun)
       .send();
     if (stepNs === ABORT) {
       world.fault = { kind: 'overrun', hyperepoch, frame, tookNs };
@@ -304,5 +361,8 @@ export class SimulatedHyperepoch {
     const { events, now, isStopping } = this.world;
     this.isOver = true;
     if (isStopping) events.begin(KIND.stop, this.lanes.hyperepoch, this.frame, now, now, 0).send();
+    const next = this.scratch.setNs(this.releaseNs);
+    if (!isStopping && this.plan.tracesEnd)
+      events.begin(KIND.complete, this.lanes.hyperepoch, this.frame, next, next, 0).send();
   }
 }

@@ -22,6 +22,7 @@ import type { TimedFault } from './faults.js';
 import type { World } from './hyperepoch.js';
 import { allowForLink } from './link.js';
 import { SimulatedOutputs } from './outputs.js';
+import { simulatedPlacement } from './shared-cores.js';
 import { type PassTime, Simulator } from './simulator.js';
 import { runsOf, worksOf } from './works.js';
 
@@ -72,6 +73,7 @@ export class SimulatedRun {
       overrunPolicy: rules.overrunPolicy,
       schedules: [{ id: schedule.id, name: schedule.name, text: schedule.text }],
       catalog,
+      placement: simulatedPlacement(catalog),
     };
     const onLoss = (cause: string): void => setup.warn(`${traceFile}: trace events are being lost: ${cause}`);
     const writer = traceFile === undefined ? undefined : await TraceWriter.create(traceFile, header, onLoss);
@@ -160,9 +162,11 @@ export class SimulatedRun {
       const { life } = client;
       const onStop = (cleanUp: () => unknown): void =>
         this.cleanUps.add(name, cleanUp, () => client.life === life && client.state === 'alive');
+      const trace = { events: this.events, now: () => must(this.simulator).now };
+      const { ends, meters } = this.wiring.connect(instance, this.memory, trace);
       const passes = await createInstance(await this.programs.implement(instance), {
-        ends: this.wiring.endsOf(instance, this.memory),
-        taps: [this.outputs.tapFor(instance), ...(tapFor ? [tapFor(instance)] : [])],
+        ends,
+        taps: [this.outputs.tapFor(instance), ...(tapFor ? [tapFor(instance)] : []), ...meters],
         providers: declarations.providers,
         onStop,
         onStall: (stall) => entry(client.stalls, name, () => []).push(stall),

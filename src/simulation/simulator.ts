@@ -16,6 +16,7 @@ import type { Totals } from '../trace/format.js';
 import type { SimulatedClient } from './client.js';
 import type { TimedFault } from './faults.js';
 import { type Pending, SimulatedHyperepoch, type World } from './hyperepoch.js';
+import { SharedCores, simulatedPlacement } from './shared-cores.js';
 import { awaitPass } from './watchdog.js';
 
 /** The event loop gets a turn at these steps of simulated time, and so at the same places in every run. */
@@ -37,6 +38,9 @@ export interface Processes {
 export class Simulator {
   private readonly world: World;
   private readonly hyperepochs: SimulatedHyperepoch[];
+  private readonly byPriority: SimulatedHyperepoch[];
+  /** Those in the background, which end with the others. */
+  private readonly followers: SimulatedHyperepoch[];
   private turnAtNs = TURN_NS;
   /** The earliest first. */
   private readonly faults: TimedFault[] = [];
@@ -49,16 +53,31 @@ export class Simulator {
     private readonly processes: Processes,
   ) {
     const board = new Board(new ArrayBuffer(4 * plan.board.words), { ...plan.board, doorbells: 0 });
-    this.world = { ...setup, board, now: new Instant(), nowNs: 0, isStopping: false, fault: undefined };
+    this.world = {
+      ...setup,
+      board,
+      now: new Instant(),
+      nowNs: 0,
+      isStopping: false,
+      fault: undefined,
+      cores: new SharedCores(simulatedPlacement(catalog)),
+    };
     const domains = plan.clients.flatMap((client) => client.domains);
-    this.hyperepochs = plan.hyperepochs.map(({ master }) => {
+    this.hyperepochs = plan.hyperepochs.map(({ master, phaseNs, followsOthers, tracesEnd }) => {
       const own = domains.filter(({ hyperepoch }) => hyperepoch === master.hyperepoch);
-      return new SimulatedHyperepoch({ ...master, lanes: [master, ...own].flatMap(({ lanes }) => lanes) }, this.world);
+      const lanes = [master, ...own].flatMap((domain) => domain.lanes);
+      return new SimulatedHyperepoch({ ...master, lanes, phaseNs, followsOthers, tracesEnd }, this.world);
     });
+    this.byPriority = this.hyperepochs.toSorted((a, b) => a.rank - b.rank);
+    this.followers = this.hyperepochs.filter((_, i) => plan.hyperepochs[i].followsOthers);
   }
 
   get nowNs(): number {
     return this.world.nowNs;
+  }
+
+  get now(): Instant {
+    return this.world.now;
   }
 
   get isOver(): boolean {
@@ -104,7 +123,7 @@ export class Simulator {
 
   /** At any one time, all that ends comes first, then faults and stalls, and then all that begins. */
   private advance(limitNs: number): Pending | Promise<void> | undefined {
-    const { world, hyperepochs } = this;
+    const { world, hyperepochs, followers } = this;
     while (!world.fault) {
       for (const hyperepoch of hyperepochs) {
         const pending = hyperepoch.endRunnables();
@@ -112,10 +131,12 @@ export class Simulator {
       }
       const pending = this.isOver ? undefined : (this.inflictFaults() ?? this.callStalls());
       if (pending) return pending;
-      for (const hyperepoch of hyperepochs) {
+      for (const hyperepoch of this.byPriority) {
         const pending = hyperepoch.beginRunnables(world.nowNs < limitNs);
         if (pending) return pending;
       }
+      if (world.rules.frames !== undefined && hyperepochs.every((each) => each.isOver || followers.includes(each)))
+        for (const follower of followers) follower.beginNoMore();
       if (world.nowNs >= limitNs || this.isOver) break;
       world.nowNs = Math.min(this.nextNs(), limitNs);
       world.now.setNs(world.nowNs);

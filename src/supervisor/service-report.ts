@@ -45,7 +45,9 @@ export class ServiceReport {
 
   private onEvent({ kind, subject }: EventView): void {
     if (kind === KIND.start) {
-      this.running.set(subject, { frames: 0, lastMs: performance.now() });
+      // A frame in the background may take any time.
+      if (!this.master.catalog.hyperepochs[subject].background)
+        this.running.set(subject, { frames: 0, lastMs: performance.now() });
       this.ready();
     } else if (kind === KIND.stop) {
       this.running.delete(subject);

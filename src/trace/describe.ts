@@ -1,4 +1,5 @@
-import type { Catalog } from './catalog.js';
+import { must } from '../base/errors.js';
+import { type Catalog, chainStepOf } from './catalog.js';
 import { EVENT, type EventView, KIND, NONE } from './events.js';
 
 interface InHyperepoch {
@@ -26,11 +27,12 @@ export type TraceEvent = { startNs: number } & (
   | ({ type: 'frame'; endNs: number; firstRunNs: number; overrun: boolean; skipped: number } & InFrame)
   | ({ type: 'switch'; client: string; endNs: number } & InFrame)
   | ({ type: 'log'; name: string; edge: 'start' | 'end' } & InFrame)
-  | ({ type: 'start' | 'stop' } & InHyperepoch)
+  | ({ type: 'start' | 'stop' | 'complete' } & InHyperepoch)
   | ({ type: 'abandoned'; endNs: number } & InFrame)
   | ({ type: 'paused'; endNs: number; skipped: number } & InHyperepoch)
   | { type: 'gc'; client: string; endNs: number; planned: boolean }
   | { type: 'away' | 'back'; client: string }
+  | { type: 'chain'; chain: string; instance: string; isLast: boolean; frame: number; releaseNs: number; endNs: number }
   | { type: 'dropped'; count: number }
   | { type: 'clock'; soc: string; offsetNs: number; errorNs: number }
 );
@@ -81,6 +83,8 @@ export function describeEvent(event: EventView, catalog: Catalog): TraceEvent {
     case KIND.start:
     case KIND.stop:
       return { type: event.kind === KIND.start ? 'start' : 'stop', ...within(subject), startNs };
+    case KIND.complete:
+      return { type: 'complete', ...within(subject), startNs };
     case KIND.abandoned:
       return { type: 'abandoned', ...within(subject), frame, startNs, endNs };
     case KIND.paused:
@@ -89,6 +93,11 @@ export function describeEvent(event: EventView, catalog: Catalog): TraceEvent {
       return { type: 'gc', client: catalog.clients[subject], startNs, endNs, planned: event.flag };
     case KIND.absence:
       return { type: event.flag ? 'back' : 'away', client: catalog.clients[subject], startNs };
+    case KIND.chain: {
+      const { chain, step } = must(chainStepOf(catalog, subject));
+      const [instance, isLast] = [chain.steps[step].name, step === chain.steps.length - 1];
+      return { type: 'chain', chain: chain.name, instance, isLast, frame, startNs, releaseNs: event.thirdNs, endNs };
+    }
     case KIND.clock:
       return {
         type: 'clock',

@@ -21,6 +21,8 @@ export const KIND = {
   dropped: 10,
   clock: 11,
   absence: 12,
+  chain: 13,
+  complete: 14,
 };
 export const NONE = -1;
 

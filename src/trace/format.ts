@@ -2,6 +2,7 @@
 import { crc32 } from 'node:zlib';
 import { z } from 'zod';
 import { catalogShape } from './catalog.js';
+import { placementShape } from './placement.js';
 
 export const TRACE_FORMAT = 1;
 /** @internal */
@@ -24,6 +25,7 @@ export const headerShape = z.object({
   overrunPolicy: z.string(),
   schedules: z.array(z.object({ id: count, name: z.string(), text: z.string() })),
   catalog: catalogShape,
+  placement: placementShape.optional(),
   /** Where other SoCs have masters of their own. By its `session` their traces tell this master from a later one. */
   soc: z.object({ name: z.string(), session: count }).optional(),
 });
@@ -40,6 +42,8 @@ export const endShape = z.object({
   /** How cores were kept awake, and the time that a hypervisor took from all of them, while schedules ran. */
   keepAwake: z.enum(KEEP_AWAKE_METHODS).optional(),
   stolenNs: count.optional(),
+  /** Real-time priority was refused, so no hyperepoch could count on preempting another. */
+  lackedPriority: z.boolean().optional(),
   /** What each connection of an application lost: from a full queue, unread in a mailbox, or for its age. */
   connections: z
     .array(z.object({ name: z.string(), dropped: count, overwritten: count, stale: count.optional() }))

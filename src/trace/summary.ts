@@ -1,9 +1,12 @@
 // The master and `stm analyze` both feed their events to this, which is why their summaries agree.
 import { entry } from '../base/collections.js';
 import type { Catalog } from './catalog.js';
+import { type ChainSummary, ChainTallies } from './chain-tallies.js';
 import { type Distribution, Samples } from './distribution.js';
 import { EVENT, type EventView, KIND } from './events.js';
-import type { Totals, TraceEnd } from './format.js';
+import type { Totals, TraceEnd, TraceHeader } from './format.js';
+import { FrameAssembler, type Run } from './frames.js';
+import { type Placement, Preemptions } from './placement.js';
 
 export const SUMMARY_FORMAT = 1;
 /** A plain histogram takes over 100 kB, so only small schedules can have one for each runnable. */
@@ -28,7 +31,11 @@ export interface RunnableSummary {
   runs: number;
   overruns: number;
   monitorBreaches: number;
+  /** Only where it has a `Deadline`. */
+  deadlineMisses?: number;
+  /** Without the time for which another hyperepoch had its core. That is `preemptedNs`, where one can. */
   durationNs: Distribution;
+  preemptedNs?: Distribution;
 }
 
 /** A time in which an optional client was away. Times are nanoseconds since the master started. */
@@ -46,6 +53,9 @@ export interface Summary extends Pick<TraceEnd, 'keepAwake' | 'stolenNs'> {
   droppedEvents: number;
   hyperepochs: HyperepochSummary[];
   runnables: RunnableSummary[];
+  chains?: ChainSummary[];
+  /** The cores of the schedule that the machine lacked, if any. */
+  foldedCores?: Placement['folds'];
   connections?: TraceEnd['connections'];
   /** The last thousand, if there were any. */
   absences?: Absence[];
@@ -81,10 +91,13 @@ export interface RunnableTally {
   budgetNs?: number;
   overruns: number;
   monitorBreaches: number;
+  deadlineMisses?: number;
   duration: Samples;
+  preempted?: Samples;
 }
 
 export interface Breach {
+  limit: 'monitor' | 'deadline' | 'chain';
   name: string;
   frame: number;
   tookNs: number;
@@ -98,13 +111,28 @@ export class Summarizer {
   readonly runnableOfSlot: RunnableTally[];
   readonly packed: boolean;
   readonly absences: Absence[] = [];
+  readonly chains: ChainTallies;
   droppedEvents = 0;
+  private readonly catalog: Catalog;
+  private readonly folds: Placement['folds'];
+  private readonly preemptions: Preemptions;
+  /** Runs that can be judged only once their frame is over: by its release, or by what else ran meanwhile. */
+  private readonly pending: FrameAssembler;
+  private readonly awaitsFrame: boolean[];
+  private readonly hasPending: boolean[];
 
-  /** @param onFirstBreach Called once for each hyperepoch or runnable that goes over its monitor limit. */
+  /** @param onFirstBreach Called once for each monitor, deadline or chain that is missed. */
   constructor(
-    private readonly catalog: Catalog,
+    { catalog, placement = { cores: [], folds: [] } }: Pick<TraceHeader, 'catalog' | 'placement'>,
     private readonly onFirstBreach?: (breach: Breach) => void,
   ) {
+    this.catalog = catalog;
+    this.folds = placement.folds;
+    this.preemptions = new Preemptions(placement, catalog);
+    this.pending = new FrameAssembler(catalog);
+    this.chains = new ChainTallies(catalog, (name, { frame, latencyNs: tookNs }, limitNs) =>
+      onFirstBreach?.({ limit: 'chain', name, frame, tookNs, limitNs }),
+    );
     this.packed = catalog.slots.length > MOST_PLAIN_HISTOGRAMS;
     this.hyperepochs = catalog.hyperepochs.map(() => new HyperepochTally());
     const byName = new Map<string, RunnableTally>();
@@ -120,10 +148,20 @@ export class Summarizer {
       }));
     });
     this.runnables = [...byName.values()];
+    this.hasPending = catalog.hyperepochs.map(() => false);
+    this.awaitsFrame = catalog.slots.map(({ deadlineNs, hyperepoch }, slot) => {
+      const [tally, yields] = [this.runnableOfSlot[slot], this.preemptions.yielders.has(slot)];
+      if (deadlineNs !== undefined) tally.deadlineMisses = 0;
+      if (yields) tally.preempted ??= new Samples(this.packed);
+      this.hasPending[hyperepoch] ||= yields || deadlineNs !== undefined;
+      return yields || deadlineNs !== undefined;
+    });
   }
 
   add(event: EventView): void {
     const { kind, subject } = event;
+    if ((kind === KIND.frame || kind === KIND.abandoned) && this.hasPending[subject]) this.judgeRuns(event);
+    if (kind !== KIND.run && this.catalog.chains) this.chains.add(event);
     if (kind === KIND.run) this.addRun(event);
     else if (kind === KIND.frame) this.addFrame(event);
     else if (kind === KIND.switch) this.hyperepochs[subject].domainSwitch.add(event.durationNs);
@@ -135,6 +173,8 @@ export class Summarizer {
 
   /** Without `end` the counts are those of the events seen. */
   toSummary(outcome: Summary['outcome'], end?: TraceEnd): Summary {
+    for (const run of this.pending.takeRest()) this.countRun(run);
+    this.chains.countUntil(Number.POSITIVE_INFINITY);
     return {
       format: SUMMARY_FORMAT,
       outcome,
@@ -144,6 +184,8 @@ export class Summarizer {
       stolenNs: end?.stolenNs,
       hyperepochs: this.summarizeHyperepochs(outcome === 'truncated' ? undefined : end?.totals),
       runnables: this.runnables.map(summarizeRunnable),
+      ...(this.catalog.chains && { chains: this.chains.toSummaries() }),
+      ...(this.folds.length > 0 && { foldedCores: this.folds }),
       connections: end?.connections,
       ...(this.absences.length > 0 && { absences: this.absences.map((absence) => ({ ...absence })) }),
     };
@@ -178,12 +220,37 @@ export class Summarizer {
   }
 
   private addRun(event: EventView): void {
-    const { budgetNs, monitorNs } = this.catalog.slots[event.subject];
-    const tally = this.runnableOfSlot[event.subject];
-    const ns = event.durationNs;
+    const { subject: slot, durationNs } = event;
+    const { monitorNs } = this.catalog.slots[slot];
+    const tally = this.runnableOfSlot[slot];
+    if (monitorNs !== undefined && durationNs > monitorNs) this.breach(tally, tally.name, event, monitorNs);
+    this.preemptions.add(event);
+    if (this.awaitsFrame[slot]) this.pending.addRun(event);
+    else this.countTime(slot, durationNs);
+  }
+
+  private judgeRuns(event: EventView): void {
+    const { frame, releaseNs, runs } = this.pending.close(event);
+    for (const run of runs) {
+      this.countRun(run);
+      const { name, deadlineNs: limitNs = Number.POSITIVE_INFINITY } = this.catalog.slots[run.slot];
+      const [tally, tookNs] = [this.runnableOfSlot[run.slot], run.endNs - releaseNs];
+      if (tookNs <= limitNs) continue;
+      tally.deadlineMisses = (tally.deadlineMisses ?? 0) + 1;
+      if (tally.deadlineMisses === 1) this.onFirstBreach?.({ limit: 'deadline', name, frame, tookNs, limitNs });
+    }
+  }
+
+  private countRun(run: Run): void {
+    const takenNs = this.preemptions.takenFrom(run);
+    this.runnableOfSlot[run.slot].preempted?.add(takenNs);
+    this.countTime(run.slot, run.endNs - run.startNs - takenNs);
+  }
+
+  private countTime(slot: number, ns: number): void {
+    const tally = this.runnableOfSlot[slot];
     tally.duration.add(ns);
-    if (budgetNs !== undefined && ns > budgetNs) tally.overruns++;
-    if (monitorNs !== undefined && ns > monitorNs) this.breach(tally, tally.name, event, monitorNs);
+    if (ns > (this.catalog.slots[slot].budgetNs ?? ns)) tally.overruns++;
   }
 
   private addFrame(event: EventView): void {
@@ -200,7 +267,7 @@ export class Summarizer {
 
   private breach(tally: { monitorBreaches: number }, name: string, event: EventView, limitNs: number): void {
     if (tally.monitorBreaches++ === 0)
-      this.onFirstBreach?.({ name, frame: event.frame, tookNs: event.durationNs, limitNs });
+      this.onFirstBreach?.({ limit: 'monitor', name, frame: event.frame, tookNs: event.durationNs, limitNs });
   }
 }
 
@@ -210,7 +277,9 @@ export function summarizeRunnable({
   budgetNs,
   overruns,
   monitorBreaches,
+  deadlineMisses,
   duration,
+  preempted,
 }: RunnableTally): RunnableSummary {
   return {
     schedule,
@@ -219,6 +288,8 @@ export function summarizeRunnable({
     runs: duration.count,
     overruns,
     monitorBreaches,
+    ...(deadlineMisses !== undefined && { deadlineMisses }),
     durationNs: duration.toDistribution(),
+    ...(preempted && { preemptedNs: preempted.toDistribution() }),
   };
 }

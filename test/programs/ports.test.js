@@ -58,6 +58,7 @@ function application(scene, { socs = false } = {}) {
       app.add(name + '_' + language, defineNode({ ...type, create: language === 'typescript' ? creates[type.name] : undefined }),
         { client: language + (epoch === 'far' ? far : ''), epoch, budgets: { [Object.keys(type.passes)[0]]: '500us' } });
     const sources = languages.map((language) => add('source', Source, language, 'near'));
+    const sinks = [];
     const connections = {
       near: { drained: {}, held: { kind: 'mailbox' }, single: { indirect: true }, aged: { kind: 'mailbox', indirect: true, maxAge: '15ms' } },
       far: { drained: { depth: 200 }, held: { kind: 'mailbox' }, single: { depth: 2 }, aged: { depth: 200, maxAge: '45ms' } },
@@ -66,11 +67,13 @@ function application(scene, { socs = false } = {}) {
       const judge = app.add(epoch, Judge, { client: 'typescript' + (epoch === 'far' ? far : ''), epoch, budgets: {} });
       for (const [k, language] of languages.entries()) {
         const sink = add(epoch, Sink, language, epoch);
+        sinks.push({ name: epoch + '_' + language, way: [sources[(k + 1) % 4], sink, judge] });
         app.connect(sink.outputs.report, judge.inputs.reports[k]);
         for (const [port, options] of Object.entries(kinds))
           for (const [i, source] of sources.entries()) app.connect(source.outputs.out, sink.inputs[port][i], options);
       }
     }
+    for (const { name, way } of sinks) app.chain(name, way);
     export default app;`,
     'app.mjs',
   );
@@ -147,13 +150,32 @@ function assertFar(frames, near, { connections }, ageErrorNs = 0) {
   });
 }
 
+/** Each sink is in a chain from another language's source. All of one epoch must have seen the same origins. */
+function assertChains(scene, name, epochs) {
+  const events = scene.trace(name).of('chain');
+  for (const epoch of epochs) {
+    const ages = LANGUAGES.map((language) => {
+      const ends = events.filter(({ chain, isLast }) => chain === `${epoch}_${language}` && isLast);
+      const reports = scene.json(`${epoch}.json`).map((frame) => frame.reports[LANGUAGES.indexOf(language)]);
+      const source = (LANGUAGES.indexOf(language) + 1) % 4;
+      assert.ok(ends.length > 0.8 * reports.length, `${ends.length} of ${reports.length} frames of ${language}`);
+      return ends.map(({ frame, startNs, releaseNs }) => {
+        const given = reports[frame].filter(({ port, hasData }) => hasData && port < 16 && port % 4 === source);
+        return releaseNs - startNs - Math.max(...given.map(({ ageNs }) => Number(ageNs)));
+      });
+    });
+    assert.deepEqual([...new Set(ages.flat())], [0], `in ${epoch} a chain's origin is that of the oldest value given`);
+  }
+}
+
 async function runAndReplay(scene, ...flags) {
   await scene
-    .stm('run', application(scene), '--summary', 'summary.json', '--record', 'run.mcap', '-b', ...flags)
+    .stm('run', application(scene), '--summary', 'summary.json', '--record', 'run.mcap', '-b', '-l', 'trace', ...flags)
     .exits();
   const near = scene.json('near.json');
   assertNear(near);
   assertFar(scene.json('far.json'), near, scene.json('summary.json'));
+  assertChains(scene, 'trace', ['near', 'far']);
   const sources = LANGUAGES.map((language) => `source_${language}`);
   const only = [...sources, ...LANGUAGES.flatMap((language) => [`near_${language}`, `far_${language}`])];
   await scene
@@ -184,5 +206,9 @@ long(natsScenario)(
     const near = scene.json('near.json');
     assertNear(near);
     assertFar(scene.json('far.json'), near, scene.json('b.json'), Number.POSITIVE_INFINITY);
+    assertChains(scene, 'b.trace', ['far']);
+    await scene
+      .stm('analyze', 'a.trace', 'b.trace')
+      .exits(0, /worst of chain far_c took .*\n.*\n +source_cpp .*\n +far_c /);
   },
 );

@@ -15,6 +15,7 @@ export function formatCsv({
   hyperepochs,
   epochs,
   runnables,
+  chains = [],
   cores,
   switches,
   droppedEvents,
@@ -48,6 +49,14 @@ export function formatCsv({
       overruns,
       ...spread('duration', durationNs),
       ...spread('delay', readyToStartNs),
+    })),
+    ...chains.map(({ name, withinNs, misses, latencyNs }) => ({
+      scope: 'chain',
+      name,
+      budget_ns: withinNs,
+      count: latencyNs.count,
+      overruns: misses,
+      ...spread('duration', latencyNs),
     })),
     ...cores.map(({ name, load }) => ({ scope: 'core', name, load })),
     ...switches.map(({ to, hyperepoch, deadNs }) => ({

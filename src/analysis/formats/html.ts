@@ -2,13 +2,13 @@ import { groupBy, largest } from '../../base/collections.js';
 import { formatNs } from '../../base/durations.js';
 import type { Catalog } from '../../trace/catalog.js';
 import type { Analysis, Analyzer } from '../analyzer.js';
-import { type Blame, criticalChain } from '../blame.js';
+import { type Blame, criticalChain, type Scene } from '../blame.js';
 import { tracksOf } from '../tracks.js';
 import type { KeptFrame } from '../worst.js';
 import type { PageData, PageFrame, PageRun } from './page-data.js';
 import { escapeHtml, htmlTable, page } from './page-frame.js';
 import { formatOutcome, labeller } from './summary-text.js';
-import { chainTable, describeCauses, describeFrame, tablesOf } from './tables.js';
+import { chainTable, describeCauses, describeFrame, tablesOf, worstChainTable } from './tables.js';
 
 /** With these a page stays under 10 MB, whatever the length of the run. */
 const MOST_TABLE_ROWS = 2000;
@@ -99,7 +99,7 @@ export function formatAnalysisPage(
   for (const [i, frame] of analyzer.keptFrames().entries()) {
     runs += frame.runs.length;
     if (i === MOST_FRAMES || (i > 0 && runs > MOST_RUNS)) break;
-    data.frames.push(pageFrame(frame, analysis.worstFrames[i], catalog));
+    data.frames.push(pageFrame(frame, analysis.worstFrames[i], analyzer.scene));
   }
 
   const [hyperepochs, ...tables] = tablesOf(analysis);
@@ -118,13 +118,15 @@ export function formatAnalysisPage(
           ...blames.map(blameSection),
           '<div class=charts><div><h2>Release latency by percentile</h2><div id=latency></div></div><div><h2>Duration by frame</h2><div id=durations></div></div></div>',
         ].join('\n'),
-    ...tables.map((table) => `<h2>${table.title}</h2>${htmlTable(table, MOST_TABLE_ROWS)}`),
+    ...[...(analysis.worstChains ?? []).map(worstChainTable), ...tables].map(
+      (table) => `<h2>${escapeHtml(table.title)}</h2>${htmlTable(table, MOST_TABLE_ROWS)}`,
+    ),
   ];
   return page(title, body.join('\n'), data);
 }
 
-function pageFrame(frame: KeptFrame, blame: Blame, catalog: Catalog): PageFrame {
-  const chain = new Set(criticalChain(frame, catalog).map(({ run }) => run));
+function pageFrame(frame: KeptFrame, blame: Blame, scene: Scene): PageFrame {
+  const chain = new Set(criticalChain(frame, scene).map(({ run }) => run));
   const runs = frame.runs.map(
     (run): PageRun => [
       run.slot,

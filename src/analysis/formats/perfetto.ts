@@ -2,7 +2,7 @@
 import { toJson } from '../../base/words.js';
 import type { Catalog } from '../../trace/catalog.js';
 import { type EventView, KIND } from '../../trace/events.js';
-import { FrameAssembler, type Run } from '../frames.js';
+import { FrameAssembler, type Run } from '../../trace/frames.js';
 import { tracksOf } from '../tracks.js';
 
 export function* formatPerfetto(events: Iterable<EventView>, catalog: Catalog): Generator<string> {

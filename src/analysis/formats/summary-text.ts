@@ -1,6 +1,7 @@
 import { groupBy, largest, sum, unique } from '../../base/collections.js';
 import { formatNs } from '../../base/durations.js';
 import { listSome, plural, table } from '../../base/words.js';
+import type { ChainSummary } from '../../trace/chain-tallies.js';
 import type { Distribution } from '../../trace/distribution.js';
 import type { Absence, Summary } from '../../trace/summary.js';
 
@@ -23,6 +24,30 @@ export function labeller(summary: {
   return ({ schedule, name }) => (several ? `${schedule}/${name}` : name);
 }
 
+/** A phrase for each kind of limit that was not kept. */
+export function missesOf({ hyperepochs, runnables, chains = [] }: Summary): string[] {
+  const breaches = sum([...hyperepochs, ...runnables].map(({ monitorBreaches }) => monitorBreaches));
+  const late = sum(runnables.map(({ deadlineMisses = 0 }) => deadlineMisses));
+  return [
+    ...(breaches > 0 ? [`monitor limits breached ${plural(breaches, 'time')}`] : []),
+    ...(late > 0 ? [`deadlines missed ${plural(late, 'time')}`] : []),
+    ...chains.flatMap(({ name, misses }) => (misses > 0 ? `chain ${name} missed ${plural(misses, 'time')}` : [])),
+  ];
+}
+
+export function formatChains(chains: readonly ChainSummary[] = []): string[] {
+  const rows = chains.map(({ name, withinNs, plannedNs, misses, latencyNs }) => [
+    name,
+    optionalNs(withinNs),
+    optionalNs(plannedNs),
+    String(misses),
+    ...cells(latencyNs, ['p50', 'p99', 'max']),
+  ]);
+  return rows.length > 0
+    ? [table([['chain', 'within', 'planned', 'misses', 'latency p50', 'p99', 'max'], ...rows])]
+    : [];
+}
+
 export function formatOutcome(summary: Summary): string {
   const notes = [
     plural(sum(summary.hyperepochs.map(({ frames }) => frames)), 'frame'),
@@ -30,7 +55,6 @@ export function formatOutcome(summary: Summary): string {
     plural(summary.droppedEvents, 'dropped event'),
   ];
   const abandoned = sum(summary.hyperepochs.map((hyperepoch) => hyperepoch.abandoned));
-  const breaches = sum([...summary.hyperepochs, ...summary.runnables].map(({ monitorBreaches }) => monitorBreaches));
   const lossy = summary.connections?.filter(({ dropped }) => dropped > 0) ?? [];
   if (lossy.length > 0)
     notes.push(listSome(lossy.map(({ name, dropped }) => `${plural(dropped, 'value')} dropped on ${name}`)));
@@ -45,7 +69,9 @@ export function formatOutcome(summary: Summary): string {
   if (errorNs > 0) notes.push(`clocks agreed to ${formatNs(errorNs)}`);
   if (summary.messages?.bad) notes.push(`${plural(summary.messages.bad, 'bad message')} dropped`);
   if (abandoned > 0) notes.push(plural(abandoned, 'abandoned frame'));
-  if (breaches > 0) notes.push(`monitor limits breached ${plural(breaches, 'time')}`);
+  notes.push(...missesOf(summary));
+  if (summary.foldedCores)
+    notes.push(`cores folded (${listSome(summary.foldedCores.map(({ core, onto }) => `${core} onto ${onto}`))})`);
   if (summary.keepAwake && summary.keepAwake !== 'off') notes.push(`cores kept awake by ${summary.keepAwake}`);
   if (summary.stolenNs) notes.push(`${formatNs(summary.stolenNs)} stolen by the host`);
   return `${summary.outcome}: ${notes.join(', ')}`;
@@ -103,6 +129,7 @@ export function formatSummary(summary: Summary): string {
   return [
     formatHyperepochs(summary),
     runnables + more,
+    ...formatChains(summary.chains),
     ...formatAbsences(summary.absences),
     formatOutcome(summary),
   ].join('\n\n');

@@ -3,6 +3,7 @@ import { formatNs, formatRate } from '../../base/durations.js';
 import type { Distribution } from '../../trace/distribution.js';
 import type { Analysis } from '../analyzer.js';
 import type { Blame, Cause } from '../blame.js';
+import type { WorstChain } from '../worst-chains.js';
 import { labeller } from './summary-text.js';
 
 /** A number is kept beside its text, for sorting. */
@@ -42,6 +43,24 @@ export function tablesOf(analysis: Analysis): Table[] {
   const tables: Table[] = [
     frames('hyperepoch', analysis.hyperepochs),
     frames('epoch', analysis.epochs),
+    {
+      title: 'Chains',
+      head: ['chain', 'within', 'planned', 'frames', 'misses', 'latency p50', 'p99', 'max'],
+      rows: (analysis.chains ?? []).map(({ name, withinNs, plannedNs, misses, latencyNs }) => [
+        name,
+        time(withinNs, 4),
+        time(plannedNs, 4),
+        ...[latencyNs.count, misses].map(count),
+        ...times(latencyNs, 'p50', 'p99', 'max'),
+      ]),
+    },
+    {
+      title: 'Deadlines',
+      head: ['runnable with a deadline', 'runs', 'misses'],
+      rows: analysis.runnables.flatMap((each) =>
+        each.deadlineMisses === undefined ? [] : [[label(each), count(each.runs), count(each.deadlineMisses)]],
+      ),
+    },
     {
       title: 'Cores and streams',
       head: ['track', 'busy', 'load'],
@@ -115,6 +134,21 @@ export function chainTable({ chain }: Blame): Table {
   };
 }
 
+export function worstChainTable({ name, originNs, latencyNs, steps }: WorstChain): Table {
+  return {
+    title: `The worst of chain ${name} took ${formatNs(latencyNs, 4)}, from a release at ${formatNs(originNs, 6)}`,
+    head: ['instance', 'frame', 'began', 'ended', 'added', 'planned end'],
+    rows: steps.map(({ name: instance, frame, startNs, endNs, plannedEndNs }, i) => [
+      instance,
+      count(frame),
+      time(startNs, 4),
+      time(endNs, 4),
+      time(endNs - (steps[i - 1]?.endNs ?? 0), 4),
+      time(plannedEndNs, 4),
+    ]),
+  };
+}
+
 export function describeFrame({ frame, hyperepoch, durationNs, periodNs, plannedNs, overrun }: Blame): string {
   const planned = plannedNs === undefined ? '' : `, planned ${formatNs(plannedNs)}`;
   return `frame ${frame} of "${hyperepoch}" ${overrun ? 'overran: it took' : 'took'} ${formatNs(durationNs)} (period ${formatNs(periodNs, 4)}${planned})`;
@@ -126,6 +160,7 @@ const CAUSES: Record<Cause['cause'], string> = {
   release: 'late after the release',
   waiting: 'waiting though ready',
   gc: 'held by garbage collection',
+  preempted: 'preempted',
   link: 'waiting for the link from another SoC',
 };
 
@@ -134,7 +169,8 @@ export function describeCauses({ causes }: Blame): string[] {
   return causes
     .filter(({ ns }) => ns >= causes[0].ns / 50)
     .slice(0, 5)
-    .map(
-      ({ name, cause, ns, heldBy }) => `${name}: ${formatNs(ns)} ${CAUSES[cause]}${heldBy ? `, behind ${heldBy}` : ''}`,
-    );
+    .map(({ name, cause, ns, heldBy, folded }) => {
+      const holder = heldBy ? `${cause === 'preempted' ? ' by' : ', behind'} ${heldBy}` : '';
+      return `${name}: ${formatNs(ns)} ${CAUSES[cause]}${holder}${folded ? ', since their cores were folded into one' : ''}`;
+    });
 }

@@ -2,7 +2,7 @@ import { formatNs } from '../../base/durations.js';
 import { plural, table } from '../../base/words.js';
 import type { Analysis } from '../analyzer.js';
 import { formatOutcome } from './summary-text.js';
-import { chainTable, describeCauses, describeFrame, type Table, tablesOf, textOf } from './tables.js';
+import { chainTable, describeCauses, describeFrame, type Table, tablesOf, textOf, worstChainTable } from './tables.js';
 
 const FRAMES_SHOWN = 3;
 const LINKS_SHOWN = 12;
@@ -26,6 +26,9 @@ export function formatAnalysis(analysis: Analysis): string {
   return [
     formatOutcome(analysis) + (error ? `\n${error.code}: ${error.message}` : ''),
     ...blames,
+    ...(analysis.worstChains ?? [])
+      .map(worstChainTable)
+      .map((each) => `${each.title}\n${format(each)}`.replaceAll('\n', '\n  ')),
     ...(collections.count > 0 ? [gc] : []),
     ...tablesOf(analysis).map(format),
   ].join('\n\n');

@@ -6,18 +6,21 @@ import { formatCsv } from '../../analysis/formats/csv.js';
 import { formatHlog } from '../../analysis/formats/hlog.js';
 import { formatAnalysisPage } from '../../analysis/formats/html.js';
 import { formatPerfetto } from '../../analysis/formats/perfetto.js';
+import { missesOf } from '../../analysis/formats/summary-text.js';
 import { formatAnalysis } from '../../analysis/formats/text.js';
 import { openTraces } from '../../analysis/merged-trace.js';
 import { formatNs } from '../../base/durations.js';
 import { InputError } from '../../base/errors.js';
 import { refuseOverwrite, writeWhole } from '../../base/files.js';
-import { printable, toJson } from '../../base/words.js';
+import { listSome, plural, printable, toJson } from '../../base/words.js';
 import { withoutProgramNodes } from '../../schedule/program-nodes.js';
 import type { EventView } from '../../trace/events.js';
 import type { TraceEnd } from '../../trace/format.js';
 import type { Trace } from '../../trace/reader.js';
+import type { Summary } from '../../trace/summary.js';
 import { loadSchedule } from '../load.js';
 import { clearProgress, inBlocks, printError, showProgress, stream } from '../printing/output.js';
+import { EXIT } from '../program.js';
 
 const DEFAULT_MARGIN = 1.2;
 const EVENTS_EACH_PROGRESS = 100_000;
@@ -29,6 +32,7 @@ export interface AnalyzeFlags {
   format: 'text' | 'json' | 'csv' | 'html' | 'perfetto' | 'hlog';
   output?: string;
   schedule?: string[];
+  check?: boolean;
   wcet?: string;
   margin?: number;
   from?: number;
@@ -49,8 +53,9 @@ export async function analyze(flags: AnalyzeFlags): Promise<void> {
       printError(`warning: ${file} is not a schedule that ran in ${log}; the trace's own are used`);
   }
   const excerpt = excerptOf(flags);
-  const analyzer = new Analyzer(reader.header.catalog);
-  const analyzes = (format !== 'perfetto' && format !== 'hlog') || wcet !== undefined;
+  const analyzer = new Analyzer(reader.header);
+  const needsSummary = wcet !== undefined || flags.check === true;
+  const analyzes = (format !== 'perfetto' && format !== 'hlog') || needsSummary;
   function* events(): Generator<EventView> {
     let count = 0;
     for (const event of reader.events()) {
@@ -68,19 +73,41 @@ export async function analyze(flags: AnalyzeFlags): Promise<void> {
           outcome: reader.end.outcome,
           error: reader.end.error,
           keepAwake: reader.end.keepAwake,
+          lackedPriority: reader.end.lackedPriority,
           droppedEvents: analyzer.summarizer.droppedEvents,
           totals: [],
         }
       : reader.end;
   const pieces = inBlocks(render(events(), reader, format, analyzer, end));
-  if (output === undefined) await stream(pieces, { readsOn: wcet !== undefined });
+  if (output === undefined) await stream(pieces, { readsOn: needsSummary });
   else writeWhole(output, pieces);
   for (const warning of reader.warnings) printError(`warning: ${warning}`);
-  if (wcet === undefined) return;
+  if (!needsSummary) return;
   const summary = analyzer.summarizer.toSummary(reader.outcome, end());
+  if (flags.check) check(summary, log);
+  if (wcet === undefined) return;
   if (summary.runnables.every(({ runs }) => runs === 0))
     throw new InputError(`${log}: no runnable ran, so there are no budgets to write`);
   writeWhole(wcet, formatBudgets(summary, flags.margin ?? DEFAULT_MARGIN));
+}
+
+/** What was not traced may have been missed too, so only a whole trace passes. */
+function check(summary: Summary, log: string): void {
+  const { outcome, droppedEvents, runnables, hyperepochs, chains = [] } = summary;
+  const objections = [
+    ...missesOf(summary),
+    ...chains.flatMap(({ name, withinNs, latencyNs }) =>
+      withinNs !== undefined && latencyNs.count === 0 ? `no value came to the end of chain ${name}` : [],
+    ),
+    ...(outcome === 'truncated' ? ['the trace is cut short'] : []),
+    ...(droppedEvents > 0 ? [`${plural(droppedEvents, 'event')} dropped`] : []),
+  ];
+  if (objections.length === 0) return;
+  const late = [...hyperepochs, ...runnables].flatMap((each) =>
+    each.monitorBreaches > 0 || ('deadlineMisses' in each && each.deadlineMisses) ? each.name : [],
+  );
+  printError(`${log}: --check fails: ${objections.join(', ')}${late.length > 0 ? ` (see ${listSome(late)})` : ''}`);
+  process.exitCode = EXIT.failed;
 }
 
 function excerptOf({ log, from, to }: AnalyzeFlags): Excerpt | undefined {

@@ -6,6 +6,7 @@ import { plural } from '../../base/words.js';
 import { compile as compileGraph } from '../../compiler/compile.js';
 import { applyBudgets } from '../../compiler/read/budgets.js';
 import { formatLink, formatReport } from '../../compiler/report.js';
+import { formatChain } from '../../compiler/timing/chain-report.js';
 import { linksOf } from '../../schedule/links.js';
 import { loadGraph } from '../load.js';
 import { print, printError } from '../printing/output.js';
@@ -31,11 +32,21 @@ export async function compile(flags: CompileFlags): Promise<void> {
   const graph = await loadGraph(input);
   const unused = wcet === undefined ? [] : applyBudgets(graph, readText(wcet), wcet);
   for (const warning of [...graph.warnings, ...unused]) printError(`warning: ${warning}`);
-  const { schedule, reports } = compileGraph(graph, { searchSeconds: flags.time, heuristic: flags.heuristic });
+  const { schedule, reports, chains } = compileGraph(graph, { searchSeconds: flags.time, heuristic: flags.heuristic });
   const links = linksOf(schedule);
-  const figures = { graph: graph.name, schedule: graph.id, hyperepochs: reports, ...(links.length > 0 && { links }) };
+  const figures = {
+    graph: graph.name,
+    schedule: graph.id,
+    hyperepochs: reports,
+    ...(chains.length > 0 && { chains }),
+    ...(links.length > 0 && { links }),
+  };
   const yaml = dump(figures, { lineWidth: -1 });
-  const sections = [...reports.map((report) => formatReport(report, flags.verbose === true)), ...links.map(formatLink)];
+  const sections = [
+    ...reports.map((report) => formatReport(report, flags.verbose === true)),
+    ...chains.map(formatChain),
+    ...links.map(formatLink),
+  ];
   print(kpis === true ? yaml.trimEnd() : sections.join('\n\n'));
   if (flags.strict && schedule.warnings.length > 0)
     throw new InputError(`${schedule.warnings.join('\n')}\n--strict makes that an error, so ${output} was not written`);

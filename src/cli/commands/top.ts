@@ -1,7 +1,7 @@
 import { constants, setPriority } from 'node:os';
 import { setTimeout as delay } from 'node:timers/promises';
 import { isatty } from 'node:tty';
-import { cells, formatAbsences, labeller, optionalNs } from '../../analysis/formats/summary-text.js';
+import { cells, formatAbsences, formatChains, labeller, optionalNs } from '../../analysis/formats/summary-text.js';
 import { formatNs } from '../../base/durations.js';
 import { listSome, printable, table } from '../../base/words.js';
 import { type Switches, Watcher } from '../../manager/watcher.js';
@@ -107,6 +107,7 @@ function render(figures: LiveFigures, before: LiveFigures, switches: Switches[],
         ])
         .filter((_, i) => isHere(hyperepochs[i])),
     ]),
+    ...formatChains(figures.chains),
     table(
       [
         ['client', 'last domain', 'switches/s', 'longest switch', 'unseen'],

@@ -72,6 +72,7 @@ export class Executor {
       channel.droppedEvents,
       settings.blockingLogging ? () => this.awaitTraceRoom() : undefined,
     );
+    registry.events = this.events;
     this.stalls = new StallTimer([...registry.stalls.keys()], (error) => this.fail(error));
     const thread = {
       board,

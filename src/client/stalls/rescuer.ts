@@ -1,5 +1,5 @@
-// Frame path: clients share one real-time priority, so a peer that spins keeps its core from all others for good.
-// The rescuer is a thread one level higher. When a stall is overdue, it lends that level to the thread that must call it.
+// Frame path: a peer that spins at real-time priority keeps its core from its equals for good.
+// The rescuer is a thread above them all. When a stall is overdue, it lends that level to the thread that must call it.
 import { once } from 'node:events';
 import { Worker } from 'node:worker_threads';
 import { Timer } from '../../os/alarm.js';
@@ -37,10 +37,10 @@ export class Rescuer {
   private readonly sleepsUntil = new Instant();
   private readonly later = new Instant();
 
-  /** For the thread that is to be rescued, before it takes `own`. */
-  async start(own: Priority, shortestNs: number): Promise<Shortfall[]> {
+  /** For the thread that is to be rescued, before it takes `own`. No client has more than `highest`. */
+  async start(own: Priority, highest: Priority, shortestNs: number): Promise<Shortfall[]> {
     // In time slices, since that is the master's level, which must get its turn if this thread hangs too.
-    const priority = { policy: SCHED_RR, level: own.level + 1 };
+    const priority = { policy: SCHED_RR, level: highest.level + 1 };
     const timer = new Timer();
     this.timer = timer;
     this.shortest.add(shortestNs);

@@ -18,7 +18,8 @@ import {
   type Resource,
   rateOf,
 } from '../graph.js';
-import { checkStreamLimits, lookUp, Ownership, readClientResources, readSocResources } from './read-resources.js';
+import { Ownership } from './ownership.js';
+import { checkStreamLimits, lookUp, readClientResources, readSocResources } from './read-resources.js';
 import { RunnableReader } from './read-runnables.js';
 
 /** Reads the text of a graph file. Throws an InputError that lists every problem with its line. */
@@ -41,7 +42,15 @@ export function readGraph(text: string, file: string): Graph {
   const ownership = new Ownership(resources);
   const runnables = new RunnableReader(shared, ownership);
   const entries = fields.Hyperepochs.named(KEYS.hyperepoch);
-  const hyperepochs = entries.map((at) => readHyperepoch(at, ownership, runnables, entries.length === 1));
+  const read = entries.map((at) => readHyperepoch(at, runnables));
+  const hyperepochs = read.map(({ hyperepoch }) => hyperepoch);
+  const foreground = hyperepochs.filter(({ isBackground }) => !isBackground);
+  for (const { hyperepoch, resourcesAt } of read)
+    ownership.list(
+      hyperepoch,
+      resourcesAt,
+      read.length === 1 || (foreground.length === 1 && foreground[0] === hyperepoch),
+    );
   if (hyperepochs.length === 0) fields.Hyperepochs.report(`${body.name} has no Hyperepochs`);
   if (clients.length === 0) fields.Clients.report(`${body.name} has no Clients`);
   const epochs = new Map(hyperepochs.flatMap((hyperepoch) => hyperepoch.epochs.map((epoch) => [epoch.id, epoch])));
@@ -148,7 +157,7 @@ function readCommand(at: Cursor): string[] {
   );
 }
 
-function readHyperepoch(at: Cursor, ownership: Ownership, runnables: RunnableReader, isOnly: boolean): GraphHyperepoch {
+function readHyperepoch(at: Cursor, runnables: RunnableReader): { hyperepoch: GraphHyperepoch; resourcesAt: Cursor } {
   const fields = at.fields(KEYS.hyperepoch);
   checkName(at, 'hyperepoch');
   fields.Identifier.integer(0, Number.MAX_SAFE_INTEGER);
@@ -156,11 +165,12 @@ function readHyperepoch(at: Cursor, ownership: Ownership, runnables: RunnableRea
     name: at.name,
     periodNs: period(fields.Period) ?? 0,
     monitorNs: fields.Monitor.time(),
+    sharesCores: fields.SharesCores.flag(),
+    isBackground: fields.Background.flag(),
     resources: new Set(),
     epochs: [],
     at,
   };
-  ownership.list(hyperepoch, fields.Resources, isOnly);
   const entries = fields.Epochs.named(KEYS.epoch);
   if (entries.length === 0) at.report(`hyperepoch ${at.name} has no Epochs`);
   for (const entry of entries) {
@@ -190,7 +200,7 @@ function readHyperepoch(at: Cursor, ownership: Ownership, runnables: RunnableRea
       );
     }
   }
-  return hyperepoch;
+  return { hyperepoch, resourcesAt: fields.Resources };
 }
 
 function period(at: Cursor): number | undefined {

@@ -1,8 +1,8 @@
-// Resources: their declarations, and which hyperepoch owns each.
-import { groupBy, unique } from '../../base/collections.js';
+// The declarations of resources.
+import { groupBy } from '../../base/collections.js';
 import type { Cursor } from '../../base/cursor.js';
 import { nearMiss, suggest } from '../../base/words.js';
-import { checkName, ENGINES, type GraphHyperepoch, type Resource, type Runnable } from '../graph.js';
+import { checkName, ENGINES, type Resource } from '../graph.js';
 
 const MAX_CORE = 1023;
 
@@ -118,55 +118,4 @@ export function lookUp(at: Cursor, resources: readonly Resource[]): Resource[] {
       )}`,
     );
   return ofType;
-}
-
-export class Ownership {
-  private readonly owners = new Map<Resource, GraphHyperepoch>();
-  /** Those that list no client resources, and so get the ones that their runnables use. */
-  private readonly taking = new Set<GraphHyperepoch>();
-
-  constructor(private readonly resources: readonly Resource[]) {}
-
-  list(hyperepoch: GraphHyperepoch, at: Cursor, isOnly: boolean): void {
-    if (at.isAbsent && !isOnly)
-      hyperepoch.at.report(
-        `hyperepoch ${hyperepoch.name} must list its Resources, since there are several hyperepochs`,
-      );
-    if (at.isAbsent && isOnly) for (const resource of this.resources) this.give(resource, hyperepoch, at);
-    for (const item of at.items()) {
-      const found = lookUp(item, this.resources);
-      if (unique(found.map(({ soc }) => soc)).length > 1)
-        item.report(`${item.text()} is on several SoCs; write it as ${found[0].id}`);
-      else for (const resource of found) this.give(resource, hyperepoch, item);
-    }
-    if (![...hyperepoch.resources].some(({ client }) => client !== undefined)) this.taking.add(hyperepoch);
-  }
-
-  /** Those of `wanted` that a runnable may use. Call it after all hyperepochs are listed. */
-  narrow(runnable: Runnable, wanted: Resource[], at: Cursor): Resource[] {
-    const { hyperepoch } = runnable.epoch;
-    for (const resource of this.taking.has(hyperepoch) ? wanted : []) {
-      const feedsAnother = resource.engine && this.owners.get(resource.engine) !== hyperepoch && wanted.length > 1;
-      if (resource.client !== undefined && !this.owners.has(resource) && !feedsAnother)
-        this.give(resource, hyperepoch, at);
-    }
-    const own = wanted.filter((resource) => hyperepoch.resources.has(resource));
-    if (own.length > 0 || wanted.length === 0 || hyperepoch.resources.size === 0) return own;
-    const other = this.owners.get(wanted[0]);
-    const why = other
-      ? `${wanted[0].id} belongs to ${other.name}, and a resource cannot be in two hyperepochs`
-      : 'add it to those Resources';
-    at.report(`${runnable.id} needs ${at.text()}, which hyperepoch ${hyperepoch.name} does not have: ${why}`);
-    return own;
-  }
-
-  private give(resource: Resource, hyperepoch: GraphHyperepoch, at: Cursor): void {
-    const owner = this.owners.get(resource) ?? hyperepoch;
-    if (owner !== hyperepoch)
-      at.report(
-        `resource ${resource.id} is in two hyperepochs, ${owner.name} and ${hyperepoch.name}, but hyperepochs share nothing`,
-      );
-    this.owners.set(resource, owner);
-    hyperepoch.resources.add(resource);
-  }
 }

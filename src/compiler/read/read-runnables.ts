@@ -11,7 +11,7 @@ import {
   type Runnable,
 } from '../graph.js';
 import { checkAliasDependencies, checkForCycles, joinAliasGroup } from './alias-groups.js';
-import { lookUp, type Ownership } from './read-resources.js';
+import type { Ownership } from './ownership.js';
 
 type Fields = Record<(typeof KEYS.runnable)[number], Cursor>;
 /** Finding the nearest name is slow, and nobody reads more than a few. */
@@ -142,7 +142,7 @@ export class RunnableReader {
       ...client.resources,
       ...this.shared.filter(({ soc }) => soc === client.soc),
     ]);
-    const requests = Resources.items().map((item) => this.ownership.narrow(runnable, lookUp(item, visible), item));
+    const requests = Resources.items().map((item) => this.ownership.request(runnable, item, visible));
     if (requests.some((request) => request.length === 0)) return;
     const engines = requests.filter(([{ kind }]) => kind === 'cpu' || kind === 'engine');
     const isOnCpu = engines[0]?.[0].kind === 'cpu';

@@ -16,6 +16,7 @@ export function liveFigures(summarizer: Summarizer, members: readonly Member[]):
   return {
     hyperepochs: summarizer.summarizeHyperepochs(),
     slowest: slowest.slice(0, SLOWEST_SHOWN).map(summarizeRunnable),
+    chains: summarizer.chains.toSummaries(),
     absences: summarizer.absences.slice(-ABSENCES_SHOWN),
     roll: rollOf(members),
   };

@@ -34,8 +34,9 @@ export class KeepAwake {
     private readonly log: Logger,
   ) {
     const { keepAwake = 'auto' } = options;
-    const isFast = catalog.hyperepochs.some(({ periodNs, epochs }) =>
-      [periodNs, ...epochs.map((epoch) => epoch.periodNs)].some((ns) => ns <= LONGEST_AUTO_PERIOD_NS),
+    const isFast = catalog.hyperepochs.some(
+      ({ periodNs, epochs, background }) =>
+        !background && [periodNs, ...epochs.map((epoch) => epoch.periodNs)].some((ns) => ns <= LONGEST_AUTO_PERIOD_NS),
     );
     if (keepAwake === 'spin') {
       this.method = 'spin';
@@ -98,12 +99,16 @@ export class KeepAwake {
     this.method = 'off';
   }
 
-  private coresOf({ clients, generated }: Schedule): readonly number[] {
+  private coresOf({ clients, generated, hyperepochs }: Schedule): readonly number[] {
     const { pin, core, soc } = this.options;
     if (!pin) return this.cores.inherited;
     const own = clients.filter((client) => !soc || client.soc === soc);
     const lanes = own.flatMap((client) => (core !== undefined && generated.has(client) ? [] : client.lanes));
-    const named = unique([...lanes.map((lane) => lane.core), ...(core === undefined ? [] : [core])]);
+    const background = hyperepochs.flatMap(({ id, isBackground }) => (isBackground ? id : []));
+    const named = unique([
+      ...lanes.flatMap((lane) => (background.includes(lane.hyperepochId) ? [] : lane.core)),
+      ...(core === undefined ? [] : [core]),
+    ]);
     return unique(named.flatMap((each) => coresFor([each], this.cores)));
   }
 }

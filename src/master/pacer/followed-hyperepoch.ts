@@ -132,6 +132,9 @@ export class FollowedHyperepoch implements Hyperepoch {
     const { frame, pacing } = this;
     if (!isComplete && frame.queue.startNumber > this.ended)
       pacing.events.begin(KIND.stop, this.index, frame.frame + 1, pacing.now, pacing.now, 0).send();
+    const next = this.scratch.set(frame.release).add(frame.lanes.periodNs);
+    if (isComplete && this.plan.tracesEnd)
+      pacing.events.begin(KIND.complete, this.index, frame.frame + 1, next, next, 0).send();
     this.ended = startNumber;
     this.endedComplete = isComplete;
   }

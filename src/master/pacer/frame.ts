@@ -28,6 +28,7 @@ export class Frame {
   token = 0;
   /** One for each optional client. */
   private readonly absentees: Absentee[];
+  readonly isBackground: boolean;
   private away = 0;
   /** It has not been advanced since its release came. */
   private awaitsRelease = false;
@@ -50,6 +51,7 @@ export class Frame {
     this.gate = this.lanes.gate;
     this.queue = new FrameQueue(this.gate, plan.master.periodNs, rules.firstCounters?.token ?? 0);
     this.words = board.words;
+    this.isBackground = plan.master.isBackground === true;
   }
 
   /** Every client that it cannot do without is attached. */
@@ -61,6 +63,11 @@ export class Frame {
   get hasReturning(): boolean {
     for (let i = 0; i < this.absentees.length; i++) if (this.absentees[i].returning.length > 0) return true;
     return false;
+  }
+
+  /** Once it has been collected. */
+  get hasOverrun(): boolean {
+    return this.end.since(this.release) > this.lanes.periodNs && !this.isBackground;
   }
 
   absenteeOf(client: number): Absentee | undefined {
@@ -221,7 +228,7 @@ export class Frame {
     events
       .begin(KIND.frame, this.lanes.hyperepoch, this.frame, this.release, end, skipped)
       .third(this.firstRun)
-      .flag(end.since(this.release) > this.lanes.periodNs)
+      .flag(this.hasOverrun)
       .send();
   }
 

@@ -62,6 +62,10 @@ export class PacedHyperepoch implements Hyperepoch {
     return this.state === 'complete';
   }
 
+  private get mostFrames(): number | undefined {
+    return this.plan.followsOthers ? undefined : this.pacing.rules.frames;
+  }
+
   private get canRun(): boolean {
     return this.hasAllClients && this.followers?.areAvailable !== false;
   }
@@ -71,8 +75,8 @@ export class PacedHyperepoch implements Hyperepoch {
     order.startNumber = startNumber;
     order.predecessor = predecessor;
     order.firstRelease.set(release);
-    frame.release.set(release);
-    frame.gate.setFirstRelease(release);
+    frame.release.set(release).add(this.plan.phaseNs);
+    frame.gate.setFirstRelease(order.firstRelease);
     frame.frame = pacing.rules.firstCounters?.frame ?? 0;
     frame.queue.startNumber = startNumber;
     this.framesSinceStart = 0;
@@ -172,11 +176,11 @@ export class PacedHyperepoch implements Hyperepoch {
 
   private fillQueue(): void {
     const { queue, fate } = this.frame;
-    const { now, endsAt, rules } = this.pacing;
+    const { now, endsAt } = this.pacing;
     if (this.isStopping || !this.canRun || fate !== 'whole') return;
     while (
       queue.length < this.framesAhead &&
-      this.framesSinceStart + queue.length + 1 !== rules.frames &&
+      this.framesSinceStart + queue.length + 1 !== this.mostFrames &&
       queue.release.isBefore(endsAt)
     )
       queue.add(now);
@@ -215,7 +219,7 @@ export class PacedHyperepoch implements Hyperepoch {
   /** Moves the release on by the overrun policy. True if that is by one period. */
   private traceWholeFrame(): boolean {
     const { frame, pacing, periodNs, totals } = this;
-    const { overrunPolicy } = pacing.rules;
+    const overrunPolicy = frame.isBackground ? 'no-skip' : pacing.rules.overrunPolicy;
     const tookNs = frame.end.since(frame.release);
     // Where the master itself was held up, going by the frame's end would make a burst.
     const seenAfterNs = pacing.now.since(frame.release);
@@ -224,7 +228,7 @@ export class PacedHyperepoch implements Hyperepoch {
     const stepNs = frame.hasSuccessor ? periodNs : nextReleaseAfter(overrunPolicy, periodNs, endedAfterNs);
     totals.frames++;
     this.framesSinceStart++;
-    if (tookNs > periodNs) totals.overruns++;
+    if (frame.hasOverrun) totals.overruns++;
     const skipped = overrunPolicy === 'skip' && stepNs > periodNs ? this.countSkipped(stepNs / periodNs - 1) : 0;
     frame.write(pacing.events, skipped);
     if (stepNs !== ABORT) {
@@ -239,7 +243,7 @@ export class PacedHyperepoch implements Hyperepoch {
 
   /** Of the releases passed over, only those count that would otherwise have run. */
   private countSkipped(passed: number): number {
-    if (this.framesSinceStart === this.pacing.rules.frames) return 0;
+    if (this.framesSinceStart === this.mostFrames) return 0;
     const beforeEnd = Math.ceil(this.pacing.endsAt.since(this.frame.release) / this.periodNs) - 1;
     const skipped = Math.min(passed, beforeEnd, 0x7fffffff) | 0;
     this.totals.skipped += skipped;
@@ -274,13 +278,13 @@ export class PacedHyperepoch implements Hyperepoch {
       this.successor = undefined;
       pacing.events.begin(KIND.stop, this.index, frame.frame, now, now, 0).send();
       this.followers?.stop(frame.queue.startNumber, false, this.totals);
+      // The successor has a phase of its own.
+      if (this.plan.phaseNs > 0) frame.release.add(this.periodNs - this.plan.phaseNs);
       successor?.hyperepoch.start(frame.release, successor.startNumber, this.index, false);
-    } else if (
-      this.framesSinceStart === pacing.rules.frames ||
-      !frame.release.isBefore(endsAt) ||
-      !now.isBefore(endsAt)
-    ) {
+    } else if (this.framesSinceStart === this.mostFrames || !frame.release.isBefore(endsAt) || !now.isBefore(endsAt)) {
       this.state = 'complete';
+      if (this.plan.tracesEnd)
+        pacing.events.begin(KIND.complete, this.index, frame.frame, frame.release, frame.release, 0).send();
       this.followers?.stop(frame.queue.startNumber, true, this.totals);
     } else if (!this.canRun) {
       this.state = 'paused';

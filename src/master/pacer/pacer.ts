@@ -31,6 +31,8 @@ const STARVED_NS = 100_000_000;
 /** Waking this late means that the process, and most likely all of the run, was frozen. */
 const FROZEN_NS = 100_000_000;
 const FULL_TRACE_NAP_NS = 500_000;
+/** No timeout holds in the background, so the end of a run waits only this long for a frame there. */
+const BACKGROUND_GRACE_NS = 1_000_000_000;
 
 export interface Surroundings {
   map(fd: number, bytes: number): SharedFile;
@@ -43,8 +45,11 @@ export class Pacer {
   private readonly pacing: Pacing;
   private readonly boardMemory: SharedFile;
   private readonly hyperepochs: Hyperepoch[];
-  /** Those of the schedule that was started last. */
+  /** Those of the schedule that was started last, and those of them that the run lasts for. */
   private current: Hyperepoch[] = [];
+  private leading: Hyperepoch[] = [];
+  private readonly background: Hyperepoch[];
+  private readonly backgroundEndsAt = new Instant().setNever();
   private readonly watches: ClientWatch[];
   private links: Link[] = [];
   private readonly memories = new Map<number, SharedFile>();
@@ -98,6 +103,7 @@ export class Pacer {
         ? new FollowedHyperepoch(hyperepoch, this.pacing, gatewayFifo)
         : new PacedHyperepoch(hyperepoch, this.pacing),
     );
+    this.background = this.hyperepochs.filter((_, i) => plan.hyperepochs[i].master.isBackground);
     this.watches = setup.clients.map((own) => {
       const hyperepochs = this.hyperepochs.filter((_, i) => plan.hyperepochs[i].clients.includes(own.client));
       return new ClientWatch(own, hyperepochs, board.words);
@@ -141,6 +147,7 @@ export class Pacer {
     if (this.nextTick.sinceNear(now) < TICK_NS - EARLY_TICK_NS) this.tick();
     wake.set(this.nextTick);
     for (let i = 0; i < hyperepochs.length && !this.aborts; i++) hyperepochs[i].poll(wake);
+    if (this.background.length > 0 && this.hasRunItsCourse()) this.endBackground();
     if (this.aborts || this.isOver()) return false;
     for (let i = 0; i < watches.length; i++) this.lookAfter(watches[i]);
     if (this.isSettling && !hyperepochs.some(isStopping)) this.settle();
@@ -165,11 +172,31 @@ export class Pacer {
   private isOver(): boolean {
     for (let i = 0; i < this.hyperepochs.length; i++) if (this.hyperepochs[i].isActive) return false;
     if (this.isSettling) this.settle();
+    return this.hasRunItsCourse();
+  }
+
+  private hasRunItsCourse(): boolean {
     return (
       this.isEnding ||
       !this.now.isBefore(this.pacing.endsAt) ||
-      (this.current.length > 0 && this.current.every(isComplete))
+      (this.leading.length > 0 && this.leading.every(isComplete))
     );
+  }
+
+  private endBackground(): void {
+    const { background, backgroundEndsAt, now, wake } = this;
+    if (backgroundEndsAt.isNever()) {
+      backgroundEndsAt.set(now).add(BACKGROUND_GRACE_NS);
+      for (const hyperepoch of background) if (hyperepoch.isActive) hyperepoch.stop();
+      wake.set(now);
+    }
+    if (now.isBefore(backgroundEndsAt)) wake.keepEarlier(backgroundEndsAt);
+    else for (const hyperepoch of background) if (hyperepoch.isActive) hyperepoch.abort();
+  }
+
+  private follow(indexes: readonly number[]): void {
+    this.current = indexes.map((index) => this.hyperepochs[index]);
+    this.leading = this.current.filter((_, i) => !this.setup.plan.hyperepochs[indexes[i]].followsOthers);
   }
 
   private settle(): void {
@@ -200,14 +227,14 @@ export class Pacer {
         pacing.endsAt.set(release).add(pacing.rules.durationNs);
       }
       for (const watch of this.watches) this.traceAbsence(watch);
-      this.current = command.hyperepochs.map((index) => hyperepochs[index]);
+      this.follow(command.hyperepochs);
       for (const hyperepoch of this.current) hyperepoch.start(release, startNumber, NONE, agreed !== undefined);
     } else if (command.type === 'rollover') {
-      this.current = command.pairs.map(([, to]) => hyperepochs[to]);
+      this.follow(command.pairs.map(([, to]) => to));
       for (const [from, to] of command.pairs) hyperepochs[from].stop({ hyperepoch: hyperepochs[to], startNumber });
     } else {
       for (const hyperepoch of this.current) hyperepoch.stop();
-      this.current = [];
+      this.follow([]);
     }
   }
 

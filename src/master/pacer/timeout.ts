@@ -23,7 +23,8 @@ export class Timeout {
   ) {
     const { timeoutNs, inspectedClients = [] } = pacing.rules;
     const mayPause = inspectedClients.some((client) => plan.clients.includes(client));
-    this.limit = timeoutNs === undefined || mayPause ? undefined : new Instant().add(timeoutNs);
+    this.limit =
+      timeoutNs === undefined || mayPause || plan.master.isBackground ? undefined : new Instant().add(timeoutNs);
   }
 
   /** Waiting for the release, or for an offset in the frame, is no fence wait. */

@@ -1,19 +1,21 @@
 // Lays out the board and sizes the trace FIFOs for all schedules of a run.
 import { randomBytes } from 'node:crypto';
 import { largest, sum, unique } from '../../base/collections.js';
-import { Cores } from '../../os/cores.js';
+import type { Cores } from '../../os/cores.js';
 import { BOARD, HISTORY_FRAMES, LINE_WORDS, PACER_BELL } from '../../protocol/layout.js';
 import { coresFor } from '../../protocol/placement.js';
 import {
   type ClientPlan,
   type DomainPlan,
   type HyperepochPlan,
+  isAllBackground,
   OP,
   type Plan,
   statusesOf,
   streamsOf,
 } from '../../protocol/plan.js';
 import type { Client, Schedule } from '../../schedule/model.js';
+import { type Fold, ranksIn } from '../../schedule/sharing.js';
 import { membersOf } from '../../schedule/soc.js';
 import type { Catalog } from '../../trace/catalog.js';
 import { EVENT_BYTES } from '../../trace/events.js';
@@ -30,7 +32,12 @@ const MOST_FRAMES_AHEAD = 0.75 * HISTORY_FRAMES;
 const MOST_QUEUED_MESSAGES = 400;
 
 /** With `soc`, all SoCs are planned alike, so that their masters agree on every number, and only its lanes are kept. */
-export function planRun(schedules: readonly Schedule[], catalog: Catalog, soc?: string): Plan {
+export function planRun(
+  schedules: readonly Schedule[],
+  catalog: Catalog,
+  soc?: string,
+  fold: Fold = (core) => core,
+): Plan {
   const isHere = (client: Client): boolean => soc === undefined || client.soc === soc;
   let doorbells = PACER_BELL + 1;
   const clients = catalog.clients.map((name): ClientPlan => {
@@ -46,10 +53,21 @@ export function planRun(schedules: readonly Schedule[], catalog: Catalog, soc?: 
         domains: [],
         remoteSoc: own[0].soc,
       };
-    const cores = unique(own.flatMap(({ lanes }) => lanes.map(({ core }) => core))).sort((a, b) => a - b);
+    const lanes = schedules.flatMap((schedule) => {
+      const background = schedule.hyperepochs.flatMap(({ id, isBackground }) => (isBackground ? id : []));
+      const all = schedule.clients.flatMap((client) => (client.name === name ? client.lanes : []));
+      return all.map(({ core, hyperepochId }) => ({
+        core,
+        hyperepochId,
+        isBackground: background.includes(hyperepochId),
+      }));
+    });
+    const cores = unique(lanes.flatMap(({ core, isBackground }) => (isBackground ? [] : core))).sort((a, b) => a - b);
+    // No fewer than `splitIntoThreads` makes.
+    const threads = unique(lanes.map((lane) => `${lane.core} ${lane.hyperepochId} ${lane.isBackground}`)).length;
     const streams = unique(own.flatMap((client) => client.streams.map((stream) => stream.name)));
     const firstBell = doorbells;
-    doorbells += Math.max(cores.length, 1) + streams.length;
+    doorbells += Math.max(threads, 1) + streams.length;
     return { name, cores, firstBell, neighbours: 0, traceBytes: 0, streams, domains: [] };
   });
   const gateway: Plan['gateway'] = soc === undefined ? undefined : { bell: doorbells++, sites: [] };
@@ -68,13 +86,16 @@ export function planRun(schedules: readonly Schedule[], catalog: Catalog, soc?: 
     const spread = gateway && { valueFences: addValueFences(schedule), sharedIds };
     const lowering = new Lowering(schedule, catalog, firstSlot, allocate, spread);
     firstSlot += schedule.slots.length;
-    for (const { id, name, periodNs } of schedule.hyperepochs) {
+    const ranks = ranksIn(schedule, fold);
+    for (const { id, name, periodNs, phaseNs = 0, isBackground } of schedule.hyperepochs) {
       const common = {
         hyperepoch: hyperepochs.length,
         scheduleId: schedule.id,
         hyperepochId: id,
         name,
         periodNs,
+        rank: ranks.get(id),
+        isBackground,
         frameAt: allocate(),
       };
       const domainOf = (owners: Client[]): DomainPlan => ({
@@ -117,12 +138,19 @@ export function planRun(schedules: readonly Schedule[], catalog: Catalog, soc?: 
         needsMaster:
           shared !== false ||
           master.lanes.some((lane) => lane.steps.some(({ op, site }) => op === OP.until || site !== undefined)),
+        phaseNs,
+        tracesEnd: schedule.chains.length > 0,
+        followsOthers: isBackground === true && schedule.hyperepochs.some((other) => !other.isBackground),
         ...(shared && { shared }),
       });
     }
     if (gateway) gateway.sites = gateway.sites.concat(lowering.gatewaySites);
   }
-  for (const client of clients) client.traceBytes = traceBytesFor(client.domains.map((domain) => [domain, 0]));
+  const chainSteps = (catalog.chains ?? []).flatMap(({ steps }) => steps.map(({ name }) => `${name}.TEARDOWN`));
+  const chainEventsOf = ({ lanes }: DomainPlan): number =>
+    sum(lanes.flatMap(({ steps }) => steps.map(({ name }) => chainSteps.filter((each) => each === name).length)));
+  for (const client of clients)
+    client.traceBytes = traceBytesFor(client.domains.map((domain) => [domain, chainEventsOf(domain)]));
   return {
     board: { runId: randomBytes(8).toString('hex'), words, doorbells },
     hyperepochs,
@@ -144,12 +172,15 @@ function framesAheadAt(periodNs: number, hyperepochs: number): number {
 }
 
 /** Sets each client's `neighbours`, by the cores of this machine. */
-export function countNeighbours(clients: ClientPlan[]): void {
-  const machine = new Cores();
-  const places = clients.map(({ cores }) => coresFor(cores, machine));
+export function countNeighbours(clients: ClientPlan[], machine: Cores): void {
+  const places = clients.map(({ cores, domains }) => (isAllBackground(domains) ? [] : coresFor(cores, machine)));
   const crowds = new Map(machine.usable.map((core) => [core, places.filter((own) => own.includes(core)).length]));
   for (const [i, client] of clients.entries())
-    client.neighbours = largest(places[i].map((core) => crowds.get(core) ?? 1)) - 1;
+    client.neighbours =
+      largest(
+        places[i].map((core) => crowds.get(core) ?? 1),
+        1,
+      ) - 1;
 }
 
 /** Room for about a second of events, and for at least two frames. */

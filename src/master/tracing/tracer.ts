@@ -1,9 +1,9 @@
 // Drains the trace FIFOs into the histograms and the trace file, on the master's main thread.
 
-import { messageOf } from '../../base/errors.js';
+import { messageOf, must } from '../../base/errors.js';
 import type { RecordFifo } from '../../fifo/records.js';
 import { Instant } from '../../os/clock.js';
-import { fitsCatalog } from '../../trace/catalog.js';
+import { chainStepOf, fitsCatalog } from '../../trace/catalog.js';
 import { EVENT_BYTES, EVENT_WORDS, EventBuilder, EventView, KIND } from '../../trace/events.js';
 import type { TraceHeader } from '../../trace/format.js';
 import type { Summarizer } from '../../trace/summary.js';
@@ -102,6 +102,10 @@ export class Tracer {
     const { catalog } = this.header;
     if (!fitsCatalog(view, catalog)) return false;
     if (view.kind === KIND.run) return catalog.slots[view.subject].client === client;
+    if (view.kind === KIND.chain) {
+      const { chain, step } = must(chainStepOf(catalog, view.subject));
+      return chain.steps[step].client === catalog.clients[client];
+    }
     return view.kind === KIND.log || (view.kind === KIND.gc && view.subject === client);
   }
 

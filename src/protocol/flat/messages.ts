@@ -1,7 +1,8 @@
 // What the master says to the C library: records of 64-bit fields and texts, in order. docs/internals/protocol.md has the grammar.
 import { entry } from '../../base/collections.js';
 import { type ClientWelcome, type End, PROTOCOL, type Refused, type Reply } from '../control.js';
-import { type ClientPlan, type DomainPlan, OP, type StepPlan, splitIntoThreads } from '../plan.js';
+import { priorityFor } from '../placement.js';
+import { type ClientPlan, type DomainPlan, isAllBackground, OP, type StepPlan, splitIntoThreads } from '../plan.js';
 import { flattenNodes } from './nodes.js';
 import { type Fields, FlatWriter } from './writer.js';
 
@@ -26,7 +27,7 @@ export const RECORDS = {
     'nodeBytes',
   ],
   settings: ['pin', 'policy', 'level', 'lockMemory', 'spinNs', 'coresStayAwake', 'blockingLogging'],
-  thread: ['core', 'bell', 'domains'],
+  thread: ['core', 'bell', 'level', 'isBackground', 'domains'],
   domain: ['hyperepoch', 'hyperepochId', 'scheduleId', 'periodNs', 'frameAt', 'operations', 'lanes'],
   lane: ['statusAt', 'steps'],
   step: [
@@ -87,7 +88,13 @@ function writeWelcome(out: Writer, { board, plan, settings, sentAt }: ClientWelc
   });
   for (const text of [board.runId, ...plan.streams]) out.text(text);
   for (const { cores, bell, domains } of threads) {
-    out.record('thread', { core: cores[0] ?? ABSENT, bell, domains: domains.length });
+    out.record('thread', {
+      core: cores[0] ?? ABSENT,
+      bell,
+      level: priorityFor(domains, settings.priority)?.level ?? 0,
+      isBackground: isAllBackground(domains),
+      domains: domains.length,
+    });
     for (const domain of domains.toSorted((a, b) => a.periodNs - b.periodNs)) writeDomain(out, domain, plan);
   }
 }

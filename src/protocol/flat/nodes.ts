@@ -7,11 +7,13 @@ export const GIVES = { sameFrame: 0, lastFrame: 1, latest: 2, oldest: 3 };
 
 export const NODE_RECORDS = {
   program: ['nodes', 'isRecorded', 'blocks', 'originSec', 'originNsec'],
-  node: ['index', 'members', 'inputs', 'outputs', 'parameters', 'passes'],
+  node: ['index', 'members', 'inputs', 'outputs', 'parameters', 'passes', 'chainSteps'],
   port: ['bytes', 'isRecorded', 'at', 'slots', 'dataAt', 'slotBytes', 'timesAt', 'connections'],
   connection: ['at', 'lossesAt', 'gives', 'repeats', 'depth', 'hasLimit', 'maxAgeNs', 'staleAt'],
   parameter: ['isText', 'values'],
   pass: ['isSubmitted'],
+  chainStep: ['index', 'inputs', 'outputs'],
+  mark: ['port', 'markAt'],
 } as const;
 
 type Writer = FlatWriter<typeof NODE_RECORDS>;
@@ -28,7 +30,18 @@ export function flattenNodes(nodes: readonly ProgramNode[], recording?: Recordin
     originSec: recording?.origin.sec ?? 0,
     originNsec: recording?.origin.nsec ?? 0,
   });
-  for (const { index, name, type, hyperepoch, members, inputs, outputs, parameters, passes } of nodes) {
+  for (const {
+    index,
+    name,
+    type,
+    hyperepoch,
+    members,
+    inputs,
+    outputs,
+    parameters,
+    passes,
+    chainSteps = [],
+  } of nodes) {
     out.record('node', {
       index,
       members: members.length,
@@ -36,6 +49,7 @@ export function flattenNodes(nodes: readonly ProgramNode[], recording?: Recordin
       outputs: outputs.length,
       parameters: parameters.length,
       passes: passes.length,
+      chainSteps: chainSteps.length,
     });
     for (const text of [name, type, hyperepoch, ...members.flat()]) out.text(text);
     for (const port of [...inputs, ...outputs]) writePort(out, port, recorded.has(port.id));
@@ -43,6 +57,10 @@ export function flattenNodes(nodes: readonly ProgramNode[], recording?: Recordin
     for (const pass of passes) {
       out.record('pass', { isSubmitted: pass.isSubmitted });
       out.text(pass.name);
+    }
+    for (const step of chainSteps) {
+      out.record('chainStep', { index: step.index, inputs: step.inputs.length, outputs: step.outputs.length });
+      for (const mark of [...step.inputs, ...step.outputs]) out.record('mark', mark);
     }
   }
   return out.bytes;

@@ -12,6 +12,10 @@ static bool isElsewhere(const Run *run, const cpu_set_t *own, int32_t core) {
   return core != ANY_CORE && !CPU_ISSET((size_t)foldCore(&run->cores, core), own);
 }
 
+static bool wantsPriority(const Thread *thread) {
+  return thread->run->settings.policy != ABSENT && !thread->isBackground;
+}
+
 void placeThread(Thread *thread) {
   const Run *run = thread->run;
   const FlatSettings *settings = &run->settings;
@@ -21,12 +25,12 @@ void placeThread(Thread *thread) {
     CPU_SET((size_t)foldCore(&run->cores, thread->core), &own);
   }
   thread->isPinned = sched_setaffinity(0, sizeof own, &own) == 0;
-  thread->isRealTime = settings->policy != ABSENT && setPriority(0, (int)settings->policy, (int)settings->level);
-  if (!thread->isRealTime) askForPromptWakeUps();
+  thread->isRealTime = wantsPriority(thread) && setPriority(0, (int)settings->policy, thread->level);
+  if (!thread->isRealTime && !thread->isBackground) askForPromptWakeUps();
   for (const Part *part = thread->parts; part < thread->parts + thread->partCount; part++)
     for (const Lane *lane = part->lanes; lane < part->lanes + part->laneCount; lane++)
       for (Step *step = lane->steps; step < lane->steps + lane->count; step++)
-        step->maySpin = settings->spinNs != 0 && step->peerCore != NO_PEER && isElsewhere(run, &own, step->peerCore);
+        step->maySpin = spinNsOf(thread) != 0 && step->peerCore != NO_PEER && isElsewhere(run, &own, step->peerCore);
 }
 
 __attribute__((format(printf, 4, 5))) static void append(Line *line, int *count, const char *kind, const char *format,
@@ -54,7 +58,7 @@ void appendShortfalls(Line *line, const Run *run) {
       append(line, &count, "cores", "not every core is in the allowed set of %s, so cores are folded: %d onto %d; %s",
              run->client, thread->core, folded, GRANT_CORES);
     if (!thread->isPinned) append(line, &count, "cores", "pinning to core %d was refused", folded);
-    lacksPriority |= settings->policy != ABSENT && !thread->isRealTime;
+    lacksPriority |= wantsPriority(thread) && !thread->isRealTime;
   }
   if (lacksPriority)
     append(line, &count, "priority", "%s",

@@ -9,7 +9,7 @@
 #define MOST_NS (INT64_C(1) << 60)
 #define MOST_TRACE_BYTES (INT64_C(1) << 30)
 #define LEAST_TRACE_BYTES 64
-#define MOST_THREADS (MAX_CORES + 1)
+#define MOST_THREADS (INT64_C(8) * MAX_CORES)
 #define MOST_PRIORITY 99
 
 typedef struct {
@@ -176,9 +176,14 @@ static stmErrorCode_t readThread(Reader *reader, Thread *target) {
   TAKE(thread);
   REQUIRE(thread.core, ANY_CORE, INT32_MAX);
   REQUIRE(thread.bell, PACER_BELL + 1, reader->shape.doorbells - 1);
+  REQUIRE(thread.level, 0, MOST_PRIORITY);
   REQUIRE_COUNT(thread.domains, 0, FlatDomain);
-  *target = (Thread){
-      .run = run, .core = (int32_t)thread.core, .bell = (int32_t)thread.bell, .partCount = (int)thread.domains};
+  *target = (Thread){.run = run,
+                     .core = (int32_t)thread.core,
+                     .bell = (int32_t)thread.bell,
+                     .level = (int32_t)thread.level,
+                     .isBackground = thread.isBackground != 0,
+                     .partCount = (int)thread.domains};
   const size_t offset = (size_t)(target - run->threads) * channelBytes((size_t)reader->shape.traceBytes);
   if (!attachChannel(&target->channel, (char *)run->channelMemory.address + offset, (uint32_t)reader->shape.traceBytes))
     return malformed(reader, "an NVS ring is damaged");

@@ -161,7 +161,9 @@ struct Part {
 
 struct Thread {
   Run *run;
-  int32_t core, bell;
+  int32_t core, bell, level;
+  /// It has ordinary priority, and never spins.
+  bool isBackground;
   Channel channel;
   /// The fastest hyperepoch comes first.
   Part *parts;
@@ -222,6 +224,9 @@ struct Run {
 static inline void follow(Progress *progress, Progress other) {
   if (progress->readyAt < other.readyAt) *progress = other;
 }
+
+/// Absent where the thread follows its measured delay.
+static inline Ns spinNsOf(const Thread *thread) { return thread->isBackground ? 0 : thread->run->settings.spinNs; }
 
 /// Both are safe in a signal handler.
 void wakeCaller(const Run *run);

@@ -1,9 +1,9 @@
 #include "client/waiting.h"
 
-static bool isMarginFixed(const Thread *thread) { return thread->run->settings.spinNs != ABSENT; }
+static bool isMarginFixed(const Thread *thread) { return spinNsOf(thread) != ABSENT; }
 
 void prepareWaiting(Thread *thread) {
-  const Ns fixedNs = thread->run->settings.spinNs;
+  const Ns fixedNs = spinNsOf(thread);
   const Ns periodNs = thread->partCount > 0 ? thread->parts[0].periodNs : 0;
   // Some of every period must be left for sleeping, or the thread would take its core for good.
   const Ns affordableNs = lesser(lesser(periodNs / 10 * 3, MARGIN_C_BASE_NS + periodNs / 100), MARGIN_MOST_NS);
@@ -35,7 +35,7 @@ static void sleepFor(Thread *thread, Ns due) {
   const Ns wake = due - thread->marginNs;
   // A core that has been idle for long wakes slowly, so a long sleep ends early and a short one follows.
   const bool endsEarly =
-      settings->spinNs != 0 && !settings->coresStayAwake && wake - thread->now > INT64_C(2) * APPROACH_NS;
+      spinNsOf(thread) != 0 && !settings->coresStayAwake && wake - thread->now > INT64_C(2) * APPROACH_NS;
   sleepOnBell(&thread->run->board, thread->bell, due >= NEVER ? NEVER : endsEarly ? wake - APPROACH_NS : wake);
   thread->now = readClock();
   if (endsEarly || thread->now < wake) return;

@@ -138,6 +138,31 @@ static stmErrorCode_t readPass(Reader *reader, Node *node, Pass *pass) {
   return STM_SUCCESS;
 }
 
+static stmErrorCode_t readMark(Reader *reader, const Port *ports, int count, MarkedPort *marked) {
+  FlatMark flat;
+  TAKE(flat);
+  REQUIRE(flat.port >= 0 && flat.port < count && flat.markAt >= 0 && flat.markAt % 4 == 0);
+  const Port *port = &ports[flat.port];
+  REQUIRE(port->pool.block && (uint64_t)flat.markAt + MARK_BYTES <= port->pool.slotBytes);
+  *marked = (MarkedPort){port, (size_t)flat.markAt};
+  return STM_SUCCESS;
+}
+
+static stmErrorCode_t readChainStep(Reader *reader, const Node *node, ChainStep *step) {
+  FlatChainStep flat;
+  TAKE(flat);
+  REQUIRE(isCount(reader, flat.inputs) && isCount(reader, flat.outputs));
+  *step = (ChainStep){.index = (int32_t)flat.index, .inputCount = (int)flat.inputs, .outputCount = (int)flat.outputs};
+  ALLOCATE(step->ports, (size_t)(flat.inputs + flat.outputs) * sizeof(MarkedPort));
+  for (int i = 0; i < step->inputCount; i++) {
+    TRY(readMark(reader, node->inputs, node->inputCount, &step->ports[i]));
+    step->holds |= !step->ports[i].port->connections->repeats;
+  }
+  for (int i = 0; i < step->outputCount; i++)
+    TRY(readMark(reader, node->outputs, node->outputCount, &step->ports[step->inputCount + i]));
+  return STM_SUCCESS;
+}
+
 static stmErrorCode_t readNode(Reader *reader, Node *node) {
   FlatNode flat;
   TAKE(flat);
@@ -161,6 +186,10 @@ static stmErrorCode_t readNode(Reader *reader, Node *node) {
   for (int i = 0; i < node->parameterCount; i++) TRY(readParameter(reader, &node->parameters[i]));
   ALLOCATE(node->passes, (size_t)flat.passes * sizeof(Pass));
   for (int i = 0; i < node->passCount; i++) TRY(readPass(reader, node, &node->passes[i]));
+  REQUIRE(isCount(reader, flat.chainSteps));
+  node->chainStepCount = (int)flat.chainSteps;
+  ALLOCATE(node->chainSteps, (size_t)flat.chainSteps * sizeof(ChainStep));
+  for (int i = 0; i < node->chainStepCount; i++) TRY(readChainStep(reader, node, &node->chainSteps[i]));
   return STM_SUCCESS;
 }
 

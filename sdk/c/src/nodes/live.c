@@ -5,6 +5,7 @@
 #include "client/calls.h"
 #include "client/client.h"
 #include "client/registry.h"
+#include "nodes/chains.h"
 #include "nodes/frame_log.h"
 #include "nodes/instance.h"
 #include "nodes/ports.h"
@@ -17,6 +18,7 @@ static char refusal[LONG_MESSAGE_BYTES];
 
 static bool next(Port *input) {
   const bool wasFound = takeOldest(input);
+  if (wasFound) followChains(input);
   if (isRecorded) logNext(input, wasFound);
   return wasFound;
 }
@@ -65,6 +67,7 @@ static void setUp(void *argument) {
   pass->info.scheduleId = frame.part->scheduleId;
   for (int i = 0; i < node->inputCount; i++) takeInput(&node->inputs[i], (int32_t)(uint32_t)frame.iterations);
   for (int i = 0; i < node->outputCount; i++) beginOutput(&node->outputs[i]);
+  beginChains(node);
   if (isRecorded) logBegin(node, &pass->info);
   call(node, pass);
 }
@@ -84,6 +87,7 @@ static void tearDown(void *argument) {
   // A client that has left may have a successor by now.
   if (!call(node, pass) || run->isStopped) return;
   if (isRecorded) logEnd(node);
+  if (node->chainStepCount > 0) endChains(node, currentFrame().part->thread);
   const int32_t frame = (int32_t)(uint32_t)node->passes->info.epochIterations;
   for (int i = 0; i < node->outputCount; i++) sendOutput(&node->outputs[i], frame);
   if (node->stalls) atomic_store_explicit(&node->lastEnd, readClock(), memory_order_release);

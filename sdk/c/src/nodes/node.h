@@ -94,6 +94,24 @@ typedef struct {
   int passes, readings;
 } Logged;
 
+typedef struct {
+  const Port *port;
+  /// Where a slot has the chain's mark, in bytes.
+  size_t markAt;
+} MarkedPort;
+
+/// The node's place in one chain.
+typedef struct {
+  int32_t index;
+  /// The inputs, and then the outputs.
+  MarkedPort *ports;
+  int inputCount, outputCount;
+  /// One of the inputs is a queue.
+  bool holds;
+  int32_t state, actedIn, madeIn;
+  Ns origin;
+} ChainStep;
+
 struct stmNode {
   const char *name, *type, *hyperepoch;
   int32_t index;
@@ -103,7 +121,8 @@ struct stmNode {
   Parameter *parameters;
   /// SETUP is the first, and TEARDOWN the last.
   Pass *passes;
-  int inputCount, outputCount, parameterCount, passCount;
+  ChainStep *chainSteps;
+  int inputCount, outputCount, parameterCount, passCount, chainStepCount;
 
   const Host *host;
   bool isBeingCreated;

@@ -31,6 +31,8 @@ static void *valueOf(const Port *port, int32_t slot) {
   return slot == 0 || port->bytes == 0 ? port->blank : port->pool.values + (size_t)(slot - 1) * port->pool.slotBytes;
 }
 
+Ns startOf(const Port *input) { return loadInstant(timeOf(&input->pool, input->slot)); }
+
 static Ns ageOf(const Port *input, int32_t slot) {
   return input->node->frameStart - loadInstant(timeOf(&input->pool, slot));
 }

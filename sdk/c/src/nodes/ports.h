@@ -13,3 +13,5 @@ void beginOutput(Port *output);
 /// The number of the value that `sendOutput` would send, from 1; or 0 if this frame skips it.
 int32_t nextSequenceOf(const Port *output);
 void sendOutput(Port *output, int32_t frame);
+/// The planned start of the frame that made the value which an input has.
+Ns startOf(const Port *input);

@@ -5,7 +5,7 @@
 #include <stdint.h>
 
 // The control socket
-#define PROTOCOL 5
+#define PROTOCOL 6
 #define FLAT_TYPE_REFUSED 1
 #define FLAT_TYPE_WELCOME 2
 #define FLAT_TYPE_REPLY 3
@@ -137,6 +137,8 @@
 #define KIND_DROPPED 10
 #define KIND_CLOCK 11
 #define KIND_ABSENCE 12
+#define KIND_CHAIN 13
+#define KIND_COMPLETE 14
 #define NONE (-1)
 
 // Waiting
@@ -172,6 +174,14 @@
 #define GIVES_LAST_FRAME 1
 #define GIVES_LATEST 2
 #define GIVES_OLDEST 3
+#define MARK_AGE 0
+#define MARK_FRAME 2
+#define MARK_STATE 3
+#define MARK_WORDS 4
+#define MARK_BYTES 16
+#define MARK_STATE_NONE 0
+#define MARK_STATE_HELD 1
+#define MARK_STATE_NEW 2
 
 // The frame log
 #define LOG_SMALL_BYTES 256
@@ -258,13 +268,15 @@
 typedef struct { int64_t type, protocol, bytes; } FlatHead;
 typedef struct { int64_t sentSec, sentNsec, boardWords, doorbells, traceBytes, firstStreamBell, streams, threads, nodeBytes; } FlatRun;
 typedef struct { int64_t pin, policy, level, lockMemory, spinNs, coresStayAwake, blockingLogging; } FlatSettings;
-typedef struct { int64_t core, bell, domains; } FlatThread;
+typedef struct { int64_t core, bell, level, isBackground, domains; } FlatThread;
 typedef struct { int64_t hyperepoch, hyperepochId, scheduleId, periodNs, frameAt, operations, lanes; } FlatDomain;
 typedef struct { int64_t statusAt, steps; } FlatLane;
 typedef struct { int64_t op, remainder, modulus, at, site, sites, history, peerCore, subject, isEnd, offsetNs, stream, operation, waitsInLane, epochFrames, epochFrame, epochOffsetNs; } FlatStep;
 typedef struct { int64_t nodes, isRecorded, blocks, originSec, originNsec; } FlatProgram;
-typedef struct { int64_t index, members, inputs, outputs, parameters, passes; } FlatNode;
+typedef struct { int64_t index, members, inputs, outputs, parameters, passes, chainSteps; } FlatNode;
 typedef struct { int64_t bytes, isRecorded, at, slots, dataAt, slotBytes, timesAt, connections; } FlatPort;
 typedef struct { int64_t at, lossesAt, gives, repeats, depth, hasLimit, maxAgeNs, staleAt; } FlatConnection;
 typedef struct { int64_t isText, values; } FlatParameter;
 typedef struct { int64_t isSubmitted; } FlatPass;
+typedef struct { int64_t index, inputs, outputs; } FlatChainStep;
+typedef struct { int64_t port, markAt; } FlatMark;

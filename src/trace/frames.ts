@@ -1,7 +1,7 @@
 // Puts runs and their frames together. In a trace a frame comes after all of its runs.
 import { entry } from '../base/collections.js';
-import type { Catalog } from '../trace/catalog.js';
-import type { EventView } from '../trace/events.js';
+import type { Catalog } from './catalog.js';
+import type { EventView } from './events.js';
 
 /** Runs whose frame was dropped would pile up for good. A full trace buffer holds fewer than this. */
 const MOST_PENDING_RUNS = 500_000;
@@ -62,6 +62,13 @@ export class FrameAssembler {
       overrun,
       runs: all.filter(({ startNs }) => startNs >= releaseNs - slackNs && startNs <= endNs + slackNs),
     };
+  }
+
+  /** Those whose frame has not come. */
+  takeRest(): Run[] {
+    const rest = this.pending.flatMap((pending) => [...pending.values()].flat());
+    this.forget();
+    return rest;
   }
 
   private forget(): void {

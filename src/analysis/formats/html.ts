@@ -114,7 +114,7 @@ export function formatAnalysisPage(
       : [
           '<h2>The worst frames</h2>',
           TIMELINE,
-          `<p class=note>Thin bars are the plan, and thick bars what happened. Red is over budget; underlined is the chain that set the frame's length. ${HANDLING}</p>`,
+          `<p class=note>Thin bars are the plan, and thick bars what happened. Red is over budget; underlined is the critical path, which set the frame's length. ${HANDLING}</p>`,
           ...blames.map(blameSection),
           '<div class=charts><div><h2>Release latency by percentile</h2><div id=latency></div></div><div><h2>Duration by frame</h2><div id=durations></div></div></div>',
         ].join('\n'),

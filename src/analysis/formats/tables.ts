@@ -122,8 +122,8 @@ export function tablesOf(analysis: Analysis): Table[] {
 
 export function chainTable({ chain }: Blame): Table {
   return {
-    title: 'The chain that set its length',
-    head: ['chain', 'starts at', 'waited', 'ran', 'budget'],
+    title: 'The critical path, which set its length',
+    head: ['critical path', 'starts at', 'waited', 'ran', 'budget'],
     rows: chain.map(({ name, startNs, waitNs, durationNs, budgetNs }) => [
       name,
       time(startNs, 4),

@@ -176,7 +176,7 @@ function queueAtAnyPhase(producer: Flow, consumer: NodeFrames): (frame: number) 
     .reduce((a, b) => Math.max(a, b));
   return (frame) => {
     let idleFrames = 0;
-    while (consumer.latestTake(frame - idleFrames - 1) >= consumer.earliestTake(frame - mostAhead) - quietNs)
+    while (consumer.latestSend(frame - idleFrames - 1) >= consumer.earliestTake(frame - mostAhead) - quietNs)
       idleFrames++;
     return { oldest: oldestOf(missedAt.map((at, ahead) => at(lookOf(frame - ahead - 1)))), idleFrames };
   };

@@ -50,7 +50,7 @@ export class NodeFrames {
     return this.releaseOf(frame) + this.setUps[this.place(frame)].passedNs;
   }
 
-  latestTake(frame: number): number {
+  private latestTake(frame: number): number {
     return this.releaseOf(frame) + this.timing.endOf(this.plan, this.setUps[this.place(frame)], this.whole(frame));
   }
 
@@ -89,14 +89,14 @@ export class NodeFrames {
     });
   }
 
-  /** The last one whose value may have come. */
+  /** The last one whose value may have come while `consumer` can still take it from a queue. */
   lastPossibleFor(consumer: NodeFrames, frame: number): number {
-    const setUp = consumer.setUps[consumer.place(frame)];
+    const [end, endNs] = [consumer.tearDowns[consumer.place(frame)], consumer.latestSend(frame)];
     return this.lastThat(
-      consumer.latestTake(frame),
+      endNs,
       (own) =>
-        this.earliestSend(own) <= consumer.latestTake(frame) &&
-        !(this.sharesFrame(own, consumer, frame) && precedes(setUp, this.tearDowns[this.place(own)])),
+        this.earliestSend(own) <= endNs &&
+        !(this.sharesFrame(own, consumer, frame) && precedes(end, this.tearDowns[this.place(own)])),
     );
   }
 

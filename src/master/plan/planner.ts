@@ -88,13 +88,15 @@ export function planRun(
     firstSlot += schedule.slots.length;
     const ranks = ranksIn(schedule, fold);
     for (const { id, name, periodNs, phaseNs = 0, isBackground } of schedule.hyperepochs) {
+      const rank = ranks.get(id);
       const common = {
         hyperepoch: hyperepochs.length,
         scheduleId: schedule.id,
         hyperepochId: id,
         name,
         periodNs,
-        rank: ranks.get(id),
+        // The gateway has the level below the highest, and must not wait for a slower hyperepoch.
+        rank: rank && gateway ? rank + 1 : rank,
         isBackground,
         frameAt: allocate(),
       };

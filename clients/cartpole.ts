@@ -68,14 +68,15 @@ const Filter = defineNode({
   inputs: { reading: { type: Reading, required: true } },
   outputs: { estimate: { type: State } },
   parameters: {
-    alpha: parameter.json('number', { default: 0.15 }),
-    beta: parameter.json('number', { default: 0.012 }),
+    alpha: parameter.json('number', { default: 0.15, live: true, min: 0, max: 1 }),
+    beta: parameter.json('number', { default: 0.012, live: true, min: 0, max: 1 }),
   },
   passes: { UPDATE: {} },
-  create({ inputs, outputs, parameters: { alpha, beta } }) {
+  create({ inputs, outputs, parameters }) {
     const state = { position: 0, speed: 0, angle: 0, spin: 0 };
     return {
       UPDATE({ epochIterations }) {
+        const { alpha, beta } = parameters;
         const reading = inputs.reading.data;
         if (epochIterations === 0) state.angle = reading.angle;
         const positionError = reading.position - (state.position + STEP_S * state.speed);
@@ -94,10 +95,11 @@ const Controller = defineNode({
   name: 'Controller',
   inputs: { estimate: { type: State, required: true } },
   outputs: { force: { type: Force } },
-  parameters: { gains: parameter.json('number[]') },
+  parameters: { gains: parameter.json('number[]', { live: true, min: 0, max: 200 }) },
   passes: { DECIDE: {} },
-  create: ({ inputs, outputs, parameters: { gains } }) => ({
+  create: ({ inputs, outputs, parameters }) => ({
     DECIDE() {
+      const { gains } = parameters;
       const { position, speed, angle, spin } = inputs.estimate.data;
       const newtons = gains[0] * position + gains[1] * speed + gains[2] * angle + gains[3] * spin;
       outputs.force.data.newtons = Math.min(Math.max(newtons, -20), 20);

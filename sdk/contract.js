@@ -14,7 +14,9 @@ import { GRANT_MEMLOCK } from '../dist/os/memlock.js';
 import { SHM_FOLDER } from '../dist/os/memory.js';
 import { MARK, MARK_BYTES, MARK_STATE } from '../dist/ports/chain-meter.js';
 import * as frameLog from '../dist/ports/frame-log.js';
+import { BANK, LATCH, TABLE } from '../dist/ports/parameter-table.js';
 import { CONNECTION, INSTANT_WORDS, OUTPUT, STAMP } from '../dist/ports/shared-ports.js';
+import { VIEW_ENTRY, VIEW_RING } from '../dist/ports/view-ring.js';
 import * as advice from '../dist/protocol/advice.js';
 import { PROTOCOL } from '../dist/protocol/control.js';
 import { ABSENT, FLAT_TYPE, NO_PEER, RECORDS } from '../dist/protocol/flat/messages.js';
@@ -23,6 +25,7 @@ import * as layout from '../dist/protocol/layout.js';
 import { OP } from '../dist/protocol/plan.js';
 import * as stepping from '../dist/protocol/stepping.js';
 import { STEADY_NS } from '../dist/runtime/interpreter.js';
+import { CELL_HEAD_BYTES } from '../dist/schedule/live-plan.js';
 import { ANY_CORE } from '../dist/schedule/model.js';
 import { EVENT, EVENT_WORDS, FLAG, KIND, NONE } from '../dist/trace/events.js';
 
@@ -41,6 +44,7 @@ const SECTIONS = {
   },
   Waiting: { MARGIN, APPROACH_NS, STEADY_NS, YIELD_NS, FULL_TRACE_NAP_NS, LAST_STALL_NS, MAX_CORES },
   Ports: { OUTPUT, STAMP, INSTANT_WORDS, CONNECTION, GIVES, MARK, MARK_BYTES, MARK_STATE },
+  'The live memory': { VIEW_RING, VIEW_ENTRY, TABLE, BANK, LATCH, CELL_HEAD_BYTES },
   'The frame log': {
     LOG: { ...frameLog.LIMITS, RECORD: frameLog.RECORD },
     LOG_HEADER_BYTES: frameLog.LOG_HEADER_BYTES,

@@ -3,6 +3,7 @@ import { type Distribution, Samples } from '../trace/distribution.js';
 import { type EventView, KIND, NONE } from '../trace/events.js';
 import type { TraceEnd, TraceHeader } from '../trace/format.js';
 import { FrameAssembler } from '../trace/frames.js';
+import { changeOf, type TracedChange } from '../trace/parameters.js';
 import { type RunnableSummary, type RunnableTally, Summarizer, type Summary } from '../trace/summary.js';
 import { type Blame, blame, Scene } from './blame.js';
 import { type EpochSummary, EpochTallies } from './epochs.js';
@@ -35,6 +36,8 @@ export interface Analysis extends Summary {
   worstFrames: Blame[];
   /** The longest way along each chain, if there are any. */
   worstChains?: WorstChain[];
+  /** Of live parameters, if there were any. */
+  parameterChanges?: (TracedChange & { atNs: number })[];
 }
 
 /** Takes the events of a trace one by one, in memory that does not grow with their number. */
@@ -52,6 +55,7 @@ export class Analyzer {
   private readonly delays: Map<RunnableTally, Samples>;
   private readonly delayOfSlot: (Samples | undefined)[];
   private readonly switches: ScheduleSwitch[] = [];
+  private readonly parameterChanges: NonNullable<Analysis['parameterChanges']> = [];
   private readonly collections = new Samples();
   private plannedCollections = 0;
   /** When each hyperepoch last ended a frame, or was released for the first time. */
@@ -88,6 +92,8 @@ export class Analyzer {
     else if (kind === KIND.stop) this.addStop(event);
     else if (kind === KIND.chain) this.worstChains.add(event);
     else if (kind === KIND.gc) this.addCollection(event);
+    else if (kind === KIND.parameter && this.parameterChanges.length < MOST_SWITCHES_KEPT)
+      this.parameterChanges.push({ ...changeOf(event, this.catalog), atNs: event.startNs });
   }
 
   /** In the order of `worstFrames`. */
@@ -121,6 +127,7 @@ export class Analyzer {
       },
       worstFrames: this.keptFrames().map((frame) => blame(frame, this.scene, medianOf)),
       ...(summary.chains && { worstChains: this.worstChains.finish() }),
+      ...(this.parameterChanges.length > 0 && { parameterChanges: this.parameterChanges }),
     };
   }
 

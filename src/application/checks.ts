@@ -5,6 +5,7 @@ import { signatureOf } from '../data/data-type.js';
 import { chainProblems } from './chains.js';
 import { clientProblems } from './client-policies.js';
 import { type Connection, type Declarations, epochIds, type Instance, isInOneEpoch } from './declarations.js';
+import { tuningProblems } from './live/parameters.js';
 import { isPlainName, passesOf } from './node.js';
 import { prepareParameters } from './parameters.js';
 import { programProblems } from './program-nodes.js';
@@ -25,7 +26,7 @@ export function problemsOf(declarations: Declarations): string[] {
       problems.push(`instance ${name} and its client ${client} need names of letters, digits, _ and -`);
     if (!epochs.has(epoch))
       problems.push(`${name} is in the unknown epoch ${epoch}${suggest(String(epoch), epochs.keys())}`);
-    problems.push(...budgetProblems(instance));
+    problems.push(...budgetProblems(instance), ...tuningProblems(type).map((problem) => `${name}: ${problem}`));
     prepareParameters(name, type.parameters ?? {}, { parameters, providers }, problems);
   }
   const writers = groupBy(connections, ({ to }) => to);

@@ -1,27 +1,6 @@
 import { messageOf, StmError } from '../base/errors.js';
+import { type JsonKinds, refusalOf, type ValueRules } from '../base/parameter-values.js';
 import { suggest } from '../base/words.js';
-
-interface JsonKinds {
-  number: number;
-  integer: number;
-  boolean: boolean;
-  string: string;
-  'number[]': number[];
-  'string[]': string[];
-}
-
-const CHECKS: Record<keyof JsonKinds, (value: unknown) => boolean> = {
-  number: Number.isFinite,
-  integer: Number.isSafeInteger,
-  boolean: (value) => typeof value === 'boolean',
-  string: (value) => typeof value === 'string',
-  'number[]': (value) => Array.isArray(value) && value.every(CHECKS.number),
-  'string[]': (value) => Array.isArray(value) && value.every(CHECKS.string),
-};
-
-export function isOfKind(kind: keyof JsonKinds, value: unknown): boolean {
-  return CHECKS[kind]?.(value) === true;
-}
 
 declare const valueType: unique symbol;
 
@@ -34,7 +13,7 @@ export interface ProvidedType<T = unknown> {
 export interface Parameter<T = unknown> {
   readonly [valueType]?: T;
   /** @internal */
-  readonly json?: { kind: keyof JsonKinds; key?: string; default?: unknown; convert?: (value: never) => unknown };
+  readonly json?: ValueRules & { key?: string; default?: unknown; convert?: (value: never) => unknown };
   /** @internal */
   readonly provided?: { type: ProvidedType; tag?: string };
 }
@@ -52,7 +31,16 @@ export const parameter = {
   /** From the instance's JSON, under `key` or else the parameter's own name. `convert` may throw to refuse a value. */
   json<Kind extends keyof JsonKinds, T = JsonKinds[Kind]>(
     kind: Kind,
-    options: { key?: string; default?: JsonKinds[Kind]; convert?: (value: JsonKinds[Kind]) => T } = {},
+    options: {
+      key?: string;
+      default?: JsonKinds[Kind];
+      convert?: (value: JsonKinds[Kind]) => T;
+      /** It can be changed during a run, between frames. So read it from `parameters` in the pass, and not in `create`. */
+      live?: boolean;
+      /** For a number, or each of a list. */
+      min?: number;
+      max?: number;
+    } = {},
   ): Parameter<NoInfer<T>> {
     return { json: { kind, ...options } };
   },
@@ -115,16 +103,14 @@ export function prepareParameters(
   return () => Object.fromEntries(getters.map(([name, get]) => [name, get()]));
 }
 
-function readJson(
-  what: string,
-  { kind, default: fallback, convert }: NonNullable<Parameter['json']>,
-  given: unknown,
-  problems: string[],
-): unknown {
+function readJson(what: string, json: NonNullable<Parameter['json']>, given: unknown, problems: string[]): unknown {
+  const { kind, default: fallback, convert, live } = json;
   const value = given === undefined ? fallback : given;
   try {
+    const refusal = refusalOf(json, value);
     if (value === undefined) problems.push(`${what} is missing; it must be of kind ${kind}`);
-    else if (!isOfKind(kind, value)) problems.push(`${what} must be of kind ${kind}, not ${JSON.stringify(value)}`);
+    else if (refusal) problems.push(`${what} ${refusal}`);
+    else if (live) return structuredClone(value);
     else return convert ? convert(value as never) : value;
   } catch (error) {
     problems.push(`${what} is refused: ${messageOf(error)}`);

@@ -2,12 +2,13 @@
 import { groupBy, unique } from '../base/collections.js';
 import { splitWords } from '../base/command-line.js';
 import { messageOf } from '../base/errors.js';
+import { isOfKind } from '../base/parameter-values.js';
 import { signatureOf } from '../data/data-type.js';
 import { Layout } from '../data/layout.js';
 import type { ProgramNode, ProgramPort } from '../schedule/program-nodes.js';
 import { type Declarations, epochIds, type Instance } from './declarations.js';
 import { mapPorts, type NodeType, type Ports, passesOf } from './node.js';
-import { isOfKind, prepareParameters } from './parameters.js';
+import { prepareParameters } from './parameters.js';
 
 export function needsProgram({ type }: Pick<Instance, 'type'>): boolean {
   return type.create === undefined;
@@ -25,7 +26,7 @@ export function membersOf(type: NodeType): [string, string][] {
     ...portsOf('output', type.outputs),
     ...Object.entries(type.parameters ?? {}).map(([name, { json }]): [string, string] => [
       `parameter ${name}`,
-      `${json?.kind}`,
+      `${json?.live ? 'live ' : ''}${json?.kind}`,
     ]),
     ...passesOf(type).map(({ name }): [string, string] => [`pass ${name}`, '']),
   ];
@@ -53,7 +54,9 @@ export function describeNode(
     inputs: describePorts('input', type.inputs),
     outputs: describePorts('output', type.outputs),
     parameters: Object.entries(type.parameters ?? {}).flatMap(([own, { json }]) =>
-      json ? { name: own, kind: json.kind, values: [values[own]].flat() as number[] } : [],
+      json
+        ? { name: own, kind: json.kind, values: [values[own]].flat() as number[], ...(json.live && { live: true }) }
+        : [],
     ),
     passes: passesOf(type).map((pass) => ({ name: pass.name, isSubmitted: pass.on !== 'CPU' })),
   };

@@ -36,7 +36,7 @@ export function framesOf(wholePeriod: string, { period, frames }: { period?: str
   return frames ?? Math.max(1, nanoseconds(period) && Math.floor(nanoseconds(wholePeriod) / nanoseconds(period)));
 }
 
-function paceOf(options: ApplicationOptions, epoch: string): Pace {
+export function paceOf(options: ApplicationOptions, epoch: string): Pace {
   const [hyperepoch, name] = (epochIds(options).get(epoch) ?? '').split('.');
   const { period, epochs } = options.hyperepochs[hyperepoch] ?? {};
   const own = epochs?.[name] ?? { period };

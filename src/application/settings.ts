@@ -26,7 +26,7 @@ export function applySettings(instances: readonly Instance[], settings: readonly
       ),
     );
     const kind = kinds.get(key);
-    const parsed = kind && parse(kind, value);
+    const parsed = kind && parseValue(kind, value);
     if (!instance) report(`${place}: there is no instance ${name}${suggest(name, names)}`);
     else if (!kind) report(`${place}: ${name} has no parameter ${key}${suggest(key, kinds.keys())}`);
     else if (parsed === undefined)
@@ -36,9 +36,11 @@ export function applySettings(instances: readonly Instance[], settings: readonly
 }
 
 /** Undefined if the value is not of that kind. */
-function parse(kind: string, value: string | string[]): unknown {
+export function parseValue(kind: string, value: string | string[]): unknown {
   if (kind.endsWith('[]')) {
-    const items = (typeof value === 'string' ? splitList(value) : value).map((item) => parse(kind.slice(0, -2), item));
+    const items = (typeof value === 'string' ? splitList(value) : value).map((item) =>
+      parseValue(kind.slice(0, -2), item),
+    );
     return items.includes(undefined) ? undefined : items;
   }
   if (typeof value !== 'string') return undefined;

@@ -20,6 +20,7 @@ import {
   throughUplinks,
 } from '../ports/shared-ports.js';
 import type { ChainStepPlan } from '../schedule/chains.js';
+import { liveParametersOf } from '../schedule/live-plan.js';
 import type { ConnectionPlace, Crossing, DataPlan } from '../schedule/model.js';
 import type { ProgramPort } from '../schedule/program-nodes.js';
 import { connectionsInto, Marks } from './chains.js';
@@ -34,6 +35,7 @@ import {
   portName,
   portsOf,
 } from './declarations.js';
+import { livePlanOf } from './live/plan.js';
 import { describeNode, needsProgram } from './program-nodes.js';
 import { depthOf, LEAST_DEPTH } from './rates.js';
 import { crossesSocs, socOf } from './socs.js';
@@ -143,12 +145,14 @@ export class Wiring {
       const common = { output: port.id, from, at, slots, dataAt, timesAt, slotBytes, valueBytes };
       return (uplinks.get(port) ?? []).map((link): Crossing => ({ ...common, ...link }));
     });
+    const live = livePlanOf(declarations, (id) => this.placeOf('output', id).pool);
     const description = JSON.stringify([
       placed.map(([{ id, type }, output]) => [id, signatureOf(type), output]),
       [...this.inputs.keys()],
       ...this.timesAt.values(),
       ...crossings,
       ...(declarations.chains ?? []).map(({ name, instances }) => [name, instances.map((each) => each.name)]),
+      ...liveParametersOf(live.nodes).map(({ id, name, kind, node }) => [id, name, kind, node.hyperepoch, node.frames]),
     ]);
     const nodes = declarations.instances
       .filter(needsProgram)
@@ -164,6 +168,7 @@ export class Wiring {
       ...(crossings.length > 0 && { crossings }),
       ...(declarations.clients && { clients: policiesOf(declarations) }),
       ...(nodes.length > 0 && { nodes }),
+      live,
     };
   }
 

@@ -9,6 +9,7 @@ import type { Connection } from '../protocol/connection.js';
 import type { ClientWelcome, End, FromClient, RecordingRequest } from '../protocol/control.js';
 import { type Joined, join } from '../protocol/discovery.js';
 import { splitIntoThreads } from '../protocol/plan.js';
+import type { LiveNode } from '../schedule/live-plan.js';
 import type { Client, ThreadOptions } from './api.js';
 import { Registry } from './registry.js';
 import { type Running, requestStop, runThread, type ThreadSetup } from './thread.js';
@@ -115,6 +116,14 @@ export class JoinedClient extends Registry implements Client {
     return this.welcome.dataHash === hash && !this.hasEnded ? new Mapping(fd, fstatSync(fd).size).buffer : undefined;
   }
 
+  /** Where its nodes are watched and tuned. */
+  mapLive(): { nodes: LiveNode[]; memory: ArrayBuffer } | undefined {
+    const [{ liveNodes: nodes }, fd] = [this.welcome, this.descriptors[3]];
+    return nodes && !this.hasEnded
+      ? { nodes, memory: new Mapping(fd, fstatSync(fd).size, { prefault: false }).buffer }
+      : undefined;
+  }
+
   /** Other SoCs have masters of their own. */
   get hasGateway(): boolean {
     return this.welcome.soc !== undefined;
@@ -122,7 +131,7 @@ export class JoinedClient extends Registry implements Client {
 
   /** Where an application's frames are to be logged, if the run is recorded. */
   mapRecording(): (RecordingRequest & { memory: ArrayBuffer }) | undefined {
-    const [{ recording }, fd] = [this.welcome, this.descriptors[3]];
+    const [{ recording }, fd] = [this.welcome, this.descriptors[4]];
     return recording && !this.hasEnded
       ? { ...recording, memory: new Mapping(fd, fstatSync(fd).size).buffer }
       : undefined;

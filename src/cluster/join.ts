@@ -10,7 +10,7 @@ import { Cores, unpinned } from '../os/cores.js';
 import { coresFor } from '../protocol/placement.js';
 import type { Plan } from '../protocol/plan.js';
 import { bytesPerSecondOf } from '../schedule/links.js';
-import { withoutProgramNodes } from '../schedule/program-nodes.js';
+import { withoutParameters } from '../schedule/metadata.js';
 import { socsOf } from '../schedule/soc.js';
 import type { Access } from './nats/access.js';
 import { Peers } from './peers.js';
@@ -45,12 +45,12 @@ function gatewaySetupOf(
     session,
     socs: socsOf(schedules),
     schedules: createHash('sha256')
-      .update(JSON.stringify(schedules.map(({ text }) => withoutProgramNodes(text))))
+      .update(JSON.stringify(schedules.map(({ text }) => withoutParameters(text))))
       .digest('hex'),
     sharesHyperepochs: header.catalog.socs?.ofHyperepoch.some(({ length }) => length > 1) === true,
     state: {
       ...{ frames, durationNs, overrunPolicy, hasManager: managerName !== undefined },
-      ...{ isReady: false, hasBegun: false, applied: 0, answers: [], isOver: false },
+      ...{ isReady: false, hasBegun: false, applied: 0, answers: [], parameters: [], isOver: false },
     },
     origin: header.origin,
     trustedClock: trustsClock ? options.clock : undefined,

@@ -2,9 +2,10 @@
 // state that can be sent again. A time is in nanoseconds since its sender started, by the sender's clock.
 import { z } from 'zod';
 import { ERROR_CODES } from '../base/errors.js';
+import { liveValueShape } from '../schedule/live-plan.js';
 
 /** Covers these messages. */
-export const CLUSTER_PROTOCOL = 2;
+export const CLUSTER_PROTOCOL = 3;
 
 export const MOST_TEXT = 4096;
 
@@ -44,6 +45,8 @@ const stateShape = z.object({
   request: z.object({ id: count, change: changeShape }).optional(),
   /** The coordinator's, to the last request of each session. */
   answers: z.array(z.object({ session: count, id: count, failure: failure.optional() })),
+  /** The live parameters of its own SoC, and those that it has heard of. */
+  parameters: z.array(z.object({ id: text, value: liveValueShape, serial: count, notBeforeNs: time.optional() })),
   /** Why the run is ending, and on which SoC that began. */
   end: z.object({ soc: text, reason: text, code: z.enum(ERROR_CODES).optional() }).optional(),
   isOver: z.boolean(),

@@ -4,12 +4,14 @@ import { formatNs } from '../base/durations.js';
 import { type Failure, messageOf, toFailure } from '../base/errors.js';
 import type { Cluster, ClusterHost, ClusterSetup } from '../master/cluster.js';
 import type { Switcher } from '../master/control/schedule-switcher.js';
+import type { Assignment } from '../master/viewers/parameter-store.js';
 import { Instant } from '../os/clock.js';
 import type { ClusterStatus, PeerStatus } from '../protocol/api.js';
 import { EventBuilder, KIND } from '../trace/events.js';
 import { Commands } from './commands.js';
 import { type MasterState, MOST_TEXT } from './messages.js';
 import type { GatewayReport, GatewaySetup, PeerReport } from './reports.js';
+import { SharedParameters } from './shared-parameters.js';
 import { Timeline } from './timeline.js';
 
 const TRACE_CLOCK_NS = 200e6;
@@ -25,6 +27,7 @@ export class Peers implements Cluster {
   private server?: string;
   private host?: ClusterHost;
   private commands?: Commands;
+  private parameters?: SharedParameters;
   private early: GatewayReport[] = [];
   /** While it is passing on another master's end. */
   private causedBy?: MasterState['end'];
@@ -59,11 +62,17 @@ export class Peers implements Cluster {
   attach(host: ClusterHost): Switcher {
     const { soc, session, socs } = this.gateway;
     this.host = host;
-    this.commands = new Commands({
-      ...{ soc, session, coordinator: socs[0], switcher: host.switcher, timeline: this.timeline, state: this.state },
+    const { data, plan } = this.setup.resources;
+    const common = {
+      ...{ soc, timeline: this.timeline, state: this.state },
       peers: () => [...this.met.values()].filter(({ isUp }) => isUp),
+      announce: (news: Partial<MasterState>) => this.announce(news),
+    };
+    this.parameters =
+      data && new SharedParameters({ ...common, store: data.live.parameters, hyperepochs: plan.hyperepochs });
+    this.commands = new Commands({
+      ...{ ...common, session, coordinator: socs[0], switcher: host.switcher },
       completed: () => [...this.met.values()].filter((peer) => this.hasCompleted(peer.soc)),
-      announce: (news) => this.announce(news),
       fail: host.fail,
     });
     queueMicrotask(() => this.early.splice(0).map((report) => this.take(report)));
@@ -93,6 +102,10 @@ export class Peers implements Cluster {
 
   fail({ code, message }: Failure): void {
     if (!this.state.end?.code) this.announceEnd({ reason: message, code });
+  }
+
+  async assign(assignments: readonly Assignment[]): Promise<void> {
+    await this.parameters?.assign(assignments);
   }
 
   status(): ClusterStatus {
@@ -129,6 +142,7 @@ export class Peers implements Cluster {
     else if (report.type === 'peers') {
       this.messages = report.messages;
       for (const peer of report.peers) this.update(peer, report.server !== undefined, host);
+      this.parameters?.review();
       this.commands?.review();
       host.onChange();
     }

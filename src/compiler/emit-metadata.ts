@@ -1,6 +1,6 @@
 import { dump } from 'js-yaml';
 import { groupBy } from '../base/collections.js';
-import { programNodesLine } from '../schedule/program-nodes.js';
+import { jsonLine } from '../schedule/metadata.js';
 import { type Emitter, engineOf, type Invocation } from './emit.js';
 import type { Graph } from './graph.js';
 import { epochBeginsOf, type HyperepochReport } from './report.js';
@@ -96,10 +96,11 @@ export function emitMetadata(
     return item('Hyperepoch', about, 'epochs', epochs);
   });
   const head = ['!CompiledSchedule', `id_: ${scalar(graph.name)}`, `schedule_identifier: ${graph.id}`];
-  const { nodes, ...data } = graph.data ?? {};
+  const { nodes, live, ...data } = graph.data ?? {};
   if (graph.data) head.push(dump({ application_data: data }, { lineWidth: -1 }).trimEnd());
   if (chains.length > 0) head.push(dump({ chains }, { lineWidth: -1 }).trimEnd());
-  if (nodes) head.push(programNodesLine(nodes));
+  if (nodes) head.push(jsonLine('program_nodes', nodes));
+  if (live) head.push(jsonLine('live_plan', live));
   return `${[head, 'clients:', clients, framesyncs, 'hyperepochs:', hyperepochs].flat().join('\n')}\n`;
 }
 

@@ -92,6 +92,10 @@ function nodeLines(model: Model, node: NodeModel, command: string): string[] {
   const passes = [{ name: 'SETUP', word: 'SETUP' }, ...node.passes, { name: 'TEARDOWN', word: 'TEARDOWN' }].map(
     (pass) => ({ ...pass, call: own(`call_${pass.word}`) }),
   );
+  const reading = ({ name, word, kind }: NodeModel['parameters'][number]): string =>
+    `self->parameters.${word} = ${PARAMETERS[kind][1].replace('%', () => `node, ${cString(name)}`)};`;
+  const live = node.parameters.filter(({ isLive }) => isLive);
+  const refresh = live.length > 0 ? [own('refresh')] : [];
   const group = (name: string, members: string[]): string[] =>
     members.length === 0 ? [] : ['struct {', ...indented(members), `} ${name};`];
   const ports = (side: 'inputs' | 'outputs', macro: string): string[] =>
@@ -137,6 +141,12 @@ function nodeLines(model: Model, node: NodeModel, command: string): string[] {
     '  free(self);',
     '}',
     '',
+    ...refresh.flatMap((name) => [
+      `static inline void ${name}(void *memory) {`,
+      ...indented([`${type} *self = (${type} *)memory;`, 'stmNode_t node = self->node;', ...live.map(reading)]),
+      '}',
+      '',
+    ]),
     `static inline void ${create}(stmNode_t node, const void *functions) {`,
     ...indented([
       `${type} *self = (${type} *)calloc(1, sizeof *self);`,
@@ -149,10 +159,8 @@ function nodeLines(model: Model, node: NodeModel, command: string): string[] {
       `self->functions = (const ${functions} *)functions;`,
       ...node.inputs.map(({ name, word }) => `stmBindInputs(node, ${cString(name)}, &self->inputs.${word});`),
       ...node.outputs.map(({ name, word }) => `stmBindOutputs(node, ${cString(name)}, &self->outputs.${word});`),
-      ...node.parameters.map(
-        ({ name, word, kind }) =>
-          `self->parameters.${word} = ${PARAMETERS[kind][1].replace('%', () => `node, ${cString(name)}`)};`,
-      ),
+      ...node.parameters.map(reading),
+      ...refresh.map((name) => `stmBindParameters(node, ${name}, self);`),
       ...passes.map(
         ({ name, word, call }) => `if (self->functions->${word}) stmBindPass(node, ${cString(name)}, ${call}, self);`,
       ),

@@ -71,6 +71,22 @@ function nodeLines({ stem }: Model, node: NodeModel, command: string): string[] 
   ];
   const bindings = (side: 'inputs' | 'outputs', call: string): string[] =>
     node[side].map(({ name, word }) => `::${call}(${ACCESS}::handleOf(this), ${cString(name)}, &${side}.${word});`);
+  const live = node.parameters.filter(({ isLive }) => isLive);
+  const values = node.parameters.map(
+    ({ name, kind }) => `  ${ACCESS}::parameter<${PARAMETERS[kind]}>(this, ${cString(name)}),`,
+  );
+  const liveLines = [
+    '',
+    'private:',
+    ...indented([
+      'Parameters stmParameters{',
+      ...values,
+      '};',
+      'void stmRefresh() {',
+      ...live.map(({ name, word }) => `  ${ACCESS}::update(this, ${cString(name)}, stmParameters.${word});`),
+      '}',
+    ]),
+  ];
   const self = `::${stem}::${node.word}`;
   return [
     `class ${node.word} : public ::stm::Node {`,
@@ -78,13 +94,11 @@ function nodeLines({ stem }: Model, node: NodeModel, command: string): string[] 
     ...indented([
       ...ports('inputs', 'Input'),
       ...ports('outputs', 'Output'),
-      'const struct Parameters {',
+      `${live.length > 0 ? '' : 'const '}struct Parameters {`,
       ...node.parameters.map(({ word, kind }) => `  ${PARAMETERS[kind]} ${word};`),
-      '} parameters{',
-      ...node.parameters.map(
-        ({ name, kind }) => `  ${ACCESS}::parameter<${PARAMETERS[kind]}>(this, ${cString(name)}),`,
-      ),
-      '};',
+      ...(live.length > 0
+        ? ['};', 'const Parameters &parameters = stmParameters;']
+        : ['} parameters{', ...values, '};']),
       '',
       ...node.passes.map(({ word }) => `virtual void ${word}(const ::stm::Info &info) = 0;`),
       '',
@@ -92,6 +106,7 @@ function nodeLines({ stem }: Model, node: NodeModel, command: string): string[] 
       ...indented([
         ...bindings('inputs', 'stmBindInputs'),
         ...bindings('outputs', 'stmBindOutputs'),
+        ...(live.length > 0 ? [`${ACCESS}::bindParameters<${self}, &${self}::stmRefresh>(this);`] : []),
         ...node.passes.map(
           ({ name, word }) => `${ACCESS}::bindPass<${self}, &${self}::${word}>(this, ${cString(name)});`,
         ),
@@ -105,6 +120,7 @@ function nodeLines({ stem }: Model, node: NodeModel, command: string): string[] 
       `  return {${[node.name, node.client, command].map(cString).join(', ')}, members, create, nullptr};`,
       '}',
     ]),
+    ...(live.length > 0 ? liveLines : []),
     '};',
   ];
 }

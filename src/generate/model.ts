@@ -38,7 +38,7 @@ export interface NodeModel extends Named {
   members: [string, string][];
   inputs: PortModel[];
   outputs: PortModel[];
-  parameters: (Named & { kind: ProgramNode['parameters'][number]['kind'] })[];
+  parameters: (Named & { kind: ProgramNode['parameters'][number]['kind']; isLive: boolean })[];
   /** Without SETUP and TEARDOWN. */
   passes: Named[];
 }
@@ -106,7 +106,10 @@ export class Model {
       members: membersOf(type),
       inputs: portsOf(type.inputs),
       outputs: portsOf(type.outputs),
-      parameters: this.named(type.parameters ?? {}, [], ({ json }) => ({ kind: json?.kind ?? 'number' })),
+      parameters: this.named(type.parameters ?? {}, [], ({ json }) => ({
+        kind: json?.kind ?? 'number',
+        isLive: json?.live === true,
+      })),
       passes: this.named(passes, [word, ...this.dialect.inNode], () => ({})),
     };
   }

@@ -11,6 +11,8 @@ export interface Surroundings {
   ends: Ends<InputEnd, OutputEnd>;
   taps: readonly Tap[];
   providers: readonly Provider[] | undefined;
+  /** Is given what the passes read as `parameters`, before `create`. What it returns is one more tap. */
+  tune?(parameters: Record<string, unknown>): Tap | undefined;
   onStop(cleanUp: () => unknown): void;
   onStall(stall: Stall): void;
   exitScheduler(): void;
@@ -18,9 +20,11 @@ export interface Surroundings {
 
 export async function createInstance(
   { name, type, parameters }: Instance,
-  { ends, taps, providers, onStop, onStall, exitScheduler }: Surroundings,
+  { ends, taps: given, providers, tune, onStop, onStall, exitScheduler }: Surroundings,
 ): Promise<BoundPass[]> {
   const values = prepareParameters(name, type.parameters ?? {}, { parameters, providers }, [])();
+  const tuner = tune?.(values);
+  const taps = tuner ? [...given, tuner] : given;
   let [stalls, isCreated] = [0, false];
   const context = {
     name,

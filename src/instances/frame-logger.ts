@@ -102,6 +102,14 @@ export class FrameLogger implements Tap, FrameInfo {
     this.#log.write(LOGGED.stall, this.#instance);
   }
 
+  noteParameter(index: number, cell: Uint8Array): void {
+    const { record } = this.#log;
+    if (this.#frames === 0) this.#log.readClock();
+    record[RECORD.fields] = index;
+    record[RECORD.fields + 1] = this.#frames;
+    if (!this.#log.write(LOGGED.parameter, this.#instance, cell)) this.#isOpen = false;
+  }
+
   #watchNext(input: InputEnd, index: number): void {
     const next = input.next.bind(input);
     input.next = () => {

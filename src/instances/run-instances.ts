@@ -12,6 +12,7 @@ import { CleanUps } from './clean-ups.js';
 import { blame, createInstance, notCreated } from './create.js';
 import { FrameLogger } from './frame-logger.js';
 import type { BoundPass } from './instance.js';
+import { liveSurroundings } from './live-surroundings.js';
 
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 /** Ctrl-C may have reached the master too, which then ends the run cleanly. */
@@ -36,17 +37,20 @@ export async function runInstances(
   let uncreated: Instance | undefined;
   try {
     const { wiring, memory } = mapConnections(client, declarations);
-    const log = openFrameLog(client);
+    const [log, live] = [openFrameLog(client), client.mapLive()];
     for (const instance of declarations.instances.filter((each) => each.client === name)) {
       const onStop = (cleanUp: () => unknown): void => {
         cleanUps.add(instance.name, cleanUp);
         signals.listen();
       };
       try {
+        const logger = log && new FrameLogger(log, declarations, instance);
+        const { taps, tune, outputs } = liveSurroundings(declarations, instance, live, logger);
         const { ends, meters } = wiring.connect(instance, memory, client, client.hasGateway);
         const passes = createInstance(instance, {
-          ends,
-          taps: [...(log ? [new FrameLogger(log, declarations, instance)] : []), ...meters],
+          ends: { ...ends, output: (port, about) => outputs.get(port) ?? ends.output(port, about) },
+          taps: [...(logger ? [logger] : []), ...meters, ...taps],
+          tune,
           providers: declarations.providers,
           onStop,
           onStall: (stall) => client.addStall(stall, `${instance.name}.TEARDOWN`),

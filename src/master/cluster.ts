@@ -7,6 +7,7 @@ import type { ScheduleSwitcher, Switcher } from './control/schedule-switcher.js'
 import type { MasterOptions } from './options.js';
 import type { GatewayFifoMemory } from './pacer/gateway-fifo.js';
 import type { RunResources } from './resources.js';
+import type { Assignment } from './viewers/parameter-store.js';
 
 export interface ClusterSetup {
   options: MasterOptions;
@@ -41,6 +42,8 @@ export interface Cluster {
   begin(): void;
   stop(reason: string): void;
   fail(failure: Failure): void;
+  /** Changes live parameters on all SoCs. */
+  assign(assignments: readonly Assignment[]): Promise<void>;
   status(): ClusterStatus;
   /** Resolves when the others have heard of the end. */
   close(): Promise<void>;

@@ -8,6 +8,7 @@ import type { ClientPlan } from '../protocol/plan.js';
 import type { DataPlan, Schedule } from '../schedule/model.js';
 import type { ProgramNode, ProgramPort } from '../schedule/program-nodes.js';
 import type { TraceEnd } from '../trace/format.js';
+import { LiveMemory } from './viewers/live-memory.js';
 
 export function dataPlanOf(schedules: readonly Schedule[]): DataPlan | undefined {
   const [first, ...others] = schedules.filter(({ data }) => data);
@@ -33,7 +34,7 @@ export function warnOfSilentPorts({ connections }: DataPlan, { name, domains }: 
   ];
 }
 
-export function lossesOf(plan: DataPlan, memory: ArrayBuffer): TraceEnd['connections'] {
+export function lossesOf(plan: Pick<DataPlan, 'connections'>, memory: ArrayBuffer): TraceEnd['connections'] {
   const counts = new Uint32Array(memory);
   return plan.connections.map(({ name, kind, maxAgeNs }, i) => ({
     name,
@@ -46,11 +47,13 @@ export function lossesOf(plan: DataPlan, memory: ArrayBuffer): TraceEnd['connect
 /** The memory of an application's connections. The master only keeps it, and reads the counts with which it begins. */
 export class DataMemory {
   readonly fd: number;
+  readonly live: LiveMemory;
   private readonly counts: Mapping;
 
   constructor(readonly plan: DataPlan) {
     this.fd = createSharedFile(Math.max(plan.bytes, 8 * plan.connections.length));
     this.counts = new Mapping(this.fd, Math.max(4, 8 * plan.connections.length));
+    this.live = new LiveMemory(plan.live);
   }
 
   /** With `hasGateway`, other SoCs have masters of their own. */
@@ -69,6 +72,7 @@ export class DataMemory {
   }
 
   close(): void {
+    this.live.close();
     this.counts.close();
     closeFd(this.fd);
   }

@@ -6,7 +6,7 @@ import type { Status } from '../protocol/api.js';
 import type { Readiness } from '../protocol/control.js';
 import { describeInstance } from '../protocol/discovery.js';
 import type { Catalog } from '../trace/catalog.js';
-import { type EventView, KIND } from '../trace/events.js';
+import { type EventBuilder, type EventView, KIND } from '../trace/events.js';
 import { Summarizer, type Summary } from '../trace/summary.js';
 import { isOptional, warnOfBlocking } from './client-rules.js';
 import type { ClusterOptions } from './cluster.js';
@@ -21,6 +21,7 @@ import { isHere } from './own-part.js';
 import type { PacerEnd } from './pacer-thread.js';
 import { clientSettingsOf, type Run, startRun } from './start.js';
 import { Tracer } from './tracing/tracer.js';
+import { Viewers } from './viewers/viewers.js';
 
 const LEAST_DRAINS_PER_SECOND = 30;
 const REMIND_MS = 5000;
@@ -95,18 +96,28 @@ export class Master {
       this.markReady = resolve;
     });
     this.switcher = new ScheduleSwitcher(options, pacer, clientsReady, keepAwake, (message) => log.info(message));
+    const trace = (event: EventBuilder): void => this.tracer.add(event);
+    const viewers = new Viewers({
+      data: resources.data,
+      catalog: header.catalog,
+      soc: options.soc,
+      cluster,
+      log,
+      trace,
+    });
     const switcher = cluster?.attach({
       switcher: this.switcher,
       onChange: () => this.beginIfReady(),
       stop: (reason) => this.stop(reason),
       fail: (failure) => this.fail(failure),
-      trace: (event) => this.tracer.add(event),
+      trace,
     });
     this.requests = new RequestServer({
       managerName,
       switcher: switcher ?? this.switcher,
       summarizer: this.summarizer,
       members: this.roster.members,
+      viewers,
       log,
       status: () => {
         this.readEvents();
@@ -273,6 +284,7 @@ export class Master {
       this.run.resources.writer?.begin();
     }
     if (kind === KIND.absence) this.sayAbsence(event);
+    if (kind === KIND.frame) this.run.resources.data?.live.showFrame(event, this.catalog);
     if (kind !== KIND.start && !(kind === KIND.frame && event.flag && this.run.log.isLevelEnabled('debug'))) return;
     const { name } = this.run.resources.header.catalog.hyperepochs[event.subject];
     const at = `${this.run.resources.printTime(event.startNs)} (${this.run.options.clock})`;

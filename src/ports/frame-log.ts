@@ -25,6 +25,8 @@ export const LOGGED = {
   stall: 7,
   /** The master writes this for a client that is gone: whether it had thrown. */
   loss: 8,
+  /** Which of the instance's live parameters, and its count of frames, which is 0 as it is created. The cell follows. */
+  parameter: 9,
 };
 
 export const LIMITS = {

@@ -89,18 +89,16 @@ export class SteppedProcess {
   }
 
   /** Sends `order`, and throws what the program fails with. Returns a promise only if its process is lost; that rejects. */
-  call(listener: Listener, node?: { flat: Uint8Array; fd: number }): Promise<never> | undefined {
+  call(listener: Listener, more?: { bytes: Uint8Array; fd?: number }): Promise<never> | undefined {
     const { socket, order, report } = this;
     if (!socket) return undefined;
     // A constructor or a clean-up may take its time, as in TypeScript.
     const isTimed = order[STEP.kind] === STEP_ORDER.pass || order[STEP.kind] === STEP_ORDER.stall;
     const onWait = isTimed ? this.checkTime : () => {};
-    order[STEP.bytes] = node?.flat.length ?? 0;
+    order[STEP.bytes] = more?.bytes.length ?? 0;
     socket.send(this.orderBytes);
-    if (node) {
-      socket.send(node.flat);
-      sendDescriptors(socket.fd, [node.fd]);
-    }
+    if (more) socket.send(more.bytes);
+    if (more?.fd !== undefined) sendDescriptors(socket.fd, [more.fd]);
     this.waitedMs = 0;
     this.lookedAtMs = uptimeMs();
     while (socket.receive(this.reportBytes, onWait, this.poll(socket))) {

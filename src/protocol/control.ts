@@ -3,6 +3,8 @@
 
 import type { Failure } from '../base/errors.js';
 import type { Priority } from '../os/scheduling.js';
+import type { LiveNode, LivePlan, ParameterChange } from '../schedule/live-plan.js';
+import type { DataPlan } from '../schedule/model.js';
 import type { ProgramNode } from '../schedule/program-nodes.js';
 import type { ChainSummary } from '../trace/chain-tallies.js';
 import type { Absence, HyperepochSummary, RunnableSummary } from '../trace/summary.js';
@@ -11,7 +13,7 @@ import type { BoardShape } from './board.js';
 import type { ClientPlan } from './plan.js';
 
 /** Covers these messages, their flat form, and the layout of shared memory. */
-export const PROTOCOL = 6;
+export const PROTOCOL = 7;
 
 /** `stm ctl` is the manager under this name, whatever `-N` says. */
 export const ANY_MANAGER = '*';
@@ -48,8 +50,8 @@ export interface RecordingRequest {
 }
 
 /**
- * Comes with descriptors: the board, the client's channels, the memory of an application if there is one, and the
- * client's frame log if that is recorded.
+ * Comes with descriptors: the board, the client's channels, an application's memory and its live memory if there is
+ * one, and the client's frame log if that is recorded.
  */
 export interface ClientWelcome {
   type: 'welcome';
@@ -60,6 +62,8 @@ export interface ClientWelcome {
   dataHash?: string;
   /** For a program: those of this client. */
   nodes?: ProgramNode[];
+  /** Those of this client, with their parameters as they are now. */
+  liveNodes?: LiveNode[];
   /** The client's, if other SoCs have masters of their own. */
   soc?: string;
   recording?: RecordingRequest;
@@ -116,6 +120,28 @@ export interface ObserverWelcome {
   clients: { name: string; channels: number; traceBytes: number }[];
   roll: string;
 }
+
+/** An observer of this name watches and tunes the application. */
+export const VIEWER = 'viewer';
+
+/** Comes with read-only descriptors: the application's memory, and its live memory. */
+export interface ViewerWelcome {
+  type: 'welcome';
+  plan: LivePlan;
+  data: Pick<DataPlan, 'bytes' | 'connections'>;
+  /** The master's, if other SoCs have masters of their own. */
+  soc?: string;
+}
+
+/** There is nothing to see in this run. The viewer may stay, to hear of its end. */
+export interface EmptyWelcome {
+  type: 'welcome';
+  lack: string;
+}
+
+/** Each is answered with the values of all live parameters, by `instance.key`. `watch` replaces the viewer's last one. */
+export type ViewerRequest =
+  { op: 'watch'; outputs: string[] } | { op: 'set'; changes: ParameterChange[] } | { op: 'parameters' };
 
 export interface LiveFigures {
   status: Status;

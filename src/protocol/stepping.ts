@@ -24,6 +24,8 @@ export const STEP_ORDER = {
   stop: 4,
   /** To `next` and `clock`, in `value`. */
   answer: 5,
+  /** With the cell of the live parameter at `value`, among all of the node's. */
+  parameter: 6,
 };
 
 /** From the program. Each order ends with `done` or `failed`. */

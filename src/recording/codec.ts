@@ -3,7 +3,14 @@ import { parse } from '@foxglove/rosmsg';
 import { MessageReader, MessageWriter } from '@foxglove/rosmsg2-serialization';
 import type { DataType, Field } from '../data/data-type.js';
 import type { PlacedList } from '../data/lists.js';
-import { FAULT_SCHEMA, type FaultRecord, FRAME_SCHEMA, type FrameRecord } from './format.js';
+import {
+  FAULT_SCHEMA,
+  type FaultRecord,
+  FRAME_SCHEMA,
+  type FrameRecord,
+  PARAMETER_SCHEMA,
+  type ParameterRecord,
+} from './format.js';
 import { RosSchemas, rosFields } from './ros-schema.js';
 
 type Fields = Record<string, unknown>;
@@ -41,10 +48,9 @@ interface Conversion {
 const UNCHANGED: Conversion = { out: (value) => value, in: (value) => value };
 
 /** The library's writer cuts a string that is not ASCII short, so it is given bytes. */
-const STRING: Conversion = {
-  out: (text: string) => Buffer.from(`${text}\0`),
-  in: (bytes: Uint8Array) => Buffer.from(bytes).toString('utf8', 0, bytes.length - 1),
-};
+const bytesOfText = (text: string): Uint8Array => Buffer.from(`${text}\0`);
+const textOfBytes = (bytes: Uint8Array): string => Buffer.from(bytes).toString('utf8', 0, bytes.length - 1);
+const STRING: Conversion = { out: bytesOfText, in: textOfBytes };
 
 function conversionOf(field: Field): Conversion {
   if (typeof field === 'string') return UNCHANGED;
@@ -152,5 +158,20 @@ export class FaultCodec {
 
   decode(bytes: Uint8Array): FaultRecord {
     return this.cdr.read(bytes);
+  }
+}
+
+export class ParameterCodec {
+  private readonly cdr = new Cdr<{ frame: number; name: Uint8Array; value: Uint8Array }>(
+    PARAMETER_SCHEMA.text.replaceAll('string', 'uint8[]'),
+  );
+
+  encode({ frame, name, value }: ParameterRecord): Uint8Array {
+    return this.cdr.write({ frame, name: bytesOfText(name), value: bytesOfText(JSON.stringify(value)) });
+  }
+
+  decode(bytes: Uint8Array): ParameterRecord {
+    const { frame, name, value } = this.cdr.read(bytes);
+    return { frame, name: textOfBytes(name), value: JSON.parse(textOfBytes(value)) };
   }
 }

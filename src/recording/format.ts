@@ -1,8 +1,10 @@
 // What a recording adds to MCAP. It is a stored format: docs/guides/recording.md describes it.
 import { z } from 'zod';
 import { type Declarations, type Instance, portName, portsOf } from '../application/declarations.js';
+import { liveParametersOfInstance } from '../application/live/parameters.js';
 import type { Setting } from '../application/settings.js';
 import type { DataType } from '../data/data-type.js';
+import type { LiveParameter } from '../schedule/live-plan.js';
 
 export const RECORDING_FORMAT = 1;
 /** The names of the metadata before the first message and after the last, and of the attachment. */
@@ -64,6 +66,28 @@ export interface FaultRecord {
   callback: number;
 }
 
+/** Only an instance with live parameters has this channel. */
+export function parametersTopicOf(instance: string): string {
+  return `/stm_runtime/parameters/${instance}`;
+}
+
+export const PARAMETER_SCHEMA = {
+  name: 'stm_runtime/msg/Parameter',
+  text: `uint32 frame
+string name
+string value
+`,
+};
+
+/** The value that a live parameter has from a frame on. */
+export interface ParameterRecord {
+  /** That frame's `count`, or 0 for what the instance is created with. */
+  frame: number;
+  /** The parameter's key. */
+  name: string;
+  value: unknown;
+}
+
 /** One value that an input was given. Its sequence is 0 where there was none. */
 export interface Take {
   input: number;
@@ -113,6 +137,8 @@ export interface Contents extends Start {
   schedule: string;
   /** By `instance.port`, the outputs whose values are recorded. */
   types: Map<string, DataType>;
+  /** By instance. */
+  liveParameters: Map<string, Pick<LiveParameter, 'key' | 'kind'>[]>;
 }
 
 /** With their defaults, and before any `convert`. */
@@ -144,6 +170,7 @@ export function contentsOf(
     parameters: Object.fromEntries(instances.map((instance) => [instance.name, parametersOf(instance)])),
     settings: settings.map(({ instance, key, value }) => ({ instance, key, value })),
     schedule,
+    liveParameters: new Map(instances.map((instance) => [instance.name, liveParametersOfInstance(instance)])),
     types: new Map(ports.flatMap(({ id, side, type }) => (side === 'output' && outputs.has(id) ? [[id, type]] : []))),
   };
 }

@@ -5,6 +5,8 @@ import type { DataType } from '../data/data-type.js';
 import type { RecordFifo } from '../fifo/records.js';
 import { LOGGED, logViews, RECORD, RECORD_BYTES } from '../ports/frame-log.js';
 import { blank } from '../ports/lone-ports.js';
+import { decodeCell } from '../ports/parameter-table.js';
+import type { LiveParameter } from '../schedule/live-plan.js';
 import { ValueCodec } from './codec.js';
 import type { Contents, FrameRecord } from './format.js';
 import type { RecordingTotals, RecordingWriter } from './recording-writer.js';
@@ -18,6 +20,7 @@ interface LoggedOutput {
 interface LoggedInstance {
   name: string;
   outputs: LoggedOutput[];
+  parameters: Pick<LiveParameter, 'key' | 'kind'>[];
   /** A frame that has begun and not ended. */
   open?: FrameRecord;
 }
@@ -32,7 +35,7 @@ export class FrameLogReader {
   /** @param originNs What is added to the logs' times. */
   constructor(
     memories: readonly ArrayBufferLike[],
-    { instances, types }: Contents,
+    { instances, types, liveParameters }: Contents,
     private readonly writer: RecordingWriter,
     private readonly originNs: bigint,
   ) {
@@ -40,6 +43,7 @@ export class FrameLogReader {
     this.logs = memories.map(logViews);
     this.instances = instances.map(({ name, outputs }) => ({
       name,
+      parameters: liveParameters.get(name) ?? [],
       outputs: outputs.map((port) => ({ id: `${name}.${port}`, scratch: scratchOf(types.get(`${name}.${port}`)) })),
     }));
   }
@@ -122,6 +126,12 @@ export class FrameLogReader {
       case LOGGED.stall: {
         const [callback, frame, passes] = record.subarray(at);
         this.writer.addFault(instance.name, { kind: 'stall', frame, passes, callback }, this.time);
+        break;
+      }
+      case LOGGED.parameter: {
+        const { key, kind } = instance.parameters[record[at]];
+        const value = decodeCell(kind, Buffer.concat(fifo.prepareOut() ?? []).subarray(RECORD_BYTES));
+        this.writer.addParameter(instance.name, { frame: record[at + 1], name: key, value }, this.time);
         break;
       }
       case LOGGED.loss: {

@@ -3,7 +3,7 @@ import type { McapTypes } from '@mcap/core';
 import { entry } from '../base/collections.js';
 import { signatureOf } from '../data/data-type.js';
 import type { Summary } from '../trace/summary.js';
-import { FaultCodec, FrameCodec } from './codec.js';
+import { FaultCodec, FrameCodec, ParameterCodec } from './codec.js';
 import {
   type Contents,
   DATA_TYPE_KEY,
@@ -14,6 +14,9 @@ import {
   type FrameRecord,
   faultsTopicOf,
   framesTopicOf,
+  PARAMETER_SCHEMA,
+  type ParameterRecord,
+  parametersTopicOf,
   RECORDING_FORMAT,
   SCHEDULE_ATTACHMENT,
   START_METADATA,
@@ -32,13 +35,15 @@ export class RecordingWriter {
   private readonly outputChannels = new Map<string, number>();
   private readonly frameChannels = new Map<string, number>();
   private readonly frames = new FrameCodec();
-  private readonly faultChannels = new Map<string, { id: number; messages: number }>();
+  /** By topic, those that are added with their first message. */
+  private readonly lateChannels = new Map<string, { id: number; messages: number }>();
+  private readonly parameters = new ParameterCodec();
   private readonly faults = new FaultCodec();
   private readonly schemas = new Map<string, McapTypes.Schema>();
   private readonly channels: McapTypes.Channel[] = [];
 
   constructor(path: string, contents: Contents, onLoss: (cause: string) => void) {
-    const { schedule, types, ...start } = contents;
+    const { schedule, types, liveParameters: _, ...start } = contents;
     const names = new RosSchemas();
     for (const [id, type] of types)
       this.outputChannels.set(
@@ -73,13 +78,12 @@ export class RecordingWriter {
   }
 
   addFault(instance: string, fault: FaultRecord, time: bigint): void {
-    const channel = entry(this.faultChannels, instance, () => {
-      const isFirst = !this.schemas.has(FAULT_SCHEMA.name);
-      const added = this.newChannel(faultsTopicOf(instance), FAULT_SCHEMA, []);
-      this.file.addChannel(added, isFirst ? this.schemas.get(FAULT_SCHEMA.name) : undefined);
-      return { id: added.id, messages: 0 };
-    });
-    this.add(channel.id, ++channel.messages, this.faults.encode(fault), time);
+    this.addLate(faultsTopicOf(instance), FAULT_SCHEMA, this.faults.encode(fault), time);
+  }
+
+  /** Before the frame that it is for. */
+  addParameter(instance: string, record: ParameterRecord, time: bigint): void {
+    this.addLate(parametersTopicOf(instance), PARAMETER_SCHEMA, this.parameters.encode(record), time);
   }
 
   /** Makes what has been added safe from a SIGKILL. */
@@ -97,6 +101,16 @@ export class RecordingWriter {
     const dropped = (): number => droppedBefore + this.file.dropped;
     this.file.close(() => metadataOf(END_METADATA, { dropped: dropped() }));
     return { messages: this.file.messages, dropped: dropped() };
+  }
+
+  private addLate(topic: string, schema: typeof FRAME_SCHEMA, data: Uint8Array, time: bigint): void {
+    const channel = entry(this.lateChannels, topic, () => {
+      const isFirst = !this.schemas.has(schema.name);
+      const added = this.newChannel(topic, schema, []);
+      this.file.addChannel(added, isFirst ? this.schemas.get(schema.name) : undefined);
+      return { id: added.id, messages: 0 };
+    });
+    this.add(channel.id, ++channel.messages, data, time);
   }
 
   private newChannel(

@@ -3,7 +3,6 @@
 import { type Declarations, type Instance, instancesOf } from '../application/declarations.js';
 import { StmError } from '../base/errors.js';
 import { FrameLogger } from '../instances/frame-logger.js';
-import type { Tap } from '../instances/instance.js';
 import { FrameLog } from '../ports/frame-log.js';
 import type { Contents } from './format.js';
 import { FrameLogReader } from './frame-log-reader.js';
@@ -42,7 +41,7 @@ export class SimulatedRecording {
     this.log = new FrameLog(memory, { outputs, readClockNs: () => this.readClockNs(), awaitRoom });
   }
 
-  tapFor(instance: Instance): Tap {
+  loggerFor(instance: Instance): FrameLogger {
     return new FrameLogger(this.log, this.declarations, instance);
   }
 

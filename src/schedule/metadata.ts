@@ -2,7 +2,8 @@ import { z } from 'zod';
 import type { Problems } from '../base/errors.js';
 import { parseYaml } from '../base/yaml.js';
 import { chainShape } from './chains.js';
-import { GIVES, programNodes } from './program-nodes.js';
+import { livePlanShape } from './live-plan.js';
+import { GIVES, programNodesShape } from './program-nodes.js';
 
 // Keys differ between versions, so every key is optional and unknown ones are passed over.
 const number = z
@@ -16,6 +17,15 @@ const list = <T extends z.ZodType>(item: T) =>
     .array(item)
     .nullish()
     .transform((items) => items ?? []);
+
+const json = z.string().transform((source, context) => {
+  try {
+    return JSON.parse(source) as unknown;
+  } catch {
+    context.addIssue({ code: 'custom', message: 'must be JSON' });
+    return z.NEVER;
+  }
+});
 
 const runnable = z.object({
   id_: text,
@@ -67,7 +77,8 @@ const shape = z.object({
     })
     .nullish(),
   chains: list(chainShape(number)),
-  program_nodes: programNodes.optional(),
+  program_nodes: json.pipe(programNodesShape).optional(),
+  live_plan: json.pipe(livePlanShape).optional(),
   clients: list(
     z.object({
       id_: text,
@@ -102,4 +113,15 @@ export function parseMetadata(source: { text: string; line: number } | undefined
   if (result.success) return result.data;
   const { path, message } = result.error.issues[0];
   return problems.fail(document.lineOf(path), `METADATA${path.map((part) => `.${String(part)}`).join('')}: ${message}`);
+}
+
+/** One line of ASCII, since parameters may hold any text. */
+export function jsonLine(key: 'program_nodes' | 'live_plan', value: object): string {
+  const escaped = (unit: string): string => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`;
+  return `${key}: '${JSON.stringify(value).replace(/[^ -&(-~]/g, escaped)}'`;
+}
+
+/** For telling whether two schedules are the same, whatever parameters each was given. */
+export function withoutParameters(source: string): string {
+  return source.replace(/^(program_nodes|live_plan): .*\n/gm, '');
 }

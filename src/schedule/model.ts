@@ -1,4 +1,5 @@
 import type { Chain } from './chains.js';
+import type { LivePlan } from './live-plan.js';
 import type { ProgramNode } from './program-nodes.js';
 
 declare const brand: unique symbol;
@@ -169,6 +170,7 @@ export interface DataPlan {
   crossings?: Crossing[];
   clients?: ClientPolicy[];
   nodes?: ProgramNode[];
+  live?: LivePlan;
 }
 
 export interface Schedule extends Omit<Program, 'hyperepochs'> {

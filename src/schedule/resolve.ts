@@ -15,7 +15,7 @@ import {
 } from './model.js';
 
 export function resolveSchedule(file: string, text: string, program: Program, metadata: Metadata): Schedule {
-  const { application_data: data, program_nodes: nodes } = metadata;
+  const { application_data: data, program_nodes: nodes, live_plan: live } = metadata;
   const known = new KnownRunnables(metadata);
   const placed = groupBy(allInstructions(program.clients), ({ lane }) => lane.hyperepochId);
   const hyperepochs = program.hyperepochs.map(({ id }) => resolveHyperepoch(id, placed.get(id) ?? [], metadata, known));
@@ -36,7 +36,7 @@ export function resolveSchedule(file: string, text: string, program: Program, me
     hyperepochs,
     generated,
     commands,
-    data: data ? { ...data, ...(nodes && { nodes }) } : undefined,
+    data: data ? { ...data, ...(nodes && { nodes }), ...(live && { live }) } : undefined,
     chains: metadata.chains,
     slots: resolveSlots(program, known),
     logNames: resolveLogNames(program, known),

@@ -18,11 +18,13 @@ export interface Fault {
   kind: 'kill' | 'hang' | 'restart';
 }
 
+type ParameterValues = Readonly<Record<string, Readonly<Record<string, unknown>>>>;
+
 export interface SimulationOptions {
   /** Runs for this long, such as `'60s'`, and stops. Without it the simulation waits at time 0, to be stepped. */
   duration?: string;
   /** For each instance, JSON values over those of the module. */
-  parameters?: Readonly<Record<string, Readonly<Record<string, unknown>>>>;
+  parameters?: ParameterValues;
   /** Asked before those of the application. */
   providers?: readonly Provider[];
   /** For an instance, another node type. Its ports are some or all of the original's, and it keeps those budgets. */
@@ -31,6 +33,8 @@ export interface SimulationOptions {
   passTimes?: Readonly<Record<string, string | ((info: RunnableInfo) => string | undefined)>>;
   /** What befalls the clients, and when. */
   faults?: readonly Fault[];
+  /** New values for live parameters, by instance, for the frames that are planned from `at` on. */
+  parameterChanges?: readonly { at: string; parameters: ParameterValues }[];
   /** `skip` by default. */
   overrunPolicy?: 'skip' | 'no-skip' | 'catch-up' | 'abort';
   /** Called with each value as it is sent, in place. `port` is `instance.port`. */
@@ -67,6 +71,11 @@ export interface Simulation {
   kill(client: string): void;
   hang(client: string): void;
   restart(client: string): void;
+  /**
+   * Changes live parameters, all or none, for the frames that are planned from the present time on.
+   * @throws `STM_ERROR_BAD_PARAMETER` for a bad value, or a parameter that is not live.
+   */
+  setParameters(parameters: ParameterValues): void;
   /** Finishes the frames that have begun, and calls what the nodes gave to `onStop`. */
   stop(): Promise<void>;
 }

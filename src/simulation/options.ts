@@ -15,6 +15,7 @@ import { signatureOf } from '../data/data-type.js';
 import { OVERRUN_POLICIES } from '../master/pacer/policy.js';
 import type { Fault, Simulation, SimulationOptions } from './api.js';
 import { checkFault } from './faults.js';
+import { changesOf } from './parameters.js';
 import { SimulatedRun } from './run.js';
 import type { PassTime } from './simulator.js';
 
@@ -25,6 +26,7 @@ const KEYS = [
   'replace',
   'passTimes',
   'faults',
+  'parameterChanges',
   'overrunPolicy',
   'onOutput',
   'trace',
@@ -52,6 +54,11 @@ export async function simulateWith(application: Declared, options: SimulationOpt
   const clients = unique(declarations.instances.map(({ client }) => client));
   if (!Array.isArray(options.faults ?? [])) throw badParameter('faults must be a list');
   const faults = options.faults?.map((fault, i) => checkFault(fault, clients, `faults[${i}]`));
+  if (!Array.isArray(options.parameterChanges ?? [])) throw badParameter('parameterChanges must be a list');
+  const changes = options.parameterChanges?.map((each, i) => ({
+    atNs: nanoseconds(each?.at, `at of parameterChanges[${i}]`),
+    changes: changesOf(each.parameters, `parameterChanges[${i}]`),
+  }));
   const inflict = (kind: Fault['kind']) => (client: string) =>
     run.addFault({ ...checkFault({ kind, client, at: '0s' }, clients, `${kind}()`), atNs: run.nowNs });
   const run: SimulatedRun = await SimulatedRun.start({
@@ -59,6 +66,7 @@ export async function simulateWith(application: Declared, options: SimulationOpt
     instances,
     schedule: compile(readApplication(application, declarations.name)).schedule,
     faults,
+    changes,
     rules: { durationNs, overrunPolicy },
     passTimes: new Map(Object.entries(options.passTimes ?? {}).map(([pass, time]) => [pass, passTimeOf(pass, time)])),
     timeoutNs: nanoseconds(timeout, 'the timeout'),
@@ -84,6 +92,8 @@ export async function simulateWith(application: Declared, options: SimulationOpt
     kill: inflict('kill'),
     hang: inflict('hang'),
     restart: inflict('restart'),
+    setParameters: (parameters) =>
+      run.addChanges({ atNs: run.nowNs, changes: changesOf(parameters, 'setParameters()') }),
     stop: () => run.stop(),
   };
 }

@@ -6,13 +6,15 @@ import { entry } from '../base/collections.js';
 import { must, StmError, toFailure } from '../base/errors.js';
 import { CleanUps } from '../instances/clean-ups.js';
 import { blame, createInstance, notCreated } from '../instances/create.js';
-import type { Tap } from '../instances/instance.js';
+import type { FrameLogger } from '../instances/frame-logger.js';
 import { lossesOf } from '../master/data-memory.js';
 import { planRun } from '../master/plan/planner.js';
+import { Instant } from '../os/clock.js';
 import { Programs } from '../programs/programs.js';
 import type { ClientPolicy, Schedule } from '../schedule/model.js';
 import { buildCatalog } from '../trace/catalog.js';
 import type { TraceEnd, TraceHeader } from '../trace/format.js';
+import { parameterEvents } from '../trace/parameters.js';
 import type { Summary } from '../trace/summary.js';
 import { TraceWriter } from '../trace/writer.js';
 import type { SimulationOptions } from './api.js';
@@ -22,6 +24,7 @@ import type { TimedFault } from './faults.js';
 import type { World } from './hyperepoch.js';
 import { allowForLink } from './link.js';
 import { SimulatedOutputs } from './outputs.js';
+import { SimulatedParameters, type TimedChanges } from './parameters.js';
 import { simulatedPlacement } from './shared-cores.js';
 import { type PassTime, Simulator } from './simulator.js';
 import { runsOf, worksOf } from './works.js';
@@ -35,12 +38,13 @@ export interface SimulationSetup extends Pick<SimulationOptions, 'onOutput'> {
   /** Those of the schedule, unless given. */
   clients?: ReadonlyMap<string, ClientPolicy>;
   faults?: readonly TimedFault[];
+  changes?: readonly TimedChanges[];
   passTimes?: ReadonlyMap<string, PassTime>;
   timeoutNs: number | undefined;
   /** By client, in place of its `program`. */
   commands?: ReadonlyMap<string, string[]>;
   traceFile?: string;
-  tapFor?(instance: Instance): Tap;
+  loggerFor?(instance: Instance): FrameLogger;
   onLoss?(client: string): void;
   warn(message: string): void;
   onStopRequest?(cause: string): void;
@@ -52,6 +56,7 @@ export class SimulatedRun {
   hasEnded = false;
   private readonly wiring: Wiring;
   private readonly memory: ArrayBuffer;
+  private readonly parameters: SimulatedParameters;
   private readonly cleanUps = new CleanUps();
   private readonly events: SimulatedEvents;
   private clients: readonly SimulatedClient[] = [];
@@ -82,6 +87,7 @@ export class SimulatedRun {
       const policies = setup.clients ?? new Map(schedule.data?.clients?.map((each) => [each.name, each]));
       const clients = catalog.clients.map((name) => new SimulatedClient(policies.get(name) ?? { name }));
       run.clients = clients;
+      for (const { changes } of setup.changes ?? []) run.parameters.store.check(changes);
       await run.create(clients);
       const works = worksOf(catalog, setup.declarations.instances, clients, passTimes);
       writer?.begin();
@@ -94,6 +100,11 @@ export class SimulatedRun {
         create: (client) => run.create([client]),
       });
       for (const fault of setup.faults ?? []) run.addFault(fault);
+      for (const changes of setup.changes ?? []) run.addChanges(changes);
+      run.parameters.store.listeners.push((id, value, before) => {
+        const at = must(run.simulator).now;
+        for (const event of parameterEvents(run.events, catalog, { id, value, before, at })) event.send();
+      });
       if (run.wasStopped) run.requestStop();
     });
     return run;
@@ -109,6 +120,7 @@ export class SimulatedRun {
     this.shortestPeriodNs = Math.min(...setup.schedule.hyperepochs.map(({ periodNs }) => periodNs));
     this.wiring = new Wiring(setup.declarations);
     this.memory = new ArrayBuffer(this.wiring.plan.bytes);
+    this.parameters = new SimulatedParameters(setup.declarations, setup.instances ?? setup.declarations.instances);
   }
 
   get nowNs(): number {
@@ -122,6 +134,14 @@ export class SimulatedRun {
 
   addFault(fault: TimedFault): void {
     this.simulator?.addFault(fault);
+  }
+
+  /** Throws at once if one of them cannot be made. */
+  addChanges({ atNs, changes }: TimedChanges): void {
+    const { store } = this.parameters;
+    const notBefore = new Instant().setNs(atNs);
+    const assignments = structuredClone(store.check(changes)).map((each) => ({ ...each, notBefore }));
+    this.simulator?.addAction(atNs, () => store.assign(assignments));
   }
 
   /** It ends as soon as it is run on. */
@@ -154,7 +174,7 @@ export class SimulatedRun {
   }
 
   private async create(clients: readonly SimulatedClient[]): Promise<void> {
-    const { declarations, instances = declarations.instances, tapFor } = this.setup;
+    const { declarations, instances = declarations.instances, loggerFor } = this.setup;
     for (const [i, instance] of instances.entries()) {
       const { name } = instance;
       const client = clients.find((each) => each.name === instance.client);
@@ -164,9 +184,11 @@ export class SimulatedRun {
         this.cleanUps.add(name, cleanUp, () => client.life === life && client.state === 'alive');
       const trace = { events: this.events, now: () => must(this.simulator).now };
       const { ends, meters } = this.wiring.connect(instance, this.memory, trace);
+      const logger = loggerFor?.(instance);
       const passes = await createInstance(await this.programs.implement(instance), {
         ends,
-        taps: [this.outputs.tapFor(instance), ...(tapFor ? [tapFor(instance)] : []), ...meters],
+        taps: [this.outputs.tapFor(instance), ...(logger ? [logger] : []), ...meters],
+        tune: this.parameters.tunerFor(instance, logger),
         providers: declarations.providers,
         onStop,
         onStall: (stall) => entry(client.stalls, name, () => []).push(stall),

@@ -44,6 +44,7 @@ export class Simulator {
   private turnAtNs = TURN_NS;
   /** The earliest first. */
   private readonly faults: TimedFault[] = [];
+  private readonly actions: { atNs: number; act(): void }[] = [];
 
   constructor(
     plan: Plan,
@@ -93,6 +94,12 @@ export class Simulator {
     this.faults.sort((a, b) => a.atNs - b.atNs);
   }
 
+  /** It is done before anything that begins at that time. */
+  addAction(atNs: number, act: () => void): void {
+    this.actions.push({ atNs, act });
+    this.actions.sort((a, b) => a.atNs - b.atNs);
+  }
+
   /** No further frame begins. */
   requestStop(): void {
     this.world.isStopping = true;
@@ -129,6 +136,7 @@ export class Simulator {
         const pending = hyperepoch.endRunnables();
         if (pending) return pending;
       }
+      while (this.actions.length > 0 && this.actions[0].atNs <= world.nowNs) this.actions.shift()?.act();
       const pending = this.isOver ? undefined : (this.inflictFaults() ?? this.callStalls());
       if (pending) return pending;
       for (const hyperepoch of this.byPriority) {
@@ -146,6 +154,7 @@ export class Simulator {
 
   private nextNs(): number {
     let nextNs = Math.min(this.faults.at(0)?.atNs ?? NEVER, this.nextStall()?.deadline.since(ORIGIN) ?? NEVER);
+    nextNs = Math.min(nextNs, this.actions.at(0)?.atNs ?? NEVER);
     for (const hyperepoch of this.hyperepochs) nextNs = Math.min(nextNs, hyperepoch.nextNs);
     for (const { killedAtNs } of this.processes.clients) nextNs = Math.min(nextNs, killedAtNs);
     return Math.max(nextNs, this.world.nowNs);

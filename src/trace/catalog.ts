@@ -2,6 +2,7 @@
 import { z } from 'zod';
 import { groupBy, unique } from '../base/collections.js';
 import { type Chain, chainShape } from '../schedule/chains.js';
+import { liveParametersOf } from '../schedule/live-plan.js';
 import { fullName, type Schedule, userClients } from '../schedule/model.js';
 import { membersOf, socsOf } from '../schedule/soc.js';
 import { type EventView, KIND, NONE } from './events.js';
@@ -40,6 +41,8 @@ export const catalogShape = z.object({
   ),
   logs: z.array(z.object({ hyperepoch: index, name: z.string() })),
   chains: z.array(chainShape(z.number())).optional(),
+  /** The live ones, as `instance.key`. */
+  parameters: z.array(z.string()).optional(),
   /** Where there are several: their names, each client's, and those of each hyperepoch with its leader first. */
   socs: z
     .object({ names: z.array(z.string()), ofClient: z.array(index), ofHyperepoch: z.array(z.array(index)) })
@@ -82,6 +85,8 @@ export function buildCatalog(schedules: readonly Schedule[]): Catalog {
   }
   const chains = chainsOf(schedules);
   if (chains.length > 0) catalog.chains = chains;
+  const parameters = liveParametersOf(schedules.find(({ data }) => data)?.data?.live?.nodes).map(({ id }) => id);
+  if (parameters.length > 0) catalog.parameters = parameters;
   const names = socsOf(schedules);
   if (names.length < 2) return catalog;
   const socOfClient = new Map(schedules.flatMap(userClients).map(({ name, soc }) => [name, names.indexOf(soc)]));
@@ -133,6 +138,7 @@ export function fitsCatalog(event: EventView, catalog: Catalog): boolean {
   if (kind === KIND.run) return subject < slots.length && value >= NONE && value < slots.length;
   if (kind === KIND.log) return subject < logs.length;
   if (kind === KIND.chain) return chainStepOf(catalog, subject) !== undefined;
+  if (kind === KIND.parameter) return subject < (catalog.parameters?.length ?? 0);
   if (kind === KIND.clock) return subject < (socs?.names.length ?? 0);
   if (kind === KIND.gc || kind === KIND.absence) return subject < clients.length;
   if (kind === KIND.switch && !(value >= 0 && value < clients.length)) return false;

@@ -1,6 +1,7 @@
 import { must } from '../base/errors.js';
 import { type Catalog, chainStepOf } from './catalog.js';
 import { EVENT, type EventView, KIND, NONE } from './events.js';
+import { changeOf } from './parameters.js';
 
 interface InHyperepoch {
   schedule: number;
@@ -33,6 +34,7 @@ export type TraceEvent = { startNs: number } & (
   | { type: 'gc'; client: string; endNs: number; planned: boolean }
   | { type: 'away' | 'back'; client: string }
   | { type: 'chain'; chain: string; instance: string; isLast: boolean; frame: number; releaseNs: number; endNs: number }
+  | { type: 'parameter'; name: string; value?: number }
   | { type: 'dropped'; count: number }
   | { type: 'clock'; soc: string; offsetNs: number; errorNs: number }
 );
@@ -98,6 +100,8 @@ export function describeEvent(event: EventView, catalog: Catalog): TraceEvent {
       const [instance, isLast] = [chain.steps[step].name, step === chain.steps.length - 1];
       return { type: 'chain', chain: chain.name, instance, isLast, frame, startNs, releaseNs: event.thirdNs, endNs };
     }
+    case KIND.parameter:
+      return { type: 'parameter', ...changeOf(event, catalog), startNs };
     case KIND.clock:
       return {
         type: 'clock',

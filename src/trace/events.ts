@@ -23,6 +23,7 @@ export const KIND = {
   absence: 12,
   chain: 13,
   complete: 14,
+  parameter: 15,
 };
 export const NONE = -1;
 

@@ -124,6 +124,8 @@ STM_API void stmBindCleanUp(stmNode_t node, void (*func)(void *userdata), void *
 /* A parameter that is no list has one item, and a boolean is a number. Both last as long as the process. */
 STM_API stmNumbers_t stmGetNumbers(stmNode_t node, const char *name);
 STM_API stmStrings_t stmGetStrings(stmNode_t node, const char *name);
+/* func is called before a frame in which a live parameter has changed, to get them again. */
+STM_API void stmBindParameters(stmNode_t node, void (*func)(void *userdata), void *userdata);
 /* For a debugger inside the process, which a simulation or a replay cannot see: no pass is timed from now on. */
 STM_API void stmNoteDebugger(void);
 

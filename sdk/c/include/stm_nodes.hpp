@@ -266,6 +266,23 @@ struct Access {
     }
   }
 
+  /// These keep the room that a string or a list has.
+  template <class T> static void update(const Node *node, const char *name, T &value) { value = parameter<T>(node, name); }
+  static void update(const Node *node, const char *name, std::string &value) {
+    value.assign(stmGetStrings(handleOf(node), name).items[0]);
+  }
+  static void update(const Node *node, const char *name, std::vector<double> &value) {
+    const stmNumbers_t list = stmGetNumbers(handleOf(node), name);
+    value.assign(list.items, list.items + list.length);
+  }
+
+  template <class Base, void (Base::*Refresh)()> static void bindParameters(Base *node) {
+    const auto call = [](void *self) {
+      guard(handleOf(static_cast<Base *>(self)), [&] { (static_cast<Base *>(self)->*Refresh)(); });
+    };
+    stmBindParameters(handleOf(node), call, node);
+  }
+
   template <class T> static void create(stmNode_t handle, const void * /*userdata*/) {
     guard(handle, [&] {
       creating = handle;

@@ -67,7 +67,7 @@ class Group:
         return repr(vars(self))
 
     def _stm_refuse(self, name: str, _: object) -> None:
-        raise AttributeError(f"{name} cannot be set (a port's value is in its data, and parameters are fixed)")
+        raise AttributeError(f"{name} cannot be set (a port's value is in its data, and stm param sets a live parameter)")
 
 
 # Not in the class's body, where it would make type checkers accept any name.
@@ -183,6 +183,7 @@ def _create(kind: type[Node], handle: c_void_p) -> None:
     }
     for name, members in groups.items():
         setattr(node, name, getattr(kind, name.capitalize())(members))
+    _follow_live_parameters(handle, own, vars(getattr(node, "parameters")))
     kind.__init__(node)
     for word, name in [("SETUP", "SETUP"), *own.passes, ("TEARDOWN", "TEARDOWN")]:
         method = getattr(node, word)
@@ -209,6 +210,22 @@ def _parameter(handle: c_void_p, name: str, kind: str) -> object:
     if kind.endswith("[]"):
         return items
     return int(items[0]) if kind == "integer" else bool(items[0]) if kind == "boolean" else items[0]
+
+
+def _follow_live_parameters(handle: c_void_p, own: NodeType, values: dict[str, Any]) -> None:
+    members = dict(zip(own.members[::2], own.members[1::2]))
+    live = [each for each in own.parameters if members[f"parameter {each[1]}"].startswith("live ")]
+
+    def refresh() -> None:
+        hold_thread()
+        for word, name, kind in live:
+            if kind.endswith("[]"):
+                values[word][:] = _parameter(handle, name, kind)
+            else:
+                values[word] = _parameter(handle, name, kind)
+
+    if live:
+        load_library().stmBindParameters(handle, keep(_OneArgument(_callback(handle, refresh))), None)
 
 
 def _fail(handle: c_void_p, error: BaseException, pid: int) -> None:

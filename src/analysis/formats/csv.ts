@@ -68,12 +68,12 @@ export function formatCsv({
     { scope: 'dropped events', count: droppedEvents },
     { scope: 'outcome', name: outcome },
   ];
-  return [COLUMNS, ...rows.map((row) => COLUMNS.map((column) => cell(row[column])))]
+  return [COLUMNS, ...rows.map((row) => COLUMNS.map((column) => csvCell(row[column])))]
     .map((cells) => `${cells.join(',')}\n`)
     .join('');
 }
 
-function cell(value: string | number | undefined): string {
+export function csvCell(value: string | number | undefined): string {
   if (typeof value !== 'string') return String(value ?? '');
   // A spreadsheet would run what begins like a formula.
   const text = printable(value).replace(/^(?=\s*[=+\-@])/, "'");

@@ -91,6 +91,15 @@ export function tablesOf(analysis: Analysis): Table[] {
       ]),
     },
     {
+      title: 'Parameter changes',
+      head: ['parameter', 'changed at', 'to'],
+      rows: (analysis.parameterChanges ?? []).map(({ name, atNs, value }) => [
+        name,
+        time(atNs, 6),
+        value === undefined ? { text: '-', value: 0 } : count(value),
+      ]),
+    },
+    {
       title: 'Runnables',
       head: [
         'runnable',

@@ -13,7 +13,7 @@ import { formatNs } from '../../base/durations.js';
 import { InputError } from '../../base/errors.js';
 import { refuseOverwrite, writeWhole } from '../../base/files.js';
 import { listSome, plural, printable, toJson } from '../../base/words.js';
-import { withoutProgramNodes } from '../../schedule/program-nodes.js';
+import { withoutParameters } from '../../schedule/metadata.js';
 import type { EventView } from '../../trace/events.js';
 import type { TraceEnd } from '../../trace/format.js';
 import type { Trace } from '../../trace/reader.js';
@@ -49,7 +49,7 @@ export async function analyze(flags: AnalyzeFlags): Promise<void> {
   setFlagsFromString('--heap-growing-percent=50');
   const reader = openTraces(flags.log);
   for (const { file, text } of await Promise.all(files.map((each) => loadSchedule(each)))) {
-    if (!reader.header.schedules.some((ran) => withoutProgramNodes(ran.text) === withoutProgramNodes(text)))
+    if (!reader.header.schedules.some((ran) => withoutParameters(ran.text) === withoutParameters(text)))
       printError(`warning: ${file} is not a schedule that ran in ${log}; the trace's own are used`);
   }
   const excerpt = excerptOf(flags);

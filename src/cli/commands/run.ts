@@ -75,6 +75,7 @@ async function recordingOf(
 function checkTogether(flags: MasterFlags & RunFlags, hasSettings: boolean, files: string[]): void {
   checkRecordFlags(flags);
   if (flags.fault) throw new InputError('--fault goes with --sim (in a real run, signal the client)');
+  if (flags.change) throw new InputError('--change goes with --sim (in a real run, use stm param)');
   if (flags.record !== undefined && !(files.length === 1 && isModule(files[0])))
     throw new InputError('--record needs exactly one application, as in stm run app.ts --record run.mcap');
   if (flags.record !== undefined && flags.soc !== undefined)

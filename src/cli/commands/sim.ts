@@ -2,15 +2,18 @@ import type { Command } from 'commander';
 import { formatSummary } from '../../analysis/formats/summary-text.js';
 import type { Declarations } from '../../application/declarations.js';
 import type { Setting } from '../../application/settings.js';
+import { parseDuration } from '../../base/durations.js';
 import { InputError } from '../../base/errors.js';
 import { requireWritable, writeWhole } from '../../base/files.js';
 import { toJson } from '../../base/words.js';
 import type { SimulatedRecording } from '../../recording/simulated-recording.js';
 import type { Schedule } from '../../schedule/model.js';
 import { checkFault, type TimedFault } from '../../simulation/faults.js';
+import type { TimedChanges } from '../../simulation/parameters.js';
 import { SimulatedRun } from '../../simulation/run.js';
 import { loadDeclarations } from '../application.js';
 import { awaitReader } from '../fifos.js';
+import { changesFrom } from '../flags/changes.js';
 import { clientNamesOf, clientPoliciesOf } from '../flags/clients.js';
 import type { MasterFlags } from '../flags/master.js';
 import { checkOutputs, overrunPolicyOf, timeoutNsOf } from '../flags/master-options.js';
@@ -31,6 +34,7 @@ const SIMULATED: (keyof Flags)[] = [
   'schedule',
   'client',
   'fault',
+  'change',
   'optional',
   'clientTimeout',
   'epochs',
@@ -79,11 +83,12 @@ export async function simulateApplication(files: string[], flags: Flags, command
       clientPoliciesOf(flags, [schedule]),
       flags.fault?.map((each) => faultOf(each, schedule)),
     ];
+    const changes = flags.change?.map((each) => changeOf(each, schedule));
     const commands = steppedCommandsOf(flags.client, declarations, declarations.instances);
     const recording = await openRecording(flags, declarations, schedule, settings);
     let run: SimulatedRun | undefined;
     try {
-      const tapFor = recording?.tapFor.bind(recording);
+      const loggerFor = recording?.loggerFor.bind(recording);
       const onStopRequest = (cause: string): void => printError(`stopping: ${cause}`);
       run = await SimulatedRun.start({
         declarations,
@@ -91,11 +96,12 @@ export async function simulateApplication(files: string[], flags: Flags, command
         rules,
         clients,
         faults,
+        changes,
         onLoss: (client) => recording?.noteLoss(client),
         timeoutNs,
         commands,
         traceFile: flags.log,
-        tapFor,
+        loggerFor,
         warn,
         onStopRequest,
       });
@@ -113,6 +119,13 @@ function faultOf(given: string, schedule: Schedule): TimedFault {
   const [, kind, client, at] = /^([^:]+):(.+)@(.+)$/s.exec(given) ?? [];
   if (kind === undefined) throw new InputError(`--fault ${given}: must be KIND:CLIENT@TIME, as in kill:planner@2s`);
   return checkFault({ kind: kind as TimedFault['kind'], client, at }, clientNamesOf([schedule]), `--fault ${given}`);
+}
+
+function changeOf(given: string, { data }: Schedule): TimedChanges {
+  const [, instance, key, value, at] = /^([^.=]+)\.([^=]+)=(.*)@([^@]+)$/s.exec(given) ?? [];
+  const [place, atNs] = [`--change ${given}`, parseDuration(at ?? '')];
+  if (atNs === undefined) throw new InputError(`${place}: must be INSTANCE.KEY=VALUE@TIME, as in pid.gain=2@500ms`);
+  return { atNs, changes: changesFrom([{ place, instance, key, value }], data?.live?.nodes ?? []) };
 }
 
 async function runToEnd(run: SimulatedRun, recording: SimulatedRecording | undefined): Promise<void> {

@@ -6,6 +6,7 @@ import { decimal, integer, repeated, withStopTimeout } from './values.js';
 export interface RunFlags extends RecordFlags {
   sim?: boolean;
   fault?: string[];
+  change?: string[];
   client?: string[];
   manager?: string;
   external?: string[];
@@ -29,6 +30,7 @@ export function withRunFlags(command: Command): Command {
   return withRecordFlags(withStopTimeout(withParameterFlags(command)))
     .option('--sim', 'run an application in this process, in simulated time')
     .option('--fault <kind:client@time>', 'with --sim: kill, hang or restart a client, as in kill:planner@2s', repeated)
+    .option('--change <instance.key=value@time>', 'with --sim: change a live parameter, as in pid.gain=2@5s', repeated)
     .option(
       '--client <name=command>',
       'run a client from this script or program; one without gets a stand-in',

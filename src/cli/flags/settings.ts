@@ -6,11 +6,14 @@ import { InputError, Problems } from '../../base/errors.js';
 import { readText } from '../../base/files.js';
 import { isYamlMap, parseYaml } from '../../base/yaml.js';
 
-export function readSettings({ params, param = [] }: { params?: string; param?: string[] }): Setting[] {
+export function readSettings(
+  { params, param = [] }: { params?: string; param?: string[] },
+  flag = '--param ',
+): Setting[] {
   const fromFlags = param.map((given): Setting => {
     const [, instance, key, value] = /^([^.=]+)\.([^=]+)=(.*)$/s.exec(given) ?? [];
-    if (instance === undefined) throw new InputError(`--param ${given}: must be INSTANCE.KEY=VALUE`);
-    return { place: `--param ${given}`, instance, key, value };
+    if (instance === undefined) throw new InputError(`${flag}${given}: must be INSTANCE.KEY=VALUE`);
+    return { place: `${flag}${given}`, instance, key, value };
   });
   return [...(params === undefined ? [] : readFile(params)), ...fromFlags];
 }

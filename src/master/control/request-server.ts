@@ -12,8 +12,11 @@ import {
   type ManagerRequest,
   type Reply,
   RING_WATCHER,
+  VIEWER,
+  type ViewerRequest,
 } from '../../protocol/control.js';
 import type { Summarizer } from '../../trace/summary.js';
+import type { Viewers } from '../viewers/viewers.js';
 import type { Newcomer } from './listener.js';
 import { liveFigures, shareRings } from './live.js';
 import type { Member } from './roster.js';
@@ -23,12 +26,18 @@ import type { Switcher } from './schedule-switcher.js';
 const MOST_UNREAD_BYTES = 4 * 1024 * 1024;
 
 const id = z.int();
-const requestShape: z.ZodType<{ id: number; request: ManagerRequest }> = z.object({
+const requestShape: z.ZodType<{ id: number; request: ManagerRequest | ViewerRequest }> = z.object({
   id,
   request: z.discriminatedUnion('op', [
     z.object({ op: z.enum(['start', 'stop']), schedule: id }),
     z.object({ op: z.literal('rollover'), from: id, to: id }),
     z.object({ op: z.enum(['status', 'figures', 'exit']) }),
+    z.object({ op: z.literal('parameters') }),
+    z.object({ op: z.literal('watch'), outputs: z.array(z.string()) }),
+    z.object({
+      op: z.literal('set'),
+      changes: z.array(z.object({ instance: z.string(), key: z.string(), value: z.unknown() })),
+    }),
   ]),
 });
 
@@ -38,6 +47,7 @@ export interface RequestServerSetup {
   log: Logger;
   summarizer: Summarizer;
   members: readonly Member[];
+  viewers: Viewers;
   status(): Status;
   stop(reason: string): void;
 }
@@ -53,12 +63,16 @@ export class RequestServer {
   }
 
   admit({ connection, hello }: Newcomer): void {
+    const observer = hello.role === 'observer' ? hello.name : undefined;
+    const { welcome, descriptors } =
+      observer === VIEWER
+        ? this.setup.viewers.welcome()
+        : shareRings(observer === RING_WATCHER ? this.setup.members : []);
     if (hello.role === 'manager') this.seat(connection, hello);
+    if (observer === VIEWER) connection.mostLineBytes = MOST_UNREAD_BYTES;
     this.connections.add(connection);
     connection.onClose = () => this.forget(connection);
     connection.onMessage = (message) => void this.serve(connection, message);
-    const watches = hello.role === 'observer' && hello.name === RING_WATCHER;
-    const { welcome, descriptors } = shareRings(watches ? this.setup.members : []);
     connection.send(welcome, descriptors);
     for (const descriptor of descriptors) closeFd(descriptor);
   }
@@ -92,6 +106,7 @@ export class RequestServer {
 
   private forget(connection: Connection): void {
     this.connections.delete(connection);
+    this.setup.viewers.forget(connection);
     if (connection !== this.manager) return;
     this.manager = undefined;
     this.setup.log.debug('the schedule manager has gone; the run goes on, and another may attach');
@@ -106,18 +121,20 @@ export class RequestServer {
     }
     const reply: Reply<unknown> = { type: 'reply', id: parsed.id };
     try {
-      reply.result = await this.perform(parsed.request, connection === this.manager);
+      reply.result = await this.perform(parsed.request, connection);
     } catch (error) {
       reply.failure = toFailure(error);
     }
     connection.send(reply);
   }
 
-  private perform(request: ManagerRequest, isManager: boolean): unknown {
-    const { switcher, summarizer, members, status, stop } = this.setup;
+  private perform(request: ManagerRequest | ViewerRequest, caller: Connection): unknown {
+    const { switcher, summarizer, members, viewers, status, stop } = this.setup;
+    if (request.op === 'watch' || request.op === 'set' || request.op === 'parameters')
+      return viewers.perform(caller, request);
     if (request.op === 'status') return status();
     if (request.op === 'figures') return { status: status(), ...liveFigures(summarizer, members) };
-    if (!isManager)
+    if (caller !== this.manager)
       throw new StmError('STM_ERROR_INVALID_STATE', `only the schedule manager may ask for ${request.op}`);
     if (request.op !== 'exit') return switcher.change(request);
     stop('the schedule manager asked to exit');

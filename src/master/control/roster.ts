@@ -162,11 +162,16 @@ export class Roster {
       settings,
       dataHash: data?.plan.hash,
       nodes: hello.flat ? data?.nodesOf(hello.name, this.setup.soc !== undefined) : undefined,
+      liveNodes: data?.live.nodesOf(hello.name),
       soc: this.setup.soc,
       recording: recording?.request,
       sentAt: new Instant().readClock(),
     };
-    connection.send(welcome, [boardFd, member.memory.fd, ...[data, recording].flatMap((each) => each?.fd ?? [])]);
+    connection.send(welcome, [
+      boardFd,
+      member.memory.fd,
+      ...[data, data?.live, recording].flatMap((each) => each?.fd ?? []),
+    ]);
     this.events.onChange(member);
   }
 

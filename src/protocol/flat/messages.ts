@@ -58,7 +58,10 @@ export type Flattened = ClientWelcome | { type: 'welcome' } | Refused | Reply<un
 /** A manager's welcome is only a head. A reply has no result, since the C library asks for none. */
 export function flatten(message: Flattened): Buffer {
   const [head, body] = [new FlatWriter(RECORDS), new FlatWriter(RECORDS)];
-  const nodes = 'plan' in message && message.nodes ? flattenNodes(message.nodes, message.recording) : Buffer.of();
+  const nodes =
+    'plan' in message && message.nodes
+      ? flattenNodes(message.nodes, message.recording, message.liveNodes)
+      : Buffer.of();
   if ('plan' in message) writeWelcome(body, message, nodes.length);
   else if (message.type !== 'welcome')
     for (const text of [message.failure?.code, message.failure?.message]) body.text(text ?? '');

@@ -1,4 +1,5 @@
 // How a program is told of its nodes, by a master or by whatever steps it. docs/internals/protocol.md has the grammar.
+import { cellBytesOf, type LiveNode, type LiveOutput, type LiveParameter } from '../../schedule/live-plan.js';
 import type { ProgramNode, ProgramPort } from '../../schedule/program-nodes.js';
 import type { RecordingRequest } from '../control.js';
 import { FlatWriter } from './writer.js';
@@ -7,10 +8,34 @@ export const GIVES = { sameFrame: 0, lastFrame: 1, latest: 2, oldest: 3 };
 
 export const NODE_RECORDS = {
   program: ['nodes', 'isRecorded', 'blocks', 'originSec', 'originNsec'],
-  node: ['index', 'members', 'inputs', 'outputs', 'parameters', 'passes', 'chainSteps'],
-  port: ['bytes', 'isRecorded', 'at', 'slots', 'dataAt', 'slotBytes', 'timesAt', 'connections'],
+  node: [
+    'index',
+    'members',
+    'inputs',
+    'outputs',
+    'parameters',
+    'passes',
+    'chainSteps',
+    'tableAt',
+    'bankBytes',
+    'frames',
+  ],
+  port: [
+    'bytes',
+    'isRecorded',
+    'at',
+    'slots',
+    'dataAt',
+    'slotBytes',
+    'timesAt',
+    'connections',
+    'isPoolLive',
+    'ringAt',
+    'ringEntries',
+    'entryBytes',
+  ],
   connection: ['at', 'lossesAt', 'gives', 'repeats', 'depth', 'hasLimit', 'maxAgeNs', 'staleAt'],
-  parameter: ['isText', 'values'],
+  parameter: ['isText', 'values', 'cellBytes', 'cellAt'],
   pass: ['isSubmitted'],
   chainStep: ['index', 'inputs', 'outputs'],
   mark: ['port', 'markAt'],
@@ -20,7 +45,11 @@ type Writer = FlatWriter<typeof NODE_RECORDS>;
 
 const NO_POOL = { at: 0, slots: 0, dataAt: 0, slotBytes: 0, timesAt: 0 };
 
-export function flattenNodes(nodes: readonly ProgramNode[], recording?: RecordingRequest): Buffer {
+export function flattenNodes(
+  nodes: readonly ProgramNode[],
+  recording?: RecordingRequest,
+  liveNodes: readonly LiveNode[] = [],
+): Buffer {
   const out = new FlatWriter(NODE_RECORDS);
   const recorded = new Set(recording?.outputs);
   out.record('program', {
@@ -42,6 +71,7 @@ export function flattenNodes(nodes: readonly ProgramNode[], recording?: Recordin
     passes,
     chainSteps = [],
   } of nodes) {
+    const live = liveNodes.find((each) => each.name === name);
     out.record('node', {
       index,
       members: members.length,
@@ -50,10 +80,19 @@ export function flattenNodes(nodes: readonly ProgramNode[], recording?: Recordin
       parameters: parameters.length,
       passes: passes.length,
       chainSteps: chainSteps.length,
+      tableAt: live?.table?.at ?? 0,
+      bankBytes: live?.table?.bankBytes ?? 0,
+      frames: live?.frames ?? 1,
     });
     for (const text of [name, type, hyperepoch, ...members.flat()]) out.text(text);
-    for (const port of [...inputs, ...outputs]) writePort(out, port, recorded.has(port.id));
-    for (const parameter of parameters) writeParameter(out, parameter);
+    for (const port of inputs) writePort(out, port, false, undefined);
+    for (const [i, port] of outputs.entries()) writePort(out, port, recorded.has(port.id), live?.outputs[i]);
+    for (const parameter of parameters)
+      writeParameter(
+        out,
+        parameter,
+        live?.parameters.find((each) => each.name === parameter.name),
+      );
     for (const pass of passes) {
       out.record('pass', { isSubmitted: pass.isSubmitted });
       out.text(pass.name);
@@ -66,8 +105,11 @@ export function flattenNodes(nodes: readonly ProgramNode[], recording?: Recordin
   return out.bytes;
 }
 
-function writePort(out: Writer, { declared, bytes, pool = NO_POOL, connections }: ProgramPort, isRecorded: boolean) {
-  out.record('port', { ...pool, bytes, isRecorded, connections: connections.length });
+function writePort(out: Writer, port: ProgramPort, isRecorded: boolean, live: LiveOutput | undefined): void {
+  const { declared, bytes, pool = live?.pool ?? NO_POOL, connections } = port;
+  const { at: ringAt = 0, entries: ringEntries = 0, entryBytes = 0 } = live?.ring ?? {};
+  const shown = { isPoolLive: live?.pool?.isLive === true, ringAt, ringEntries, entryBytes };
+  out.record('port', { ...pool, ...shown, bytes, isRecorded, connections: connections.length });
   out.text(declared);
   for (const { limit, gives, ...place } of connections)
     out.record('connection', {
@@ -79,9 +121,20 @@ function writePort(out: Writer, { declared, bytes, pool = NO_POOL, connections }
     });
 }
 
-function writeParameter(out: Writer, { name, kind, values }: ProgramNode['parameters'][number]): void {
+function writeParameter(
+  out: Writer,
+  parameter: ProgramNode['parameters'][number],
+  present: LiveParameter | undefined,
+): void {
+  const { name, kind, live } = parameter;
+  const values = present ? [present.value].flat() : parameter.values;
   const isText = kind.startsWith('string');
-  out.record('parameter', { isText, values: values.length });
+  out.record('parameter', {
+    isText,
+    values: values.length,
+    cellBytes: live ? cellBytesOf(kind) : 0,
+    cellAt: present?.cellAt ?? 0,
+  });
   out.text(name);
   for (const value of values) {
     if (isText) out.text(String(value));

@@ -18,7 +18,7 @@ import type { SeekableFile } from './seekable-file.js';
 
 const MAGIC = Buffer.from(MCAP_MAGIC);
 const MOST_LOOSE_BYTES = 1024 * 1024;
-const DESCRIBING = [Opcode.CHANNEL, Opcode.METADATA, Opcode.ATTACHMENT];
+const DESCRIBING = [Opcode.SCHEMA, Opcode.CHANNEL, Opcode.METADATA, Opcode.ATTACHMENT];
 
 /** What is read in one piece: a chunk, or a row of messages that are in none. */
 interface Block {
@@ -29,7 +29,7 @@ interface Block {
 }
 
 export interface McapVisitor {
-  /** A channel, metadata or an attachment. */
+  /** A schema, a channel, metadata or an attachment. */
   onRecord(record: McapTypes.TypedMcapRecord): void;
   /** Its data is good only during the call. */
   onMessage(message: McapMessage): void;
@@ -133,7 +133,7 @@ export class McapReader {
   private describe(error: unknown, at: number): InputError {
     const problem =
       error instanceof UnknownCompression
-        ? `is compressed with ${error.message}, and replay reads zstd and lz4`
+        ? `is compressed with ${error.message}, and only zstd and lz4 can be read`
         : `is damaged, near byte ${at}: ${messageOf(error).replace(/ \[.*\]$/, '')}`;
     return new InputError(`${this.file.name}: ${problem}`);
   }

@@ -2,11 +2,13 @@
 import type { McapTypes } from '@mcap/core';
 import { entry } from '../../base/collections.js';
 import { InputError, messageOf } from '../../base/errors.js';
-import { FrameCodec } from '../codec.js';
+import { FrameCodec, ParameterCodec } from '../codec.js';
 import {
   DATA_TYPE_KEY,
   END_METADATA,
   framesTopicOf,
+  type ParameterRecord,
+  parametersTopicOf,
   RECORDING_FORMAT,
   SCHEDULE_ATTACHMENT,
   START_METADATA,
@@ -26,6 +28,9 @@ export class RecordingReader {
   private metadata?: Map<string, string>;
   /** By the topic of an instance's frames, and the input's place. */
   private readonly taken = new Map<string, SequenceSet[]>();
+  /** By topic. */
+  private readonly creations = new Map<string, McapMessage[]>();
+  private readonly parameters = new ParameterCodec();
   private readonly frames = new FrameCodec();
   private readonly mcap: McapReader;
 
@@ -46,7 +51,11 @@ export class RecordingReader {
 
   /** Goes through the whole file for all but the messages. */
   async readStart(): Promise<Start> {
-    await this.mcap.scan({ onRecord: (record) => this.note(record), onMessage: (message) => this.noteTakes(message) });
+    await this.mcap.scan({
+      onRecord: (record) => this.note(record),
+      onMessage: (message) =>
+        message.topic.startsWith(parametersTopicOf('')) ? this.noteCreation(message) : this.noteTakes(message),
+    });
     const { file, metadata } = this;
     if (this.mcap.damage && !(metadata && this.schedule)) throw this.mcap.damage;
     const lacking = (what: string): InputError =>
@@ -74,6 +83,18 @@ export class RecordingReader {
   /** The values that an input takes anywhere in the recording. */
   takenBy(instance: string, input: number): SequenceSet {
     return this.taken.get(framesTopicOf(instance))?.[input] ?? new SequenceSet();
+  }
+
+  /** The live parameters with which an instance was first created. */
+  firstParametersOf(instance: string): ParameterRecord[] {
+    const messages = (this.creations.get(parametersTopicOf(instance)) ?? []).toSorted(
+      (a, b) => b.sequence - a.sequence,
+    );
+    return [...new Map(messages.map((each) => this.parameterOf(each)).map((each) => [each.name, each])).values()];
+  }
+
+  parameterOf(message: McapMessage): ParameterRecord {
+    return this.decoded(message, () => this.parameters.decode(message.data));
   }
 
   /** In batches. The messages of one time come together. */
@@ -105,6 +126,15 @@ export class RecordingReader {
     } else if (record.type === 'Metadata') {
       if (record.name === START_METADATA) this.metadata = record.metadata;
       if (record.name === END_METADATA) this.dropped = Number(record.metadata.get('dropped'));
+    }
+  }
+
+  private noteCreation(message: McapMessage): void {
+    try {
+      if (this.parameterOf(message).frame === 0)
+        entry(this.creations, message.topic, () => []).push({ ...message, data: Buffer.from(message.data) });
+    } catch {
+      // The replay says so when it comes to this message.
     }
   }
 

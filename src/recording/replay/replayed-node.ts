@@ -22,6 +22,7 @@ import { awaitPass } from '../../simulation/watchdog.js';
 import type { FaultRecord, FrameRecord } from '../format.js';
 import { ReplayedInput } from './replayed-input.js';
 import type { ReplayedOutput } from './replayed-output.js';
+import type { ReplayedParameters } from './replayed-parameters.js';
 import type { SequenceSet } from './sequence-set.js';
 
 export interface NodeSurroundings {
@@ -55,6 +56,7 @@ export class ReplayedNode {
 
   constructor(
     readonly instance: Instance,
+    readonly parameters: ReplayedParameters,
     private readonly surroundings: NodeSurroundings,
   ) {
     const { declarations, values } = surroundings;
@@ -80,6 +82,7 @@ export class ReplayedNode {
         output: (name, port) => outputs.get(name) ?? new LoneOutput(blank(port)),
       },
       taps: [],
+      tune: (values) => this.parameters.tune(values),
       providers: declarations.providers,
       onStop: (cleanUp) => this.cleanUps.add(instance.name, cleanUp),
       onStall: (stall) => this.stalls.push(stall),
@@ -100,6 +103,7 @@ export class ReplayedNode {
   async run(frame: FrameRecord): Promise<void> {
     const { instance, surroundings } = this;
     this.frames = frame.count;
+    this.parameters.advance(frame.count);
     const loss = frame.finished
       ? undefined
       : this.faults.find(({ kind, frame: count }) => kind !== 'stall' && count === frame.count);

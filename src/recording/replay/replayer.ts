@@ -10,6 +10,7 @@ import {
   type FrameRecord,
   faultsTopicOf,
   framesTopicOf,
+  parametersTopicOf,
   type RecordedInstance,
   type Start,
   topicOf,
@@ -20,11 +21,13 @@ import { FrameOrder, type RecordedFrame } from './frame-order.js';
 import type { RecordingReader } from './recording-reader.js';
 import { describeFrame, ReplayedNode } from './replayed-node.js';
 import { ReplayedOutput } from './replayed-output.js';
+import { ReplayedParameters } from './replayed-parameters.js';
 
 const WHY_GAPS = 'it was dropped while recording; -b prevents that';
 /** The sequence of a value that a replay sends where the recording has none. No input takes it. */
 const UNTAKEN = 0xffff_ffff;
 const FAULTS = faultsTopicOf('');
+const PARAMETERS = parametersTopicOf('');
 
 export interface ReplaySetup {
   declarations: Declarations;
@@ -84,7 +87,16 @@ export class Replayer {
       timeoutNs,
       warn: setup.warn,
     };
-    for (const instance of replayed) this.nodes.set(instance.name, new ReplayedNode(instance, surroundings));
+    for (const instance of replayed) {
+      const { name } = instance;
+      const parameters = new ReplayedParameters(
+        instance,
+        start.parameters[name] ?? {},
+        reader.firstParametersOf(name),
+        setup.warn,
+      );
+      this.nodes.set(name, new ReplayedNode(instance, parameters, surroundings));
+    }
   }
 
   /** The nodes are cleaned up after, however it ends. */
@@ -104,6 +116,8 @@ export class Replayer {
         const frames: RecordedFrame[] = [];
         const faults = messages.filter(({ topic }) => topic.startsWith(FAULTS));
         for (const message of faults.sort((a, b) => a.sequence - b.sequence)) this.takeFault(message);
+        const changes = messages.filter(({ topic }) => topic.startsWith(PARAMETERS));
+        for (const message of changes.sort((a, b) => a.sequence - b.sequence)) this.takeParameter(message);
         for (const message of messages) {
           const instance = this.instances.get(message.topic);
           if (!instance) this.takeValue(message);
@@ -128,6 +142,13 @@ export class Replayer {
     const fault = reader.decoded(message, () => this.faultCodec.decode(message.data));
     this.nodes.get(instance)?.faults.push(fault);
     writer?.addFault(instance, fault, message.time);
+  }
+
+  private takeParameter(message: McapMessage): void {
+    const { reader, writer } = this.setup;
+    const [instance, record] = [message.topic.slice(PARAMETERS.length), reader.parameterOf(message)];
+    if (this.nodes.get(instance)?.parameters.add(record) !== false)
+      writer?.addParameter(instance, record, message.time);
   }
 
   private takeValue(message: McapMessage): void {

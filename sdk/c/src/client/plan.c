@@ -235,7 +235,8 @@ static stmErrorCode_t keepNodes(Reader *reader, const Descriptors *descriptors) 
   ALLOCATE(copy, reader->cursor.left);
   run->nodes = (Cursor){memcpy(copy, reader->cursor.next, reader->cursor.left), reader->cursor.left};
   if (descriptors->count > 2) TRY(mapWhole(&run->dataMemory, descriptors->fds[2], false));
-  if (descriptors->count > 3) TRY(mapWhole(&run->logMemory, descriptors->fds[3], true));
+  if (descriptors->count > 3) TRY(mapWhole(&run->liveMemory, descriptors->fds[3], false));
+  if (descriptors->count > 4) TRY(mapWhole(&run->logMemory, descriptors->fds[4], true));
   return STM_SUCCESS;
 }
 
@@ -283,6 +284,7 @@ void discardPlan(Run *run) {
   freeRegion(&run->boardMemory);
   freeRegion(&run->channelMemory);
   freeRegion(&run->dataMemory);
+  freeRegion(&run->liveMemory);
   freeRegion(&run->logMemory);
   run->threadCount = run->streamCount = 0;
 }

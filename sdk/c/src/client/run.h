@@ -195,7 +195,7 @@ struct Run {
   /// Only then does init take the description of the client's nodes, and map what they need.
   bool hasNodes;
   Cursor nodes;
-  Region dataMemory, logMemory;
+  Region dataMemory, liveMemory, logMemory;
   Thread *threads;
   int threadCount;
   Stream *streams;

@@ -6,7 +6,7 @@
 
 typedef struct {
   Cursor cursor;
-  const Region *memory;
+  const Region *memory, *liveMemory;
 } Reader;
 
 /// Every block that was allocated, so that none counts as leaked.
@@ -46,16 +46,16 @@ static bool isCount(const Reader *reader, int64_t count) {
 }
 
 /// NULL unless `count` things of `each` bytes lie inside the memory, from `at` things of `unit` bytes on.
-static void *placeOf(const Reader *reader, int64_t at, int64_t unit, int64_t count, int64_t each) {
-  const int64_t size = (int64_t)reader->memory->bytes;
+static void *placeOf(const Region *memory, int64_t at, int64_t unit, int64_t count, int64_t each) {
+  const int64_t size = (int64_t)memory->bytes;
   if (at < 0 || at > size / unit || at * unit % 4 != 0 || count < 0 || each < 0) return NULL;
-  if (!reader->memory->address || (each > 0 && count > (size - at * unit) / each)) return NULL;
-  void *place = (char *)reader->memory->address + at * unit;
+  if (!memory->address || (each > 0 && count > (size - at * unit) / each)) return NULL;
+  void *place = (char *)memory->address + at * unit;
   touchPages(place, (size_t)(count * each));
   return place;
 }
 
-static Word *wordsAt(const Reader *reader, int64_t at, int64_t count) { return placeOf(reader, at, 4, count, 4); }
+static Word *wordsAt(const Reader *reader, int64_t at, int64_t count) { return placeOf(reader->memory, at, 4, count, 4); }
 
 static stmErrorCode_t readConnection(Reader *reader, Connection *connection) {
   FlatConnection flat;
@@ -76,14 +76,25 @@ static stmErrorCode_t readConnection(Reader *reader, Connection *connection) {
 
 static stmErrorCode_t readPool(const Reader *reader, const FlatPort *flat, Pool *pool) {
   REQUIRE(flat->slots > 0 && flat->slots <= MOST_DEPTH && flat->slotBytes >= flat->bytes);
+  const Region *memory = flat->isPoolLive ? reader->liveMemory : reader->memory;
   *pool = (Pool){
-      .block = wordsAt(reader, flat->at, OUTPUT_STAMPS + (flat->slots + 1) * STAMP_WORDS),
+      .block = placeOf(memory, flat->at, 4, OUTPUT_STAMPS + (flat->slots + 1) * STAMP_WORDS, 4),
       .slots = (int32_t)flat->slots,
-      .values = placeOf(reader, flat->dataAt, 1, flat->slots, flat->slotBytes),
+      .values = placeOf(memory, flat->dataAt, 1, flat->slots, flat->slotBytes),
       .slotBytes = (size_t)flat->slotBytes,
-      .times = placeOf(reader, flat->timesAt, 1, (flat->slots + 1) * INSTANT_WORDS, 4),
+      .times = placeOf(memory, flat->timesAt, 1, (flat->slots + 1) * INSTANT_WORDS, 4),
   };
   REQUIRE(pool->block && pool->values && pool->times);
+  return STM_SUCCESS;
+}
+
+static stmErrorCode_t readRing(const Reader *reader, const FlatPort *flat, ViewRing *ring) {
+  REQUIRE(flat->ringEntries > 0 && flat->ringEntries <= MOST_DEPTH && flat->entryBytes <= MOST_DEPTH);
+  REQUIRE(flat->entryBytes % 4 == 0 && flat->entryBytes / 4 - VIEW_ENTRY_VALUE >= (flat->bytes + 3) / 4);
+  const int64_t words = VIEW_RING_ENTRIES + flat->ringEntries * (flat->entryBytes / 4);
+  *ring = (ViewRing){placeOf(reader->liveMemory, flat->ringAt, 1, words, 4), (uint32_t)flat->ringEntries,
+                     (size_t)flat->entryBytes / 4};
+  REQUIRE(ring->words);
   return STM_SUCCESS;
 }
 
@@ -96,6 +107,7 @@ static stmErrorCode_t readPort(Reader *reader, Port *port, bool isInput) {
   port->isRecorded = flat.isRecorded != 0;
   port->connectionCount = (int)flat.connections;
   if (flat.slots != 0) TRY(readPool(reader, &flat, &port->pool));
+  if (flat.ringEntries != 0) TRY(readRing(reader, &flat, &port->ring));
   ALLOCATE(port->blank, port->bytes);
   ALLOCATE(port->inUse, (size_t)port->pool.slots + 1);
   ALLOCATE(port->connections, (size_t)flat.connections * sizeof(Connection));
@@ -112,8 +124,34 @@ static stmErrorCode_t readPorts(Reader *reader, Node *node, Port **ports, int co
   return STM_SUCCESS;
 }
 
+/// Moves the value that it begins with into a cell.
+static stmErrorCode_t makeLive(const FlatParameter *flat, const Table *table, Parameter *parameter) {
+  const size_t length = flat->isText ? strlen(parameter->texts[0]) : parameter->length;
+  const size_t bytes = flat->isText ? length + 1 : length * sizeof(double);
+  REQUIRE(flat->cellBytes > CELL_HEAD_BYTES && flat->cellBytes <= MOST_DEPTH && flat->cellAt >= 0);
+  REQUIRE(CELL_HEAD_BYTES + bytes <= (size_t)flat->cellBytes);
+  REQUIRE(!table->words || (uint64_t)flat->cellAt + (uint64_t)flat->cellBytes <= 4 * table->bankWords);
+  parameter->cellBytes = (size_t)flat->cellBytes;
+  parameter->cellAt = (size_t)flat->cellAt;
+  ALLOCATE(parameter->cell, parameter->cellBytes);
+  parameter->cell[0] = (double)length;
+  if (flat->isText) parameter->texts[0] = memcpy(parameter->cell + 1, parameter->texts[0], bytes);
+  else parameter->numbers = memcpy(parameter->cell + 1, parameter->numbers, bytes);
+  return STM_SUCCESS;
+}
+
+static stmErrorCode_t readTable(const Reader *reader, const FlatNode *flat, Table *table) {
+  REQUIRE(flat->bankBytes > BANK_CELLS * 4L && flat->bankBytes <= MOST_DEPTH && flat->frames > 0);
+  const int64_t words = TABLE_BANKS + TABLE_BANK_COUNT * (flat->bankBytes / 4);
+  *table = (Table){.words = placeOf(reader->liveMemory, flat->tableAt, 1, words, 4),
+                   .bankWords = (size_t)flat->bankBytes / 4,
+                   .frames = (uint64_t)flat->frames};
+  REQUIRE(table->words);
+  return STM_SUCCESS;
+}
+
 /// Both lists have a first item, so that asking for the wrong kind is safe.
-static stmErrorCode_t readParameter(Reader *reader, Parameter *parameter) {
+static stmErrorCode_t readParameter(Reader *reader, const Table *table, Parameter *parameter) {
   FlatParameter flat;
   TAKE(flat);
   TAKE_TEXT(parameter->name);
@@ -126,7 +164,8 @@ static stmErrorCode_t readParameter(Reader *reader, Parameter *parameter) {
     if (flat.isText) parameter->texts[i] = takeText(&reader->cursor);
     REQUIRE(flat.isText ? parameter->texts[i] != NULL : takeRecord(&reader->cursor, &parameter->numbers[i], 8));
   }
-  return STM_SUCCESS;
+  parameter->isText = flat.isText != 0;
+  return flat.cellBytes == 0 ? STM_SUCCESS : makeLive(&flat, table, parameter);
 }
 
 static stmErrorCode_t readPass(Reader *reader, Node *node, Pass *pass) {
@@ -182,8 +221,9 @@ static stmErrorCode_t readNode(Reader *reader, Node *node) {
   }
   TRY(readPorts(reader, node, &node->inputs, node->inputCount));
   TRY(readPorts(reader, node, &node->outputs, node->outputCount));
+  if (flat.bankBytes != 0) TRY(readTable(reader, &flat, &node->table));
   ALLOCATE(node->parameters, (size_t)flat.parameters * sizeof(Parameter));
-  for (int i = 0; i < node->parameterCount; i++) TRY(readParameter(reader, &node->parameters[i]));
+  for (int i = 0; i < node->parameterCount; i++) TRY(readParameter(reader, &node->table, &node->parameters[i]));
   ALLOCATE(node->passes, (size_t)flat.passes * sizeof(Pass));
   for (int i = 0; i < node->passCount; i++) TRY(readPass(reader, node, &node->passes[i]));
   REQUIRE(isCount(reader, flat.chainSteps));
@@ -193,8 +233,8 @@ static stmErrorCode_t readNode(Reader *reader, Node *node) {
   return STM_SUCCESS;
 }
 
-stmErrorCode_t readProgram(Cursor text, const Region *memory, Program *program) {
-  Reader *reader = &(Reader){text, memory};
+stmErrorCode_t readProgram(Cursor text, const Region *memory, const Region *liveMemory, Program *program) {
+  Reader *reader = &(Reader){text, memory, liveMemory};
   TAKE(program->shape);
   REQUIRE(isCount(reader, program->shape.nodes));
   REQUIRE(program->shape.originSec >= 0 && program->shape.originSec <= INT32_MAX);

@@ -10,6 +10,6 @@ typedef struct {
 } Program;
 
 /// The text must last. `memory` is that of the ports, and every place is checked against it.
-stmErrorCode_t readProgram(Cursor text, const Region *memory, Program *program);
+stmErrorCode_t readProgram(Cursor text, const Region *memory, const Region *liveMemory, Program *program);
 /// Zeroes that are never freed, or NULL.
 void *lastingMemory(size_t bytes);

@@ -47,9 +47,8 @@ static uint32_t copyIn(uint32_t position, const void *source, size_t length) {
   return position + (uint32_t)length;
 }
 
-/// False, and counted, if there is no room. `output` is the one whose value follows, if one does.
-static bool writeRecord(int kind, const Node *node, Fields fields, const Port *output) {
-  const size_t valueBytes = output ? output->bytes : 0;
+/// False, and counted, if there is no room.
+static bool writeRecord(int kind, const Node *node, Fields fields, const void *value, size_t valueBytes) {
   const size_t reserved = valueBytes > LOG_SMALL_BYTES ? shared.capacity / LOG_RESERVED_PARTS : 0;
   uint32_t in = (uint32_t)peek(&shared.header[FIFO_IN]);
   while ((in - (uint32_t)shared.header[FIFO_OUT]) + PREFIX_BYTES + RECORD_BYTES + valueBytes + reserved >
@@ -65,14 +64,14 @@ static bool writeRecord(int kind, const Node *node, Fields fields, const Port *o
   memcpy(&record[LOG_RECORD_FIELDS], &fields, sizeof fields);
   const uint32_t length = (uint32_t)(RECORD_BYTES + valueBytes);
   in = copyIn(copyIn(in, &length, PREFIX_BYTES), record, RECORD_BYTES);
-  if (output) in = copyIn(in, output->output->data, valueBytes);
+  if (value) in = copyIn(in, value, valueBytes);
   atomic_store_explicit(&shared.header[FIFO_IN], (int32_t)in, memory_order_release);
   return true;
 }
 
 /// Once a record of a frame is dropped, the rest is of no use.
 static void writeInFrame(int kind, Node *node, Fields fields) {
-  node->logged.isOpen = node->logged.isOpen && writeRecord(kind, node, fields, NULL);
+  node->logged.isOpen = node->logged.isOpen && writeRecord(kind, node, fields, NULL, 0);
 }
 
 static void writeTake(Port *port) {
@@ -135,7 +134,7 @@ void logEnd(Node *node) {
   for (int i = 0; i < node->outputCount; i++) {
     const Port *output = &node->outputs[i];
     const int32_t sequence = nextSequenceOf(output);
-    if (sequence == 0 || (output->isRecorded && writeRecord(LOGGED_SEND, node, (Fields){{i, sequence, 1}}, output)))
+    if (sequence == 0 || (output->isRecorded && writeRecord(LOGGED_SEND, node, (Fields){{i, sequence, 1}}, output->output->data, output->bytes)))
       continue;
     writeInFrame(LOGGED_SEND, node, (Fields){{i, sequence, 0}});
   }
@@ -144,10 +143,19 @@ void logEnd(Node *node) {
   unlock();
 }
 
+void logParameter(Node *node, const Parameter *parameter) {
+  int index = 0;
+  for (const Parameter *earlier = node->parameters; earlier < parameter; earlier++) index += earlier->cell != NULL;
+  lockNow();
+  const Fields fields = {{index, (double)node->logged.frames}};
+  if (!writeRecord(LOGGED_PARAMETER, node, fields, parameter->cell, parameter->cellBytes)) node->logged.isOpen = false;
+  unlock();
+}
+
 void logStall(const Callback *stall) {
   const Logged *logged = &stall->node->logged;
   lockNow();
   writeRecord(LOGGED_STALL, stall->node,
-              (Fields){{stall->index, (double)logged->frames, logged->isOpen ? logged->passes + 1 : 0}}, NULL);
+              (Fields){{stall->index, (double)logged->frames, logged->isOpen ? logged->passes + 1 : 0}}, NULL, 0);
   unlock();
 }

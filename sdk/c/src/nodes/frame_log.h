@@ -15,4 +15,5 @@ void logNext(Port *input, bool wasFound);
 void logClock(Node *node, Ns readingNs);
 /// Before the outputs are sent.
 void logEnd(Node *node);
+void logParameter(Node *node, const Parameter *parameter);
 void logStall(const Callback *stall);

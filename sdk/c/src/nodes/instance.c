@@ -72,6 +72,10 @@ void stmBindCleanUp(stmNode_t node, void (*func)(void *), void *userdata) {
   insert(&node->cleanUps, (Callback){.node = node, .function = func, .userdata = userdata});
 }
 
+void stmBindParameters(stmNode_t node, void (*func)(void *), void *userdata) {
+  node->refresh = (Callback){.node = node, .function = func, .userdata = userdata};
+}
+
 void stmNodeOnStall(stmNode_t node, int64_t afterNs, void (*func)(void *), void *userdata) {
   Callback stall = {.node = node, .function = func, .userdata = userdata, .afterNs = lesser(afterNs, NEVER / 2)};
   Callback **end = &node->stalls;

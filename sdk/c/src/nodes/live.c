@@ -8,6 +8,7 @@
 #include "nodes/chains.h"
 #include "nodes/frame_log.h"
 #include "nodes/instance.h"
+#include "nodes/parameters.h"
 #include "nodes/ports.h"
 
 static Run *run;
@@ -69,6 +70,7 @@ static void setUp(void *argument) {
   for (int i = 0; i < node->outputCount; i++) beginOutput(&node->outputs[i]);
   beginChains(node);
   if (isRecorded) logBegin(node, &pass->info);
+  if (node->table.words) takeParameters(node, frame.iterations, isRecorded);
   call(node, pass);
 }
 
@@ -127,6 +129,8 @@ static stmErrorCode_t registerNode(Node *node) {
 }
 
 static stmErrorCode_t createAndRegister(Node *node, const stmNodeType_t *type) {
+  for (int i = 0; isRecorded && i < node->parameterCount; i++)
+    if (node->parameters[i].cell) logParameter(node, &node->parameters[i]);
   createNode(node, type, &HOST);
   char *failure = takeFailure(node);
   if (!failure) return registerNode(node);
@@ -138,7 +142,7 @@ static stmErrorCode_t createAndRegister(Node *node, const stmNodeType_t *type) {
 /// No constructor runs unless all types fit.
 static stmErrorCode_t createNodes(Types types) {
   Program program = {0};
-  if (run->nodes.left > 0) TRY(readProgram(run->nodes, &run->dataMemory, &program));
+  if (run->nodes.left > 0) TRY(readProgram(run->nodes, &run->dataMemory, &run->liveMemory, &program));
   if (program.shape.nodes == 0)
     return fail(STM_ERROR_NOT_FOUND,
                 "the schedule gives client %s no node that a program implements (those are the types without create)",
@@ -166,6 +170,7 @@ static bool cleanUpAll(void) {
   for (Node *node = lastNode(); node; node = node->earlier) {
     if (!hasRunningPass(node)) continue;
     blankRegion(&run->dataMemory);
+    blankRegion(&run->liveMemory);
     blankRegion(&run->logMemory);
   }
   for (Node *node = lastNode(); node; node = node->earlier) {

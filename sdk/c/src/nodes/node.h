@@ -30,12 +30,20 @@ typedef struct {
   Ns maxAgeNs;
 } Connection;
 
+/// Where an output's values are copied for viewers. `words` is NULL if it has none.
+typedef struct {
+  Word *words;
+  uint32_t entries;
+  size_t entryWords;
+} ViewRing;
+
 struct stmPort {
   Node *node;
   /// Without an index.
   const char *declared;
   size_t bytes;
   Pool pool;
+  ViewRing ring;
   /// An input has at most one.
   Connection *connections;
   int connectionCount;
@@ -58,7 +66,21 @@ typedef struct {
   size_t length;
   double *numbers;
   const char **texts;
+  bool isText;
+  /// For a live one: its own copy of its cell, which the two lists point into, and that cell's place in a bank.
+  double *cell;
+  size_t cellBytes, cellAt;
 } Parameter;
+
+/// That of the hyperepoch's live parameters. `words` is NULL unless the node has some, and runs under a master.
+typedef struct {
+  Word *words;
+  size_t bankWords;
+  /// How many frames the node has in one of the hyperepoch's.
+  uint64_t frames;
+  /// Of the bank that it has read last.
+  int32_t version;
+} Table;
 
 typedef struct {
   const char *name;
@@ -69,7 +91,7 @@ typedef struct {
   atomic_bool isRunning;
 } Pass;
 
-/// A stall, or a clean-up.
+/// A stall, a clean-up, or what reads live parameters.
 typedef struct Callback {
   struct Callback *next;
   Node *node;
@@ -123,6 +145,9 @@ struct stmNode {
   Pass *passes;
   ChainStep *chainSteps;
   int inputCount, outputCount, parameterCount, passCount, chainStepCount;
+
+  Table table;
+  Callback refresh;
 
   const Host *host;
   bool isBeingCreated;

@@ -155,10 +155,25 @@ static void enqueue(const Connection *queue, int32_t slot) {
   publish(&queue->block[CONNECTION_IN], advanced(queue, in, 1));
 }
 
+/// As src/ports/view-ring.ts writes it.
+static void showOutput(const Port *output) {
+  const ViewRing *ring = &output->ring;
+  const int32_t count = plus(peek(&ring->words[VIEW_RING_COUNT]), 1);
+  if (peek(&ring->words[VIEW_RING_IS_WATCHED])) {
+    Word *entry = ring->words + VIEW_RING_ENTRIES + ((uint32_t)count & (ring->entries - 1)) * ring->entryWords;
+    atomic_exchange(&entry[VIEW_ENTRY_COUNT], plus(count, 1));
+    storeInstant(&entry[VIEW_ENTRY_START], output->node->frameStart);
+    memcpy((void *)&entry[VIEW_ENTRY_VALUE], output->output->data, output->bytes);
+    publish(&entry[VIEW_ENTRY_COUNT], count);
+  }
+  publish(&ring->words[VIEW_RING_COUNT], count);
+}
+
 void sendOutput(Port *output, int32_t frame) {
   const Pool *pool = &output->pool;
   if (output->output->skip) return;
   output->sent = nextSequenceOf(output);
+  if (output->ring.words) showOutput(output);
   if (!pool->block) return;
   put(&stampOf(pool, output->slot)[STAMP_SEQUENCE], output->sent);
   put(&stampOf(pool, output->slot)[STAMP_FRAME], frame);

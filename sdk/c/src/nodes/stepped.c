@@ -8,6 +8,7 @@
 
 #include "nodes/description.h"
 #include "nodes/instance.h"
+#include "nodes/parameters.h"
 #include "os/socket.h"
 
 #define MOST_DESCRIPTION_BYTES (1 << 30)
@@ -127,7 +128,7 @@ static stmErrorCode_t receiveNode(size_t bytes, Node **node) {
       memory.count != 1)
     return fail(STM_ERROR_CONNECTION, "the description of a node cannot be received");
   Program program;
-  stmErrorCode_t code = readProgram((Cursor){text, bytes}, &(Region){0}, &program);
+  stmErrorCode_t code = readProgram((Cursor){text, bytes}, &(Region){0}, &(Region){0}, &program);
   if (code == STM_SUCCESS) code = mapWhole(&program.nodes->staged, memory.fds[0], false);
   closeDescriptors(&memory);
   if (code == STM_SUCCESS) *node = program.nodes;
@@ -153,6 +154,14 @@ static stmErrorCode_t create(Types types, const char *client, size_t bytes) {
   return STM_SUCCESS;
 }
 
+static void receiveParameter(Node *node, int index, size_t bytes) {
+  Parameter *parameter = index >= 0 && index < node->parameterCount ? &node->parameters[index] : NULL;
+  char *cell = parameter && parameter->cell && parameter->cellBytes == bytes ? malloc(bytes) : NULL;
+  if (!cell || !receiveBytes(stepperFd, cell, bytes, NULL)) stmNodeFail(node, "a parameter cannot be received");
+  else if (adoptCell(parameter, cell)) refreshParameters(node);
+  free(cell);
+}
+
 static void obey(Types types, const char *client, const double *order) {
   const int kind = (int)order[STEP_KIND];
   const int index = (int)order[STEP_VALUE];
@@ -161,6 +170,7 @@ static void obey(Types types, const char *client, const double *order) {
   const bool isRefused = kind == STEP_ORDER_CREATE && create(types, client, (size_t)order[STEP_BYTES]) != STM_SUCCESS;
   Node *node = (size_t)order[STEP_NODE] < nodeCount ? nodes[(size_t)order[STEP_NODE]] : NULL;
   if (node && kind == STEP_ORDER_PASS) runPass(node, &node->passes[index], order);
+  if (node && kind == STEP_ORDER_PARAMETER) receiveParameter(node, index, (size_t)order[STEP_BYTES]);
   if (node && kind == STEP_ORDER_STOP) cleanUp(node);
   for (const Callback *stall = node && kind == STEP_ORDER_STALL ? node->stalls : NULL; stall; stall = stall->next)
     if (stall->index == index) stall->function(stall->userdata);

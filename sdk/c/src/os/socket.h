@@ -8,7 +8,7 @@
 #include "error.h"
 #include "os/fork.h"
 
-#define MOST_DESCRIPTORS 4
+#define MOST_DESCRIPTORS 5
 
 typedef struct {
   struct sockaddr_un name;

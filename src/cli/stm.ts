@@ -4,6 +4,7 @@ import { type Command, Option } from 'commander';
 import type { ManagerRequest } from '../protocol/control.js';
 import { ANALYSIS_FORMATS, formatOf, oneFile } from './flags/formats.js';
 import { withLaunchFlags } from './flags/launch.js';
+import { withEchoFlags, withParamFlags, withServeFlags } from './flags/live.js';
 import { splitFiles, withMasterFlags } from './flags/master.js';
 import { withRecordFlags } from './flags/record.js';
 import { withParameterFlags, withRunFlags } from './flags/run.js';
@@ -153,6 +154,18 @@ withDiscriminator(program.command('top'))
   .addOption(new Option('--interval <time>', 'between screens').argParser(duration).default(1e9, '1s'))
   .option('-n, --count <n>', 'end after this many screens', integer(1))
   .action(async (flags) => (await import('./commands/top.js')).top(flags));
+
+withEchoFlags(program.command('echo'))
+  .description('print the values of a running application, or of a recording')
+  .action(async (words, flags) => (await import('./commands/live/echo.js')).echo(words, flags));
+
+withParamFlags(program.command('param'))
+  .description('print or set the live parameters of a running application')
+  .action(async (words, flags) => (await import('./commands/live/param.js')).param(words, flags));
+
+withServeFlags(program.command('serve'))
+  .description('show a running application in a browser, Lichtblick or Foxglove')
+  .action(async (flags) => (await import('./commands/live/serve.js')).serve(flags));
 
 withStopTimeout(withLaunchFlags(program.command('launch')))
   .description('start programs with their credentials, affinity, priority and abilities in force')

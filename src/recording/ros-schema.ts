@@ -4,7 +4,7 @@ import { type DataType, type Element, type Field, type NumberKind, signatureOf }
 const PACKAGE = 'stm_app';
 /** What ROS gives a message that has no field. */
 const PLACEHOLDER = 'uint8 structure_needs_at_least_one_member';
-const PRIMITIVES: Record<NumberKind | 'bool', string> = {
+export const PRIMITIVES: Record<NumberKind | 'bool', string> = {
   f64: 'float64',
   f32: 'float32',
   i64: 'int64',

@@ -85,3 +85,7 @@ export function cellBytesOf(kind: string): number {
     CELL_HEAD_BYTES + (kind === 'string' ? MOST_LIVE.textBytes + 1 : kind === 'number[]' ? 8 * MOST_LIVE.items : 8)
   );
 }
+
+export function valuesOf(nodes: readonly LiveNode[] | undefined): Record<string, LiveValue> {
+  return Object.fromEntries(liveParametersOf(nodes).map(({ id, value }) => [id, value]));
+}

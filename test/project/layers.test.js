@@ -19,6 +19,7 @@ const ROWS = [
   ['instances', 'programs', 'generate'],
   ['simulation'],
   ['nodes', 'recording', 'cluster', 'launcher', 'domains', 'probe'],
+  ['viewing'],
   ['cli'],
 ];
 const rowOf = (folder) => ROWS.findIndex((row) => row.includes(folder));

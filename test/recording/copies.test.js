@@ -72,7 +72,7 @@ scenario(
       await scene.stm('replay', APP, await compressed(compression)).exits(0, /12 frames of 2 nodes/);
     await scene
       .stm('replay', APP, await compressed('bz2', 'lz4'))
-      .exits(2, /compressed with bz2, and replay reads zstd and lz4/);
+      .exits(2, /compressed with bz2, and only zstd and lz4 can be read/);
   },
 );
 

@@ -267,7 +267,9 @@ struct Access {
   }
 
   /// These keep the room that a string or a list has.
-  template <class T> static void update(const Node *node, const char *name, T &value) { value = parameter<T>(node, name); }
+  template <class T> static void update(const Node *node, const char *name, T &value) {
+    value = parameter<T>(node, name);
+  }
   static void update(const Node *node, const char *name, std::string &value) {
     value.assign(stmGetStrings(handleOf(node), name).items[0]);
   }

@@ -5,7 +5,7 @@ import { printable, toJson } from '../../base/words.js';
 import type { PageData } from './page-data.js';
 import { type Table, textOf } from './tables.js';
 
-const MODULES = ['common', 'charts', 'timeline', 'sorting'];
+const MODULES = ['common', 'data', 'charts', 'timeline', 'sorting'];
 
 const STYLE = `
 body { font: 14px/1.45 system-ui, sans-serif; color: #1c2026; margin: 0 auto; padding: 20px 28px 60px; max-width: 1280px; }
@@ -63,24 +63,36 @@ export function htmlTable({ head, rows }: Table, mostRows: number): string {
 }
 
 export function page(title: string, body: string, data: PageData): string {
+  return framedPage({
+    title,
+    body: `${body}\n<script id=data type=application/json>${toJson(data).replaceAll('<', '\\u003c')}</script>`,
+    modules: MODULES.map((name) => new URL(`../page/${name}.js`, import.meta.url)),
+  });
+}
+
+export interface PageParts {
+  title: string;
+  body: string;
+  /** They are joined into one script, in this order. */
+  modules: readonly URL[];
+  style?: string;
+  /** A directive of its security policy. */
+  mayLoad?: string;
+}
+
+export function framedPage({ title, body, modules, style = '', mayLoad }: PageParts): string {
   const library = (file: string): string =>
     readFileSync(createRequire(import.meta.url).resolve(`uplot/dist/${file}`), 'utf8');
-  const script = MODULES.map((name) =>
-    readFileSync(new URL(`../page/${name}.js`, import.meta.url), 'utf8').replace(
-      /^import .*$|^export \{\};$|^export /gm,
-      '',
-    ),
-  );
+  const script = modules.map((url) => readFileSync(url, 'utf8').replace(/^import .*$|^export \{\};$|^export /gm, ''));
   return `<!doctype html>
 <html lang=en>
 <meta charset=utf-8>
 <meta name=viewport content="width=device-width, initial-scale=1">
-<meta http-equiv=Content-Security-Policy content="default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'">
+<meta http-equiv=Content-Security-Policy content="default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'${mayLoad ? `; ${mayLoad}` : ''}">
 <title>${escapeHtml(title)}</title>
-<style>${library('uPlot.min.css')}${STYLE}</style>
+<style>${library('uPlot.min.css')}${STYLE}${style}</style>
 <h1>${escapeHtml(title)}</h1>
 ${body}
-<script id=data type=application/json>${toJson(data).replaceAll('<', '\\u003c')}</script>
 <script>${library('uPlot.iife.min.js')}</script>
 <script type=module>${script.join('\n')}</script>
 </html>

@@ -1,25 +1,6 @@
 import type UPlot from 'uplot';
-import { ALARM, add, colourOf, data, time } from './common.js';
-
-declare const uPlot: typeof UPlot;
-
-const GRID = { stroke: '#e8eaed', width: 1 };
-const timeAxis = {
-  size: 68,
-  grid: GRID,
-  values: (_: UPlot, splits: (number | null)[]) => splits.map((ns) => (ns === null ? null : time(ns))),
-};
-const timeValue = (_: UPlot, ns: number | null): string => (ns === null ? '-' : time(ns));
-
-function plot(
-  host: HTMLElement,
-  height: number,
-  options: Omit<UPlot.Options, 'width' | 'height'>,
-  values: UPlot.AlignedData,
-): void {
-  const chart = new uPlot({ ...options, width: host.clientWidth, height }, values, host);
-  addEventListener('resize', () => chart.setSize({ width: host.clientWidth, height }));
-}
+import { ALARM, add, colourOf, GRID, plot, timeAxis, timeValue } from './common.js';
+import { data } from './data.js';
 
 function drawLatency(host: HTMLElement): void {
   const percent = (x: number): string =>

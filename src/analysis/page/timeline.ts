@@ -1,6 +1,7 @@
 // Planned against actual for each core and stream. The wheel zooms, dragging pans, and a double click shows all.
 import type { PageFrame } from '../formats/page-data.js';
-import { ALARM, add, colourOf, data, time } from './common.js';
+import { ALARM, add, colourOf, time } from './common.js';
+import { data } from './data.js';
 
 const AXIS = 26;
 const PLAN = 12;

@@ -9,8 +9,8 @@ import {
   type LiveNode,
   type LiveParameter,
   type LiveValue,
-  liveParametersOf,
   type ParameterChange,
+  valuesOf,
 } from '../../schedule/live-plan.js';
 
 /** A change that has been checked. `id` is `instance.key`. */
@@ -58,7 +58,7 @@ export class ParameterStore {
   }
 
   get values(): Record<string, LiveValue> {
-    return Object.fromEntries(liveParametersOf(this.nodes).map(({ id, value }) => [id, value]));
+    return valuesOf(this.nodes);
   }
 
   nodeOf(id: string): LiveNode | undefined {

@@ -55,7 +55,9 @@ static void *placeOf(const Region *memory, int64_t at, int64_t unit, int64_t cou
   return place;
 }
 
-static Word *wordsAt(const Reader *reader, int64_t at, int64_t count) { return placeOf(reader->memory, at, 4, count, 4); }
+static Word *wordsAt(const Reader *reader, int64_t at, int64_t count) {
+  return placeOf(reader->memory, at, 4, count, 4);
+}
 
 static stmErrorCode_t readConnection(Reader *reader, Connection *connection) {
   FlatConnection flat;

@@ -134,7 +134,8 @@ void logEnd(Node *node) {
   for (int i = 0; i < node->outputCount; i++) {
     const Port *output = &node->outputs[i];
     const int32_t sequence = nextSequenceOf(output);
-    if (sequence == 0 || (output->isRecorded && writeRecord(LOGGED_SEND, node, (Fields){{i, sequence, 1}}, output->output->data, output->bytes)))
+    if (sequence == 0 || (output->isRecorded && writeRecord(LOGGED_SEND, node, (Fields){{i, sequence, 1}},
+                                                            output->output->data, output->bytes)))
       continue;
     writeInFrame(LOGGED_SEND, node, (Fields){{i, sequence, 0}});
   }

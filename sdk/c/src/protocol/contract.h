@@ -5,7 +5,7 @@
 #include <stdint.h>
 
 // The control socket
-#define PROTOCOL 6
+#define PROTOCOL 7
 #define FLAT_TYPE_REFUSED 1
 #define FLAT_TYPE_WELCOME 2
 #define FLAT_TYPE_REPLY 3
@@ -139,6 +139,7 @@
 #define KIND_ABSENCE 12
 #define KIND_CHAIN 13
 #define KIND_COMPLETE 14
+#define KIND_PARAMETER 15
 #define NONE (-1)
 
 // Waiting
@@ -183,6 +184,25 @@
 #define MARK_STATE_HELD 1
 #define MARK_STATE_NEW 2
 
+// The live memory
+#define VIEW_RING_IS_WATCHED 0
+#define VIEW_RING_COUNT 1
+#define VIEW_RING_ENTRIES 16
+#define VIEW_ENTRY_COUNT 0
+#define VIEW_ENTRY_START 1
+#define VIEW_ENTRY_VALUE 4
+#define TABLE_LATCH 0
+#define TABLE_BANKS 16
+#define TABLE_BANK_COUNT 3
+#define BANK_VERSION 0
+#define BANK_NOT_BEFORE 1
+#define BANK_CELLS 4
+#define LATCH_BANK_MASK 3
+#define LATCH_OFFER_SHIFT 2
+#define LATCH_FRAME_SHIFT 4
+#define LATCH_FRAME_MASK 134217727
+#define CELL_HEAD_BYTES 8
+
 // The frame log
 #define LOG_SMALL_BYTES 256
 #define LOG_RESERVED_PARTS 16
@@ -201,6 +221,7 @@
 #define LOGGED_ABANDON 6
 #define LOGGED_STALL 7
 #define LOGGED_LOSS 8
+#define LOGGED_PARAMETER 9
 #define FULL_LOG_NAP_NS 500000
 
 // Programs
@@ -225,6 +246,7 @@
 #define STEP_ORDER_STALL 3
 #define STEP_ORDER_STOP 4
 #define STEP_ORDER_ANSWER 5
+#define STEP_ORDER_PARAMETER 6
 #define STEP_POLL_NS 100000
 #define STEP_POLL_MOST_PAUSE 512
 #define STEP_REPORT_HELLO 1
@@ -273,10 +295,10 @@ typedef struct { int64_t hyperepoch, hyperepochId, scheduleId, periodNs, frameAt
 typedef struct { int64_t statusAt, steps; } FlatLane;
 typedef struct { int64_t op, remainder, modulus, at, site, sites, history, peerCore, subject, isEnd, offsetNs, stream, operation, waitsInLane, epochFrames, epochFrame, epochOffsetNs; } FlatStep;
 typedef struct { int64_t nodes, isRecorded, blocks, originSec, originNsec; } FlatProgram;
-typedef struct { int64_t index, members, inputs, outputs, parameters, passes, chainSteps; } FlatNode;
-typedef struct { int64_t bytes, isRecorded, at, slots, dataAt, slotBytes, timesAt, connections; } FlatPort;
+typedef struct { int64_t index, members, inputs, outputs, parameters, passes, chainSteps, tableAt, bankBytes, frames; } FlatNode;
+typedef struct { int64_t bytes, isRecorded, at, slots, dataAt, slotBytes, timesAt, connections, isPoolLive, ringAt, ringEntries, entryBytes; } FlatPort;
 typedef struct { int64_t at, lossesAt, gives, repeats, depth, hasLimit, maxAgeNs, staleAt; } FlatConnection;
-typedef struct { int64_t isText, values; } FlatParameter;
+typedef struct { int64_t isText, values, cellBytes, cellAt; } FlatParameter;
 typedef struct { int64_t isSubmitted; } FlatPass;
 typedef struct { int64_t index, inputs, outputs; } FlatChainStep;
 typedef struct { int64_t port, markAt; } FlatMark;

@@ -16,6 +16,7 @@ const DEFAULT = [
   'autoware',
   'endpoints',
   'recording',
+  'viewers',
   'faults',
   'shared-core',
   'socs',

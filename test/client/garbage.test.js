@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
 import { readdirSync } from 'node:fs';
+import { Viewer } from '../../dist/viewing/viewer.js';
 import { graph } from '../helpers/graphs.js';
 import { keepWarmUp, MASTER, scenario } from '../helpers/processes.js';
 import { chain } from '../helpers/schedules.js';
@@ -48,15 +49,18 @@ scenario("a client's frame path allocates nothing: lanes, fences, guards, stream
   await assertNoGarbage(scene, scene.start([...ROOMY, scene.clientScript('a', body)]), scene.file('g', text));
 });
 
-long(scenario)('a pipeline of nodes allocates nothing', async (scene) => {
-  const file = scene.script(
-    `
-    import { Application, copyData, dataType, defineNode } from 'stm-runtime/nodes';
+long(scenario)(
+  'a pipeline of nodes allocates nothing, also on a chain, with a live parameter and under a viewer',
+  async (scene) => {
+    const file = scene.script(
+      `
+    import { Application, copyData, dataType, defineNode, parameter } from 'stm-runtime/nodes';
     ${METER}
     const Inner = dataType('Inner', { x: 'f64' });
     const Sample = dataType('Sample', { value: 'f64', list: ['f32', 8], ok: 'bool', big: 'i64', name: ['string', 8], inner: Inner, some: ['list', Inner, 2] });
     const Stage = defineNode({ name: 'Stage', inputs: { in: { type: Sample } }, outputs: { out: { type: Sample } }, passes: { WORK: {} },
-      create: ({ name, inputs, outputs }) => ({ WORK(info) {
+      parameters: { gain: parameter.json('number', { live: true, default: 0.25 }) },
+      create: ({ name, inputs, outputs, parameters }) => ({ WORK(info) {
         const given = inputs.in.data, sent = outputs.out.data;
         copyData(sent, given);
         sent.ok = !given.ok;
@@ -65,7 +69,7 @@ long(scenario)('a pipeline of nodes allocates nothing', async (scene) => {
         sent.inner.x = given.inner.x + 0.5;
         sent.some.length = 0;
         sent.some.push(given.inner);
-        outputs.out.data.value = inputs.in.data.value + 0.25;
+        outputs.out.data.value = inputs.in.data.value + parameters.gain;
         outputs.out.data.list[1] = inputs.in.data.list[0];
         if (name === 's0') meter(info);
       } }) });
@@ -75,15 +79,21 @@ long(scenario)('a pipeline of nodes allocates nothing', async (scene) => {
     app.connect(s0.outputs.out, s1.inputs.in);
     app.connect(s1.outputs.out, s2.inputs.in);
     app.connect(s2.outputs.out, s0.inputs.in, { kind: 'mailbox' });
+    app.chain('through', [s0, s1, s2]);
     export default app;`,
-    'app.mjs',
-  );
-  await assertNoGarbage(
-    scene,
-    scene.start([...ROOMY, scene.script("import app from './app.mjs'; await app.runClient('a');")]),
-    file,
-  );
-});
+      'app.mjs',
+    );
+    const watching = Viewer.attach({ discriminator: scene.discriminator, timeoutMs: 30_000 }).then((viewer) =>
+      viewer.watch(['s1.out']),
+    );
+    await assertNoGarbage(
+      scene,
+      scene.start([...ROOMY, scene.script("import app from './app.mjs'; await app.runClient('a');")]),
+      file,
+    );
+    await watching;
+  },
+);
 
 scenario("the master's frame path allocates nothing", async (scene) => {
   // Its warm-up is the frame path, for thousands of frames.

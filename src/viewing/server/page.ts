@@ -7,7 +7,7 @@ const STYLE = `
 .charts h3 { font-size: 13px; margin: 8px 0 0; overflow-wrap: anywhere; } .rows { max-height: none; } .rows th { cursor: default; }
 .rows label { display: inline-block; margin-right: 12px; cursor: pointer; } .rows td.fields { min-width: 180px; }
 #parameters form { display: flex; flex-wrap: wrap; gap: 4px 10px; align-items: baseline; margin: 5px 0; }
-#parameters label { flex: 0 0 150px; overflow-wrap: anywhere; } #parameters input { font: inherit; flex: 1 1 120px; max-width: 240px; min-width: 0; }
+#parameters label { flex: 0 0 150px; overflow-wrap: anywhere; } #parameters input { font: inherit; flex: 0 1 170px; min-width: 0; }
 #parameters .bad:not(:empty) { flex-basis: 100%; } .texts { white-space: pre-wrap; overflow-wrap: anywhere; unicode-bidi: plaintext; }
 .ended #run { opacity: .55; }
 @media (max-width: 640px) { .rows thead { display: none; } .rows td.fields { grid-column: 1 / -1; } .rows td:empty { display: none; } .rows label { padding: 5px 0; } }

@@ -109,11 +109,25 @@ static void tearDown(suite_Life *self, const stmInfo_t *info) {
     stmNodeFail(self->node, "the capacity of a string is wrong");
 }
 
+static void show(suite_Tuned *self, const stmInfo_t *info) {
+  suite_Knobs *knobs = self->outputs.knobs.data;
+  knobs->frame = (uint32_t)info->epochIterations;
+  knobs->gain = self->parameters.gain;
+  knobs->count = (int32_t)self->parameters.count;
+  knobs->on = self->parameters.on;
+  STM_SET_STRING(knobs->mode, self->parameters.mode);
+  knobs->weights.length = (uint32_t)self->parameters.weights.length;
+  memcpy(knobs->weights.items, self->parameters.weights.items, knobs->weights.length * sizeof(double));
+  for (size_t i = 0; i < COUNT(self->outputs.tile.data->fill); i++) self->outputs.tile.data->fill[i] = knobs->frame;
+  for (size_t i = 0; i < COUNT(self->outputs.image.data->fill); i++) self->outputs.image.data->fill[i] = knobs->frame;
+}
+
 int main(void) {
+  static const suite_Tuned_Functions tuned = {.SHOW = show};
   static const suite_Source_Functions source = {.create = createSource, .destroy = destroySource, .MAKE = make};
   static const suite_Sink_Functions sink = {.LOOK = look};
   static const suite_Life_Functions life = {createLife, destroyLife, setUp, first, second, tearDown};
-  const stmNodeType_t types[] = {suite_Source_type(&source), suite_Sink_type(&sink), suite_Life_type(&life)};
+  const stmNodeType_t types[] = {suite_Source_type(&source), suite_Sink_type(&sink), suite_Life_type(&life), suite_Tuned_type(&tuned)};
   setvbuf(stdout, NULL, _IOLBF, 0);
   return stmRunNodes(types, COUNT(types));
 }

@@ -102,6 +102,20 @@ private:
   }
 };
 
+struct Tuned : suite::Tuned {
+  void SHOW(const stm::Info &info) override {
+    suite::Knobs &knobs = outputs.knobs.data();
+    knobs.frame = static_cast<std::uint32_t>(info.epochIterations);
+    knobs.gain = parameters.gain;
+    knobs.count = static_cast<std::int32_t>(parameters.count);
+    knobs.on = parameters.on;
+    knobs.mode = parameters.mode;
+    knobs.weights.assign(parameters.weights.begin(), parameters.weights.end());
+    outputs.tile.data().fill.fill(knobs.frame);
+    outputs.image.data().fill.fill(knobs.frame);
+  }
+};
+
 } // namespace
 
-int main() { return stm::run<Source, Sink, Life>(); }
+int main() { return stm::run<Source, Sink, Life, Tuned>(); }

@@ -98,4 +98,14 @@ class Life(suite.Life):
         pulse.where = f"{self.order} {info.hyperepoch} {info.schedule_id}"
 
 
-suite.run(Source, Sink, Life)
+class Tuned(suite.Tuned):
+    def SHOW(self, info):
+        knobs, given = self.outputs.knobs.data, self.parameters
+        knobs.frame = info.epoch_iterations
+        knobs.gain, knobs.count, knobs.on, knobs.mode = given.gain, given.count, given.on, given.mode
+        knobs.weights = given.weights
+        self.outputs.tile.data.fill = array.array("I", [knobs.frame]) * 4000
+        self.outputs.image.data.fill = array.array("I", [knobs.frame]) * 50_000
+
+
+suite.run(Source, Sink, Life, Tuned)

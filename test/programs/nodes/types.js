@@ -53,7 +53,35 @@ export const Life = {
   passes: { FIRST: {}, SECOND: { on: 'GPU' } },
 };
 
+const Knobs = dataType('Knobs', {
+  frame: 'u32',
+  gain: 'f64',
+  count: 'i32',
+  on: 'bool',
+  mode: ['string', 255],
+  weights: ['list', 'f64', 256],
+});
+
+/** Reports its parameters, and fills each of the two other outputs with the number of its frame. */
+export const Tuned = {
+  name: 'Tuned',
+  outputs: {
+    knobs: { type: Knobs },
+    tile: { type: dataType('Tile', { fill: ['u32', 4000] }) },
+    image: { type: dataType('Image', { fill: ['u32', 50_000] }) },
+  },
+  parameters: {
+    fixed: parameter.json('number', { default: 0 }),
+    gain: parameter.json('number', { live: true, min: -10, max: 1000, default: 1 }),
+    count: parameter.json('integer', { live: true, key: 'times', default: 2 }),
+    on: parameter.json('boolean', { live: true, default: false }),
+    mode: parameter.json('string', { live: true, default: 'idle' }),
+    weights: parameter.json('number[]', { live: true, min: 0, default: [0.5] }),
+  },
+  passes: { SHOW: {} },
+};
+
 const app = new Application('Suite', { hyperepochs: { main: { period: '10ms', resources: ['CPU0'] } } });
-for (const type of [Source, Sink, Life])
+for (const type of [Source, Sink, Life, Tuned])
   app.add(type.name, defineNode(type), { client: 'driver', epoch: 'main', budgets: {} });
 export default app;

@@ -62,8 +62,11 @@ function conversionOf(field: Field): Conversion {
         for (const { key, name, conversion } of fields) message[name] = conversion.out(value[key] as never);
         return message;
       },
-      in: (message: Fields) =>
-        Object.fromEntries(fields.map(({ key, name, conversion }) => [key, conversion.in(message[name] as never)])),
+      in(message: Fields) {
+        const value: Fields = {};
+        for (const { key, name, conversion } of fields) value[key] = conversion.in(message[name] as never);
+        return value;
+      },
     };
   }
   if (field[0] === 'string') return STRING;

@@ -154,12 +154,8 @@ long(scenario)(
     const [slow, quick] = [await connect(t, server), await connect(t, server)];
     const [channels] = [await slow.next('advertise'), await quick.next('advertise')];
     subscribe(quick, channels, '/a/knobs');
-    await Promise.all(
-      ['/a/image', '/a/tile', '/b/tile']
-        .map((topic) => subscribe(slow, channels, topic))
-        .slice(0, 1)
-        .map((next) => next()),
-    );
+    const [image] = ['/a/image', '/a/tile', '/b/tile'].map((topic) => subscribe(slow, channels, topic));
+    await image();
     slow.socket.pause();
     await delay(3000);
     slow.socket.resume();

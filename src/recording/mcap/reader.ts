@@ -9,10 +9,9 @@ import {
   lengthOf,
   type McapMessage,
   openChunk,
-  parseMessage,
   parseOther,
-  recordsIn,
   UnknownCompression,
+  visitRecords,
 } from './records.js';
 import type { SeekableFile } from './seekable-file.js';
 
@@ -72,11 +71,12 @@ export class McapReader {
   }
 
   /** Those of one time come together, in no certain order. Memory holds only the blocks that span that time. */
-  async *messagesByTime(): AsyncGenerator<McapMessage[][]> {
+  async *messagesByTime(wanted?: ReadonlySet<string>): AsyncGenerator<McapMessage[][]> {
     const blocks = this.blocks.toSorted((a, b) => byTime(a.firstTime, b.firstTime));
+    const topics = new Map([...this.topics].filter(([, topic]) => wanted?.has(topic) !== false));
     let pending: McapMessage[] = [];
     for (const [i, block] of blocks.entries()) {
-      pending = pending.concat(await this.load(block)).sort((a, b) => byTime(a.time, b.time));
+      pending = pending.concat(await this.load(block, topics)).sort((a, b) => byTime(a.time, b.time));
       const next = blocks[i + 1]?.firstTime;
       const groups: McapMessage[][] = [];
       for (const message of pending.splice(
@@ -95,17 +95,21 @@ export class McapReader {
     if (record[0] === 0) throw new Error('there are zeros in place of a record');
     const isChunk = record[0] === Opcode.CHUNK;
     let firstTime: bigint | undefined;
-    for (const inner of isChunk ? recordsIn(await openChunk(record, { verifies: true })) : [record]) {
-      if (inner[0] === Opcode.MESSAGE) {
-        const message = parseMessage(inner, this.topics);
-        if (firstTime === undefined || message.time < firstTime) firstTime = message.time;
-        visitor.onMessage(message);
-      } else if (DESCRIBING.includes(inner[0])) {
-        const parsed = parseOther(inner);
-        if (parsed.type === 'Channel') this.topics.set(parsed.id, parsed.topic);
-        visitor.onRecord(parsed);
-      }
-    }
+    const topicOf = (channel: number): string => {
+      const topic = this.topics.get(channel);
+      if (topic === undefined) throw new Error(`a message comes before its channel ${channel}`);
+      return topic;
+    };
+    const onMessage = (message: McapMessage): void => {
+      if (firstTime === undefined || message.time < firstTime) firstTime = message.time;
+      visitor.onMessage(message);
+    };
+    visitRecords(isChunk ? await openChunk(record, { verifies: true }) : record, topicOf, onMessage, (inner) => {
+      if (!DESCRIBING.includes(inner[0])) return;
+      const parsed = parseOther(inner);
+      if (parsed.type === 'Channel') this.topics.set(parsed.id, parsed.topic);
+      visitor.onRecord(parsed);
+    });
     if (firstTime !== undefined) this.addBlock({ at, length: record.length, isChunk, firstTime });
   }
 
@@ -120,11 +124,17 @@ export class McapReader {
     if (block.firstTime < last.firstTime) last.firstTime = block.firstTime;
   }
 
-  private async load({ at, length, isChunk }: Block): Promise<McapMessage[]> {
+  private async load({ at, length, isChunk }: Block, topics: ReadonlyMap<number, string>): Promise<McapMessage[]> {
     const bytes = await this.file.read(at, length);
     try {
-      const records = [...recordsIn(isChunk ? await openChunk(bytes, { verifies: false }) : bytes)];
-      return records.filter((record) => record[0] === Opcode.MESSAGE).map((each) => parseMessage(each, this.topics));
+      const messages: McapMessage[] = [];
+      const records = isChunk ? await openChunk(bytes, { verifies: false }) : bytes;
+      visitRecords(
+        records,
+        (channel) => topics.get(channel),
+        (message) => messages.push(message),
+      );
+      return messages;
     } catch (error) {
       throw this.describe(error, at);
     }

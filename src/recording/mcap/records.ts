@@ -19,15 +19,32 @@ export interface McapMessage {
 
 /** Of the record that begins at `at`, with its opcode and length. */
 export function lengthOf(bytes: Buffer, at = 0): number {
-  return RECORD.content + Number(bytes.readBigUInt64LE(at + RECORD.length));
+  return RECORD.content + bytes.readUInt32LE(at + RECORD.length) + 2 ** 32 * bytes.readUInt32LE(at + RECORD.length + 4);
 }
 
-export function* recordsIn(bytes: Buffer): Generator<Buffer> {
-  for (let at = 0; at < bytes.length; ) {
-    const end = at + lengthOf(bytes, at);
+/** Goes through a row of records. Only the messages of channels that `topicOf` names are taken apart. */
+export function visitRecords(
+  bytes: Buffer,
+  topicOf: (channel: number) => string | undefined,
+  onMessage: (message: McapMessage) => void,
+  onOther?: (record: Buffer) => void,
+): void {
+  const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+  for (let at = 0, end = 0; at < bytes.length; at = end) {
+    end = at + lengthOf(bytes, at);
     if (end > bytes.length) throw new Error('a record is longer than its chunk');
-    yield bytes.subarray(at, end);
-    at = end;
+    if (bytes[at] !== Opcode.MESSAGE) {
+      onOther?.(bytes.subarray(at, end));
+      continue;
+    }
+    if (end < at + MESSAGE.data) throw new Error('a message is too short');
+    const topic = topicOf(view.getUint16(at + MESSAGE.channel, true));
+    if (topic === undefined) continue;
+    const [sequence, time] = [
+      view.getUint32(at + MESSAGE.sequence, true),
+      view.getBigUint64(at + MESSAGE.logTime, true),
+    ];
+    onMessage({ topic, sequence, time, data: bytes.subarray(at + MESSAGE.data, end) });
   }
 }
 
@@ -53,19 +70,6 @@ export async function openChunk(chunk: Buffer, { verifies }: { verifies: boolean
   if (verifies && hasChecksum(chunk) && crc32(records) !== chunk.readUInt32LE(CHUNK.checksum))
     throw new Error('Incorrect chunk CRC');
   return records;
-}
-
-/** `topics` are by channel. */
-export function parseMessage(record: Buffer, topics: ReadonlyMap<number, string>): McapMessage {
-  const channel = record.readUInt16LE(MESSAGE.channel);
-  const topic = topics.get(channel);
-  if (topic === undefined) throw new Error(`a message comes before its channel ${channel}`);
-  return {
-    topic,
-    sequence: record.readUInt32LE(MESSAGE.sequence),
-    time: record.readBigUInt64LE(MESSAGE.logTime),
-    data: record.subarray(MESSAGE.data),
-  };
 }
 
 export function parseOther(record: Buffer): McapTypes.TypedMcapRecord {

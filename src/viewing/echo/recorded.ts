@@ -40,7 +40,7 @@ async function* values(
   const ports = new Map([...lines].map(([id, line]) => [topicOf(id), { line, decoder: must(decoders.get(id)) }]));
   let [block, left] = [head, count];
   try {
-    for await (const batch of reader.mcap.messagesByTime()) {
+    for await (const batch of reader.mcap.messagesByTime(new Set(ports.keys()))) {
       for (const message of batch.flat()) {
         const port = ports.get(message.topic);
         if (!port) continue;

@@ -83,7 +83,9 @@ export async function startServer(setup: ServerSetup): Promise<{ address: string
     socket.on('error', () => {}); // 'close' follows.
     if (!refusal) {
       sockets.handleUpgrade(request, socket, head, (accepted) =>
-        station.admit(new (accepted.protocol === PAGE_PROTOCOL ? PageSession : FoxgloveSession)(accepted, station)),
+        station.admit(
+          new (accepted.protocol === PAGE_PROTOCOL ? PageSession : FoxgloveSession)(accepted, socket, station),
+        ),
       );
       return;
     }

@@ -1,4 +1,5 @@
 // One viewer's socket. Whatever it does, the server keeps only so much for it.
+import type { Writable } from 'node:stream';
 import type { WebSocket } from 'ws';
 import { messageOf, StmError } from '../../base/errors.js';
 import type { Viewer } from '../viewer.js';
@@ -18,6 +19,7 @@ export abstract class Session implements Listener {
 
   constructor(
     private readonly socket: WebSocket,
+    private readonly stream: Writable,
     protected readonly station: Station,
   ) {
     this.closed = new Promise((resolve) => socket.once('close', resolve)).then(() => this.unsubscribeAll());
@@ -42,7 +44,12 @@ export abstract class Session implements Listener {
     return this.socket.bufferedAmount - this.largeBytes < MOST_UNSENT_BYTES.values;
   }
 
+  /** All that is sent in one go takes one system call, since the kernel's work for it can hold up a frame. */
   protected send(message: object): void {
+    if (!this.stream.writableCorked) {
+      this.stream.cork();
+      process.nextTick(() => this.stream.uncork());
+    }
     this.socket.send(message instanceof Uint8Array ? message : JSON.stringify(message));
     this.closeIfDeaf();
   }

@@ -6,7 +6,7 @@ import { type LiveValue, type ParameterChange, valuesOf } from '../../schedule/l
 import type { OutputReader, Sample } from '../output-reader.js';
 import type { ShownOutput, Viewer } from '../viewer.js';
 
-const POLL_MS = 10;
+const POLL_MS = 15;
 const TICK_MS = 250;
 
 /** One session's wish for one output. */

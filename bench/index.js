@@ -17,6 +17,7 @@ const DEFAULT = [
   'endpoints',
   'recording',
   'viewers',
+  'ros',
   'faults',
   'shared-core',
   'socs',

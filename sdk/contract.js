@@ -8,7 +8,7 @@ import * as config from '../dist/ipc/config.js';
 import * as endpoint from '../dist/ipc/endpoint.js';
 import * as queues from '../dist/ipc/queues.js';
 import * as nvs from '../dist/nvs/layout.js';
-import { Instant, TICK_NS } from '../dist/os/clock.js';
+import { DAY_STEP_US, Instant, TICK_NS } from '../dist/os/clock.js';
 import { MAX_CORES } from '../dist/os/cores.js';
 import { GRANT_MEMLOCK } from '../dist/os/memlock.js';
 import { SHM_FOLDER } from '../dist/os/memory.js';
@@ -51,7 +51,7 @@ const SECTIONS = {
     LOGGED: frameLog.LOGGED,
     FULL_LOG_NAP_NS,
   },
-  Programs: { ...stepping, MASTER_GRACE_MS },
+  Programs: { ...stepping, MASTER_GRACE_MS, DAY_STEP_US },
   Endpoints: { IPC: { ...config, ...queues, EVENT: endpoint.EVENT } },
   Advice: { ...advice, GRANT_MEMLOCK },
 };

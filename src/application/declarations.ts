@@ -91,6 +91,17 @@ export interface Port {
 export interface Instance extends InstanceOptions {
   name: string;
   type: NodeType;
+  bridge?: Bridge;
+}
+
+/** Of an instance that stands for the world outside. Its type's own `create` does nothing, and it is never replayed. */
+export interface Bridge {
+  /** What a real run creates. */
+  create: NodeType['create'];
+  /** Throws if a real run cannot have it. */
+  prepare(): void;
+  /** The topic of each of its ports, by the port's name. */
+  topics: Map<string, { name: string; takesLatest: boolean }>;
 }
 
 export interface Connection extends ConnectionOptions {

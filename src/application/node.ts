@@ -2,7 +2,7 @@ import { badParameter } from '../base/errors.js';
 import { suggest } from '../base/words.js';
 import type { DataType } from '../data/data-type.js';
 import type { Input, Output } from '../ports/ends.js';
-import type { RunnableInfo } from '../protocol/api.js';
+import type { PassInfo } from '../protocol/api.js';
 import type { Parameter } from './parameters.js';
 
 export interface PortDeclaration {
@@ -43,7 +43,7 @@ export interface NodeContext<I extends Ports, O extends Ports, P extends Paramet
   exitScheduler(): void;
 }
 
-export type Pass = (info: RunnableInfo) => unknown;
+export type Pass = (info: PassInfo) => unknown;
 
 type PassFunctions<S extends Passes> = { [Key in keyof S]: Pass } & { SETUP?: Pass; TEARDOWN?: Pass };
 

@@ -69,7 +69,7 @@ export function warnOfShallowQueues(declarations: Declarations): string[] {
   const epochs = epochIds(declarations);
   return declarations.connections.flatMap((connection) => {
     const { from, to, kind = 'queue' } = connection;
-    if (kind !== 'queue' || isInOneEpoch(connection, epochs)) return [];
+    if (kind !== 'queue' || from.instance.bridge || isInOneEpoch(connection, epochs)) return [];
     const [given, taken] = [from, to].map(({ instance }) => hertzOf(declarations, instance));
     const [depth, needed] = [depthOf(declarations, connection), Math.ceil(given / taken - 1e-6)];
     return depth >= needed

@@ -9,9 +9,9 @@ export function readApplication(application: Declared, file: string, settings: r
   // The lines are those of a graph that the user never sees.
   const inFile = (text: string): string => text.replace(/^(:\d*:? )?/gm, () => `${file}: `);
   try {
-    const { graph, data, outline, chains, warnings } = application[PLAN](settings);
+    const { graph, data, outline, chains, warnings, offBeat } = application[PLAN](settings);
     const read = readGraph(graph, '');
-    return { ...read, file, data, outline, chains, warnings: [...read.warnings, ...warnings].map(inFile) };
+    return { ...read, file, data, outline, chains, offBeat, warnings: [...read.warnings, ...warnings].map(inFile) };
   } catch (error) {
     throw new InputError(inFile(messageOf(error)));
   }

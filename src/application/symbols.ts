@@ -9,6 +9,7 @@ export const PLAN: unique symbol = Symbol.for('stm-runtime.application.plan');
 export const RUN: unique symbol = Symbol.for('stm-runtime.application.run');
 export const DECLARE: unique symbol = Symbol.for('stm-runtime.application.declare');
 export const TYPES: unique symbol = Symbol.for('stm-runtime.application.types');
+export const PORTS: unique symbol = Symbol.for('stm-runtime.application.ports');
 
 export interface ApplicationPlan {
   graph: string;
@@ -16,6 +17,8 @@ export interface ApplicationPlan {
   outline: Outline;
   chains?: GraphChain[];
   warnings: string[];
+  /** The hyperepochs that are released half a period after the others. */
+  offBeat?: string[];
 }
 
 export interface Declared {

@@ -2,7 +2,9 @@ import { dirname, isAbsolute } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
 /** The folder of the file that has called `callee`, unless that is no file. */
-export function folderOfCaller(callee: abstract new (...args: never[]) => unknown): string | undefined {
+export function folderOfCaller(
+  callee: (abstract new (...args: never[]) => unknown) | ((...args: never[]) => unknown),
+): string | undefined {
   const { prepareStackTrace, stackTraceLimit } = Error;
   const holder: { stack?: NodeJS.CallSite[] } = {};
   try {

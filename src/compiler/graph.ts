@@ -108,6 +108,8 @@ export interface Graph {
   outline?: Outline;
   data?: DataPlan;
   chains?: GraphChain[];
+  /** The hyperepochs that are released half a period after the others, by name. */
+  offBeat?: string[];
 }
 
 /** How many frames of the epoch run each second. */

@@ -51,7 +51,12 @@ export function planGraph(
   });
   problems.throwIfAny();
   const plans = prepared.map(({ hyperepoch, table }) => search(hyperepoch, table, searchSeconds));
-  const plain = new Timing(plans, graph.linkLatencyNs ?? 0);
+  const offBeat = graph.hyperepochs.filter(({ name }) => graph.offBeat?.includes(name));
+  const plain = new Timing(
+    plans,
+    graph.linkLatencyNs ?? 0,
+    new Map(offBeat.map((each) => [each, Math.floor(each.periodNs / 2)])),
+  );
   return {
     timing: graph.chains?.length ? shortenChains(plain, graph.chains, planWith) : plain,
     bounds: prepared.map(({ bounds }) => bounds),

@@ -15,19 +15,20 @@ export const ARRAYS = {
 
 export type NumberKind = keyof typeof ARRAYS;
 /** What an array or a list may hold. */
-export type Element = NumberKind | DataType;
+export type Element = NumberKind | 'bool' | DataType | readonly ['string', number];
 /**
  * A number, a `bool` or a nested data type; an array such as `['f32', 16]`; a string of up to so many UTF-8 bytes, as
  * `['string', 32]`; or a list of up to so many elements, as `['list', Point, 100]`.
  */
-export type Field =
-  Element | 'bool' | readonly [Element, number] | readonly ['string', number] | readonly ['list', Element, number];
+export type Field = Element | readonly [Element, number] | readonly ['list', Element, number];
 export type Fields = Readonly<Record<string, Field>>;
 
 /** A fixed layout. Ports can be connected only if name and fields are the same. */
 export interface DataType<Name extends string = string, F extends Fields = Fields> {
   readonly name: Name;
   readonly fields: F;
+  /** @internal It is a ROS message, whose fields have an order. `text` is its own definition, where that is known. */
+  readonly ros?: { readonly text?: string };
 }
 
 /** A list with a fixed capacity, in place. */
@@ -48,8 +49,22 @@ type ItemOf<E> = E extends 'i64' | 'u64'
     ? number
     : E extends DataType
       ? Data<E>
-      : never;
-type ArrayOf<E> = E extends NumberKind ? (typeof ARRAYS)[E]['prototype'] : readonly ItemOf<E>[];
+      : E extends 'bool'
+        ? boolean
+        : E extends readonly ['string', number]
+          ? string
+          : never;
+type ArrayOf<E> = E extends NumberKind
+  ? (typeof ARRAYS)[E]['prototype']
+  : E extends DataType
+    ? readonly ItemOf<E>[]
+    : Items<ItemOf<E>>;
+
+/** An array of strings or booleans, in place. */
+interface Items<Item> extends Iterable<Item> {
+  readonly length: number;
+  [index: number]: Item;
+}
 
 type ValueOf<F> = F extends 'bool'
   ? boolean
@@ -63,7 +78,9 @@ type ValueOf<F> = F extends 'bool'
 
 /** A value of a data type, in place. Assigning to an array, a list or a nested value copies into it. */
 export type Data<T extends DataType> = string extends keyof T['fields']
-  ? { readonly [key: string]: never }
+  ? 0 extends 1 & T['fields'][string]
+    ? T['fields']
+    : { readonly [key: string]: never }
   : { -readonly [Key in keyof T['fields']]: ValueOf<T['fields'][Key]> };
 
 /** @throws `STM_ERROR_BAD_PARAMETER` for a field of an unknown kind, or an array, string or list without a length. */
@@ -71,25 +88,37 @@ export function dataType<const Name extends string, const F extends Fields>(name
   for (const [key, field] of Object.entries(fields)) {
     if (!isField(field))
       throw badParameter(
-        `field ${key} of data type ${name} must be one of ${Object.keys(ARRAYS).join(', ')} or a data type; bool; or [such a kind, length], ['string', bytes] or ['list', such a kind, capacity]`,
+        `field ${key} of data type ${name} must be one of ${Object.keys(ARRAYS).join(', ')} or bool, a data type, or ['string', bytes]; or [such a kind, length] or ['list', such a kind, capacity]`,
       );
   }
   return Object.freeze({ name, fields });
 }
 
 function isField(field: unknown): boolean {
+  const isCount = (length: unknown): boolean => Number.isInteger(length) && Number(length) >= 1;
   const isElement = (kind: unknown): boolean =>
-    typeof kind === 'string' ? Object.hasOwn(ARRAYS, kind) : (kind as DataType | null)?.fields instanceof Object;
-  if (!Array.isArray(field)) return field === 'bool' || isElement(field);
+    Array.isArray(kind)
+      ? kind[0] === 'string' && isCount(kind[1])
+      : kind === 'bool' ||
+        (typeof kind === 'string' ? Object.hasOwn(ARRAYS, kind) : (kind as DataType | null)?.fields instanceof Object);
+  if (!Array.isArray(field) || field[0] === 'string') return isElement(field);
   const [kind, length] = field[0] === 'list' ? field.slice(1) : field;
-  return (field[0] === 'string' || isElement(kind)) && Number.isInteger(length) && length >= 1;
+  return isElement(kind) && isCount(length);
 }
 
-export function signatureOf({ name, fields }: DataType): string {
-  return `${name} {${Object.entries(fields)
-    .map(([key, field]) => `${key}: ${describeField(field)}`)
-    .sort()
-    .join(', ')}}`;
+/** Begins the signature of a ROS message. */
+export const ROS_MARK = 'ROS ';
+
+export function signatureOf(type: DataType): string {
+  const { name, fields, ros } = type;
+  const all = Object.entries(fields).map(([key, field]) => `${key}: ${describeField(field)}`);
+  return `${ros ? ROS_MARK : ''}${name} {${(ros ? all : all.sort()).join(', ')}}`;
+}
+
+/** The data type that a field is, or that its elements are. */
+export function nestedTypeOf(field: Field): DataType | undefined {
+  if (typeof field === 'string' || 'fields' in field) return typeof field === 'string' ? undefined : field;
+  return field[0] === 'string' ? undefined : nestedTypeOf(field[0] === 'list' ? field[1] : field[0]);
 }
 
 function describeField(field: Field | 'string'): string {

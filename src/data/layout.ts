@@ -14,7 +14,7 @@ import {
 } from './accessors.js';
 import { copyData } from './copy-data.js';
 import { ARRAYS, type DataType, type Element, type Field, signatureOf } from './data-type.js';
-import { assignArray, assignList, PlacedList, type Storage, toJsonValue } from './lists.js';
+import { assignArray, assignList, itemsIn, PlacedList, type Storage, toJsonValue } from './lists.js';
 
 const CACHE_LINE = 64;
 
@@ -127,6 +127,12 @@ export function slotBytesFor(bytes: number): number {
   return roundUp(bytes, CACHE_LINE);
 }
 
+/** From one element of an array to the next. */
+export function strideOf(element: Element): number {
+  const { bytes, alignment } = sizeOf(element);
+  return roundUp(bytes, alignment);
+}
+
 export function sizeOf(field: Field): Size {
   if (typeof field === 'string') {
     const bytes = field === 'bool' ? 1 : ARRAYS[field].BYTES_PER_ELEMENT;
@@ -134,16 +140,20 @@ export function sizeOf(field: Field): Size {
   }
   if ('fields' in field) return Layout.of(field);
   if (field[0] === 'string') return { bytes: LENGTH_BYTES + field[1], alignment: LENGTH_BYTES };
-  if (field[0] !== 'list') return { bytes: sizeOf(field[0]).bytes * field[1], alignment: sizeOf(field[0]).alignment };
+  if (field[0] !== 'list') return { bytes: strideOf(field[0]) * field[1], alignment: sizeOf(field[0]).alignment };
   const { bytes, alignment } = sizeOf([field[1], field[2]]);
   const header = Math.max(alignment, LENGTH_BYTES);
   return { bytes: header + bytes, alignment: header };
 }
 
 function storageOf(element: Element, length: number): (memory: Memory, from: number) => Storage {
+  if (element === 'bool' || Array.isArray(element)) {
+    const [item, stride] = [Layout.of({ name: 'an array', fields: { element } }), strideOf(element)];
+    return (memory, from) => itemsIn(length, (i) => item.valueIn(memory, from + i * stride) as { element: unknown });
+  }
   if (typeof element === 'string')
     return ({ buffer, offset }, from) => new ARRAYS[element](buffer, offset + from, length);
-  const layout = Layout.of(element);
+  const layout = Layout.of(element as DataType);
   return (memory, from) =>
     Object.freeze(Array.from({ length }, (_, i) => layout.valueIn(memory, from + i * layout.bytes)));
 }

@@ -4,7 +4,7 @@ import { badParameter } from '../base/errors.js';
 import { copyData } from './copy-data.js';
 import type { List } from './data-type.js';
 
-/** A typed array, or an array of nested values. */
+/** A typed array, an array of nested values, or what `itemsIn` makes. */
 export type Storage = { readonly length: number; [index: number]: unknown };
 
 function put(storage: Storage, index: number, item: unknown): void {
@@ -12,11 +12,32 @@ function put(storage: Storage, index: number, item: unknown): void {
   else storage[index] = item;
 }
 
+/** An array of strings or booleans, each of which is the one field of a value. */
+export function itemsIn(length: number, holderOf: (index: number) => { element: unknown }): Storage {
+  const items = {};
+  for (let i = 0; i < length; i++) {
+    const holder = holderOf(i);
+    Object.defineProperty(items, i, {
+      enumerable: true,
+      get: () => holder.element,
+      set: (item) => void Reflect.set(holder, 'element', item),
+    });
+  }
+  const all = { value: () => Array.from(items as Storage) };
+  const hidden = {
+    length: { value: length },
+    [Symbol.iterator]: { value: Array.prototype.values },
+    toJSON: all,
+    [inspect.custom]: all,
+  };
+  return Object.preventExtensions(Object.defineProperties(items, hidden)) as Storage;
+}
+
 export function assignArray(target: Storage, source: Storage | undefined, what: string): void {
   if (source?.length !== target.length)
     throw badParameter(`${what} has ${target.length} elements, and was given ${source?.length ?? 'no array'}`);
-  if (Array.isArray(target)) for (let i = 0; i < target.length; i++) put(target, i, source[i]);
-  else (target as Uint8Array).set(source as Uint8Array);
+  if (!ArrayBuffer.isView(target)) for (let i = 0; i < target.length; i++) put(target, i, source[i]);
+  else (target as unknown as Uint8Array).set(source as Uint8Array);
 }
 
 export function assignList(target: PlacedList, source: PlacedList | Storage): void {

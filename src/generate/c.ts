@@ -6,9 +6,9 @@ import { type FieldModel, indented, inMemory, Model, type NodeModel, type Struct
 import { cString, inComment } from './names.js';
 
 // biome-ignore format: a table
-export const C_NUMBERS: Record<NumberKind, string> = {
+export const C_NUMBERS: Record<NumberKind | 'bool', string> = {
   f64: 'double', f32: 'float', i64: 'int64_t', u64: 'uint64_t', i32: 'int32_t', u32: 'uint32_t',
-  i16: 'int16_t', u16: 'uint16_t', i8: 'int8_t', u8: 'uint8_t',
+  i16: 'int16_t', u16: 'uint16_t', i8: 'int8_t', u8: 'uint8_t', bool: 'bool',
 };
 
 /** For each kind, its type and how it is read. */
@@ -68,8 +68,11 @@ function structLines(model: Model, struct: StructModel): string[] {
 
 function declarationOf(model: Model, { field, word, bytes, alignment }: FieldModel): string {
   const typeOf = (element: Element): string =>
-    typeof element === 'string' ? C_NUMBERS[element] : `${model.stem}_${model.structOf(element).word}`;
-  if (field === 'bool') return `bool ${word};`;
+    typeof element === 'string'
+      ? C_NUMBERS[element]
+      : 'fields' in element
+        ? `${model.stem}_${model.structOf(element).word}`
+        : `struct { uint32_t length; char bytes[${element[1]}]; }`;
   if (typeof field === 'string' || 'fields' in field) return `${typeOf(field)} ${word};`;
   if (field[0] !== 'string' && field[0] !== 'list') return `${typeOf(field[0])} ${word}[${field[1]}];`;
   const content =

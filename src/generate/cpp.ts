@@ -51,8 +51,9 @@ function declarationOf(model: Model, { field, word, alignment }: FieldModel): st
   const typeOf = (element: Element): string =>
     typeof element === 'string'
       ? C_NUMBERS[element].replace(/^(?=u?int)/, '::std::')
-      : `::${model.stem}::${model.structOf(element).word}`;
-  if (field === 'bool') return `bool ${word};`;
+      : 'fields' in element
+        ? `::${model.stem}::${model.structOf(element).word}`
+        : `::stm::StringItem<${element[1]}>`;
   if (typeof field === 'string' || 'fields' in field) return `${typeOf(field)} ${word};`;
   if (field[0] === 'string') return `alignas(${alignment}) ::stm::String<${field[1]}> ${word};`;
   if (field[0] !== 'list') return `::std::array<${typeOf(field[0])}, ${field[1]}> ${word};`;

@@ -3,7 +3,7 @@ import type { Declarations } from '../application/declarations.js';
 import { type NodeType, type Ports, passesOf } from '../application/node.js';
 import { membersOf, needsProgram } from '../application/program-nodes.js';
 import { groupBy, unique } from '../base/collections.js';
-import { type DataType, type Field, signatureOf } from '../data/data-type.js';
+import { type DataType, type Field, nestedTypeOf, signatureOf } from '../data/data-type.js';
 import { Layout, sizeOf } from '../data/layout.js';
 import type { ProgramNode } from '../schedule/program-nodes.js';
 import { type Language, Scope, stemOf } from './names.js';
@@ -78,14 +78,19 @@ export class Model {
   structOf(type: DataType): StructModel {
     const known = this.bySignature.get(signatureOf(type));
     if (known) return known;
-    for (const part of Object.values(type.fields).flat()) if (typeof part === 'object') this.structOf(part);
+    for (const nested of Object.values(type.fields).map(nestedTypeOf)) if (nested) this.structOf(nested);
     const { bytes, offsets } = Layout.of(type);
     const fields = this.named(type.fields, [], (field, name) => ({
       field,
       offset: offsets.get(name) ?? 0,
       ...sizeOf(field),
     }));
-    const struct = { name: type.name, word: this.scope.claim(type.name), bytes, fields };
+    const struct = {
+      name: type.name,
+      word: this.scope.claim(type.ros ? type.name.replace(/.*\//, '') : type.name),
+      bytes,
+      fields,
+    };
     this.bySignature.set(signatureOf(type), struct);
     this.structs.push(struct);
     return struct;

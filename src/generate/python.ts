@@ -141,11 +141,12 @@ class ModuleWriter {
   private elementOf(element: Element): string {
     return typeof element === 'string'
       ? `_stm.${element.toUpperCase()}`
-      : `_stm.Structs(${this.referenceTo(this.model.structOf(element))})`;
+      : 'fields' in element
+        ? `_stm.Structs(${this.referenceTo(this.model.structOf(element))})`
+        : `_stm.Strings(${element[1]})`;
   }
 
   private descriptorOf(field: Field, offset: number): string {
-    if (field === 'bool') return `_stm.NumberField(_stm.BOOL, ${offset})`;
     if (typeof field === 'string') return `_stm.NumberField(${this.elementOf(field)}, ${offset})`;
     if ('fields' in field) return `_stm.StructField(${this.referenceTo(this.model.structOf(field))}, ${offset})`;
     if (field[0] === 'string') return `_stm.StringField(${field[1]}, ${offset})`;

@@ -4,7 +4,7 @@ import { type Declarations, type Instance, portsOf } from '../application/declar
 import type { Pass } from '../application/node.js';
 import { memoryOf } from '../data/copy-data.js';
 import type { Instant } from '../os/clock.js';
-import type { FrameInfo, InputEnd, OutputEnd } from '../ports/ends.js';
+import { type FrameInfo, type InputEnd, type OutputEnd, timeOfDayNs } from '../ports/ends.js';
 import { type FrameLog, LIMITS, LOGGED, RECORD } from '../ports/frame-log.js';
 import type { Tap } from './instance.js';
 
@@ -23,6 +23,7 @@ export class FrameLogger implements Tap, FrameInfo {
   #isOpen = false;
   #passes = 0;
   #readings = 0;
+  #dayOriginUs = -1;
 
   constructor(log: FrameLog, declarations: Declarations, instance: Instance) {
     this.#log = log;
@@ -37,6 +38,18 @@ export class FrameLogger implements Tap, FrameInfo {
 
   releaseNs(): number {
     return this.#info.releaseNs();
+  }
+
+  dayOriginUs(): number {
+    const us = this.#info.dayOriginUs();
+    if (us === this.#dayOriginUs) return us;
+    this.#dayOriginUs = this.#log.record[RECORD.fields] = us;
+    this.#write(LOGGED.dayOrigin);
+    return us;
+  }
+
+  timeOfDayNs(): bigint {
+    return timeOfDayNs(this);
   }
 
   sinceReleaseNs(): number {
@@ -133,4 +146,22 @@ export class FrameLogger implements Tap, FrameInfo {
   #write(kind: number): void {
     this.#isOpen &&= this.#log.write(kind, this.#instance);
   }
+}
+
+/** For an instance that is never replayed, and mostly has nothing to send: only the frames in which it has are logged. */
+class SourceLogger extends FrameLogger {
+  override afterTaking(): void {}
+
+  override beforeSending(outputs: readonly OutputEnd[]): void {
+    if (!outputs.some(isSent)) return;
+    super.afterTaking(this, NO_INPUTS);
+    super.beforeSending(outputs);
+  }
+}
+
+const NO_INPUTS: InputEnd[] = [];
+const isSent = ({ nextSequence }: OutputEnd): boolean => nextSequence !== 0;
+
+export function frameLoggerOf(log: FrameLog, declarations: Declarations, instance: Instance): FrameLogger {
+  return new (instance.bridge ? SourceLogger : FrameLogger)(log, declarations, instance);
 }

@@ -4,13 +4,14 @@ import type { Declarations, Instance } from '../application/declarations.js';
 import { needsProgram } from '../application/program-nodes.js';
 import { Wiring } from '../application/wiring.js';
 import { badParameter, StmError } from '../base/errors.js';
+import type { CpuRunnable } from '../client/api.js';
 import { type JoinedClient, joinAsClient } from '../client/client.js';
 import { Instant, sleepUntil } from '../os/clock.js';
 import { FrameLog } from '../ports/frame-log.js';
 import type { JoinOptions } from '../protocol/api.js';
 import { CleanUps } from './clean-ups.js';
 import { blame, createInstance, notCreated } from './create.js';
-import { FrameLogger } from './frame-logger.js';
+import { frameLoggerOf } from './frame-logger.js';
 import type { BoundPass } from './instance.js';
 import { liveSurroundings } from './live-surroundings.js';
 
@@ -44,18 +45,21 @@ export async function runInstances(
         signals.listen();
       };
       try {
-        const logger = log && new FrameLogger(log, declarations, instance);
+        const logger = log && frameLoggerOf(log, declarations, instance);
         const { taps, tune, outputs } = liveSurroundings(declarations, instance, live, logger);
         const { ends, meters } = wiring.connect(instance, memory, client, client.hasGateway);
-        const passes = createInstance(instance, {
-          ends: { ...ends, output: (port, about) => outputs.get(port) ?? ends.output(port, about) },
-          taps: [...(logger ? [logger] : []), ...meters, ...taps],
-          tune,
-          providers: declarations.providers,
-          onStop,
-          onStall: (stall) => client.addStall(stall, `${instance.name}.TEARDOWN`),
-          exitScheduler: () => client.exitScheduler(),
-        });
+        const passes = createInstance(
+          instance.bridge ? { ...instance, type: { ...instance.type, create: instance.bridge.create } } : instance,
+          {
+            ends: { ...ends, output: (port, about) => outputs.get(port) ?? ends.output(port, about) },
+            taps: [...(logger ? [logger] : []), ...meters, ...taps],
+            tune,
+            providers: declarations.providers,
+            onStop,
+            onStall: (stall) => client.addStall(stall, `${instance.name}.TEARDOWN`),
+            exitScheduler: () => client.exitScheduler(),
+          },
+        );
         // A device that never answers must not outlast the run.
         const created = await Promise.race([passes, client.outcome]);
         if (!Array.isArray(created) || client.hasEnded) break;
@@ -113,7 +117,9 @@ function openFrameLog(client: JoinedClient): FrameLog | undefined {
 }
 
 function register(client: JoinedClient, { name }: Instance, passes: BoundPass[]): void {
-  for (const { name: pass, on, run } of passes) {
+  for (const { name: pass, on, run: own } of passes) {
+    // What the client tells a runnable has all that a pass is told.
+    const run = own as CpuRunnable;
     if (on === 'CPU') client.registerCpuRunnable(`${name}.${pass}`, run);
     else client.registerSubmitter(`${name}.${pass}`, (stream) => stream.enqueue(run));
   }

@@ -21,7 +21,7 @@ import { type Each, mapPorts, type NodeType, type Parameters, type Passes, type 
 import { outlineOf } from '../application/outline.js';
 import { warnOfShallowQueues } from '../application/rates.js';
 import { applySettings, type Setting } from '../application/settings.js';
-import { type ApplicationPlan, DECLARE, PLAN, RUN, TYPES } from '../application/symbols.js';
+import { type ApplicationPlan, DECLARE, PLAN, PORTS, RUN, TYPES } from '../application/symbols.js';
 import { Wiring } from '../application/wiring.js';
 import { folderOfCaller } from '../base/caller.js';
 import { badParameter, InputError } from '../base/errors.js';
@@ -140,6 +140,7 @@ export class Application {
       graph: graphTextOf(declarations),
       data: wiring.plan,
       chains: wiring.chains,
+      offBeat: declarations.instances.flatMap(({ bridge, epoch }) => (bridge ? epoch : [])),
       outline: outlineOf(declarations),
       warnings: [...declarations.warnings, ...warnOfShallowQueues(declarations)],
     };
@@ -153,6 +154,11 @@ export class Application {
   /** @internal */
   [TYPES](): Declarations {
     return this.declarations;
+  }
+
+  /** @internal By their handles. */
+  [PORTS](): Map<unknown, Port> {
+    return this.ports;
   }
 
   private checked(settings: readonly Setting[] = []): Declarations {

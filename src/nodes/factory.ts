@@ -113,6 +113,7 @@ export class NodeFactory {
         epochIterations: frames++,
         hyperepoch: '',
         releaseNs: () => releaseNs,
+        timeOfDayNs: () => BigInt(Math.round(releaseNs)),
         sinceReleaseNs: () => Math.round(1e6 * (performance.now() - began)),
       };
       for (const pass of inOrder(type, passes)) await pass.run(info);

@@ -26,6 +26,7 @@ export { type Parameter, type ProvidedType, type Provider, parameter } from '../
 export { copyData } from '../data/copy-data.js';
 export { type Data, type DataType, dataType, type List } from '../data/data-type.js';
 export type { Input, Output } from '../ports/ends.js';
+export type { PassInfo } from '../protocol/api.js';
 export type { Fault, Simulation, SimulationOptions } from '../simulation/api.js';
 export { Application, type InstanceHandle } from './application.js';
 export { type LoneNode, NodeFactory } from './factory.js';

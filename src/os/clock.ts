@@ -3,6 +3,7 @@ import { openSync } from 'node:fs';
 import { causeOf, InputError } from '../base/errors.js';
 import { addressOf, bind, ERRNO, type Pointer } from './libc.js';
 
+const CLOCK_REALTIME = 0;
 export const CLOCK_MONOTONIC = 1;
 const TIMER_ABSTIME = 1;
 const NS_PER_S = 1_000_000_000;
@@ -166,4 +167,22 @@ function openPtpClock(name: string): number {
       `${name}: ${causeOf(error)} (a clock is monotonic, realtime, tai or a PTP device such as /dev/ptp0)`,
     );
   }
+}
+
+/** The two clocks are slewed alike, so a change of less than this comes only from reading them. */
+export const DAY_STEP_US = 100;
+const READINGS = [new Instant(), new Instant(), new Instant()];
+let dayAheadUs = 0;
+
+/** In whole microseconds since 1970. It is the same for one instant until the time of day is set. */
+export function timeOfDayUs(instant: Instant): number {
+  const [before, day, after] = READINGS;
+  do {
+    before.readClock();
+    day.read(CLOCK_REALTIME);
+    after.readClock();
+  } while (dayAheadUs === 0 && after.since(before) > 1000 * DAY_STEP_US);
+  const aheadUs = (day.sec - after.sec) * 1e6 + Math.round((day.nsec - after.nsec) / 1000);
+  if (Math.abs(aheadUs - dayAheadUs) > DAY_STEP_US + after.since(before) / 1000) dayAheadUs = aheadUs;
+  return instant.sec * 1e6 + Math.round(instant.nsec / 1000) + dayAheadUs;
 }

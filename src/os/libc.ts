@@ -32,6 +32,12 @@ export function bind<Arguments extends unknown[], Result = number>(
   return library?.func(declaration) ?? unsupported;
 }
 
+/** Loads a shared library, and returns how to bind its functions. */
+export function loadLibrary(file: string): typeof bind {
+  const loaded = (koffi ?? unsupported()).load(file);
+  return (declaration) => loaded.func(declaration);
+}
+
 export function errno(): number {
   return (koffi ?? unsupported()).errno();
 }

@@ -1,7 +1,7 @@
 // The two ends of a connection: as a node sees them, and as whatever runs that node does.
 import type { Data, DataType } from '../data/data-type.js';
 import type { Instant } from '../os/clock.js';
-import type { RunnableInfo } from '../protocol/api.js';
+import type { PassInfo } from '../protocol/api.js';
 
 export interface Input<T extends DataType = DataType> {
   /** In place, and good until the node's frame ends. All zero without `hasData`. */
@@ -25,8 +25,14 @@ export interface Output<T extends DataType = DataType> {
   skip(): void;
 }
 
-export interface FrameInfo extends RunnableInfo {
+export interface FrameInfo extends PassInfo {
   plannedStart(): Instant;
+  /** The time of day at which `releaseNs()` was 0, in whole microseconds. */
+  dayOriginUs(): number;
+}
+
+export function timeOfDayNs(info: FrameInfo): bigint {
+  return BigInt(info.dayOriginUs()) * 1000n + BigInt(Math.round(info.releaseNs()));
 }
 
 export interface InputEnd extends Input {

@@ -27,6 +27,8 @@ export const LOGGED = {
   loss: 8,
   /** Which of the instance's live parameters, and its count of frames, which is 0 as it is created. The cell follows. */
   parameter: 9,
+  /** The time of day at the schedule's start, in microseconds, when a pass asks and it is not the last one. */
+  dayOrigin: 10,
 };
 
 export const LIMITS = {

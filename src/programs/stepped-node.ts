@@ -6,7 +6,7 @@ import { liveParametersOfInstance } from '../application/live/parameters.js';
 import type { NodeContext, Parameters, Pass, Ports } from '../application/node.js';
 import { describeNode } from '../application/program-nodes.js';
 import { depthOf } from '../application/rates.js';
-import type { InputEnd, OutputEnd } from '../ports/ends.js';
+import type { FrameInfo, InputEnd, OutputEnd } from '../ports/ends.js';
 import { encodeCell } from '../ports/parameter-table.js';
 import type { RunnableInfo } from '../protocol/api.js';
 import { flattenNodes } from '../protocol/flat/nodes.js';
@@ -46,6 +46,7 @@ export function createSteppedNode(
   const listener: Listener = (kind, value) => {
     if (kind === STEP_REPORT.next) return ports.next(value) ? 1 : 0;
     if (kind === STEP_REPORT.clock) return info?.sinceReleaseNs() ?? 0;
+    if (kind === STEP_REPORT.dayOrigin) return (info as FrameInfo | undefined)?.dayOriginUs() ?? 0;
     if (kind === STEP_REPORT.hasPass) bound.add(value);
     if (kind === STEP_REPORT.hasStall) context.onStall(`${value}ns`, call.bind(undefined, STEP_ORDER.stall, stalls++));
     if (kind === STEP_REPORT.exitScheduler) context.exitScheduler();

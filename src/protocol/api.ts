@@ -53,3 +53,9 @@ export interface RunnableInfo {
   /** Reads the clock: nanoseconds since the planned release of the hyperepoch's frame. */
   sinceReleaseNs(): number;
 }
+
+/** What a node's pass is told. */
+export interface PassInfo extends RunnableInfo {
+  /** The planned start of this frame, in nanoseconds since 1970. A replay gives the recorded one, and a simulation counts from 0. */
+  timeOfDayNs(): bigint;
+}

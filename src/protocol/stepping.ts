@@ -22,7 +22,7 @@ export const STEP_ORDER = {
   pass: 2,
   stall: 3,
   stop: 4,
-  /** To `next` and `clock`, in `value`. */
+  /** To `next`, `clock` and `dayOrigin`, in `value`. */
   answer: 5,
   /** With the cell of the live parameter at `value`, among all of the node's. */
   parameter: 6,
@@ -44,6 +44,8 @@ export const STEP_REPORT = {
   exitScheduler: 8,
   /** A debugger may hold it for any time. */
   isDebugged: 9,
+  /** It asks for the time of day at the schedule's start, in microseconds. */
+  dayOrigin: 10,
 };
 
 /** A node's memory begins with these doubles for each input, and then each output. `dataAt` is in bytes. */

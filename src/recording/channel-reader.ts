@@ -15,6 +15,7 @@ export interface RecordedChannel {
   topic: string;
   /** The signature of an output's data type, or else the schema's name. */
   type: string;
+  schemaName: string;
   isOutput: boolean;
   messages: number;
   firstTime: bigint;
@@ -30,25 +31,39 @@ export class ChannelReader {
   readonly channels = new Map<string, RecordedChannel>();
   /** For each connected input of a recorded application, the output that it took from. */
   readonly writers = new Map<string, string>();
-  readonly mcap: McapReader;
+  private readonly parts: { source: SeekableFile; mcap: McapReader; firstTime?: bigint }[] = [];
   private readonly schemas = new Map<number, McapTypes.Schema>();
-  private readonly described = new Map<string, McapTypes.Channel>();
+  private readonly described = new Map<string, McapTypes.Channel & { schema?: McapTypes.Schema }>();
 
-  /** Goes through the whole file once. */
-  static async open(file: string): Promise<ChannelReader> {
-    const source = await SeekableFile.open(file);
-    const reader = new ChannelReader(file, source);
-    await reader.mcap
-      .scan({ onRecord: (record) => reader.note(record), onMessage: (message) => reader.count(message) })
-      .catch((error) => source.close().then(() => Promise.reject(error)));
+  /** Goes through each of its files once. They follow each other in time. `file` names the whole. */
+  static async open(file: string, paths: readonly string[]): Promise<ChannelReader> {
+    const reader = new ChannelReader(file);
+    try {
+      for (const path of paths) await reader.scan(await SeekableFile.open(path));
+    } catch (error) {
+      await reader.close();
+      throw error;
+    }
     return reader;
   }
 
-  private constructor(
-    readonly file: string,
-    private readonly source: SeekableFile,
-  ) {
-    this.mcap = new McapReader(source);
+  private constructor(readonly file: string) {}
+
+  /** Why a part of it cannot be read. */
+  get damage(): InputError | undefined {
+    return this.parts.find(({ mcap }) => mcap.damage)?.mcap.damage;
+  }
+
+  get warnings(): string[] {
+    return this.parts.flatMap(({ source, mcap }) =>
+      mcap.isCut && !mcap.damage ? `${source.name}: was cut short, and is read up to its last whole chunk` : [],
+    );
+  }
+
+  /** In batches, by their times. */
+  async *messages(topics: ReadonlySet<string>): AsyncGenerator<McapMessage[]> {
+    const parts = this.parts.toSorted((a, b) => Number((a.firstTime ?? 0n) - (b.firstTime ?? 0n)));
+    for (const { mcap } of parts) for await (const groups of mcap.messagesByTime(topics)) yield groups.flat();
   }
 
   decoderOf(topic: string): Decoder {
@@ -71,18 +86,29 @@ export class ChannelReader {
     };
   }
 
-  close(): Promise<void> {
-    return this.source.close();
+  async close(): Promise<void> {
+    await Promise.all(this.parts.map(({ source }) => source.close()));
+  }
+
+  private async scan(source: SeekableFile): Promise<void> {
+    const part: (typeof this.parts)[number] = { source, mcap: new McapReader(source) };
+    this.parts.push(part);
+    await part.mcap.scan({
+      onRecord: (record) => this.note(record),
+      onMessage: (message) => {
+        part.firstTime ??= message.time;
+        this.count(message);
+      },
+    });
   }
 
   private describe(topic: string): { shape: Shape; decode(bytes: Uint8Array): object } {
-    const { metadata, messageEncoding, schemaId = 0 } = this.described.get(topic) ?? {};
+    const { metadata, messageEncoding, schema } = this.described.get(topic) ?? {};
     const type = parseSignature(metadata?.get(DATA_TYPE_KEY) ?? '');
     if (type) {
       const codec = new ValueCodec(type);
       return { shape: shapeOf(type), decode: (bytes) => codec.decode(bytes) };
     }
-    const schema = this.schemas.get(schemaId);
     if (messageEncoding !== 'cdr' || schema?.encoding !== 'ros2msg' || schema.data.length === 0)
       throw new Error('it is not CDR with a ros2msg schema');
     const definitions = parse(Buffer.from(schema.data).toString(), { ros2: true });
@@ -96,11 +122,13 @@ export class ChannelReader {
       this.noteWriters(record.metadata.get('instances'));
     if (record.type !== 'Channel' || this.channels.has(record.topic)) return;
     const { topic, metadata, schemaId } = record;
-    const type = metadata.get(DATA_TYPE_KEY) ?? this.schemas.get(schemaId)?.name ?? '';
-    this.described.set(topic, record);
+    const schema = this.schemas.get(schemaId);
+    const [schemaName, type] = [schema?.name ?? '', metadata.get(DATA_TYPE_KEY) ?? schema?.name ?? ''];
+    this.described.set(topic, { ...record, schema });
     this.channels.set(topic, {
       topic,
       type,
+      schemaName,
       isOutput: metadata.has(DATA_TYPE_KEY),
       messages: 0,
       firstTime: 0n,

@@ -51,6 +51,10 @@ const UNCHANGED: Conversion = { out: (value) => value, in: (value) => value };
 const bytesOfText = (text: string): Uint8Array => Buffer.from(`${text}\0`);
 const textOfBytes = (bytes: Uint8Array): string => Buffer.from(bytes).toString('utf8', 0, bytes.length - 1);
 const STRING: Conversion = { out: bytesOfText, in: textOfBytes };
+const WRAPPED_STRING: Conversion = {
+  out: (text: string) => ({ text: bytesOfText(text) }),
+  in: ({ text }: { text: Uint8Array }) => textOfBytes(text),
+};
 
 function conversionOf(field: Field): Conversion {
   if (typeof field === 'string') return UNCHANGED;
@@ -71,12 +75,16 @@ function conversionOf(field: Field): Conversion {
   }
   if (field[0] === 'string') return STRING;
   const element = field[0] === 'list' ? field[1] : field[0];
-  if (typeof element === 'string')
+  if (typeof element === 'string' && element !== 'bool')
     return field[0] === 'list'
       ? { ...UNCHANGED, out: (list: PlacedList) => (list.storage as Uint8Array).subarray(0, list.length) }
       : UNCHANGED;
-  const each = conversionOf(element);
-  return { out: (items: Iterable<never>) => Array.from(items, each.out), in: (items: never[]) => items.map(each.in) };
+  // A schema has no list of lists of bytes, so each string is in a message of its own.
+  const each = Array.isArray(element) ? WRAPPED_STRING : conversionOf(element);
+  return {
+    out: (items: Iterable<never>) => Array.from(items, each.out),
+    in: (items: never[]) => Array.from(items, each.in),
+  };
 }
 
 export class ValueCodec {
@@ -84,7 +92,7 @@ export class ValueCodec {
   private readonly conversion: Conversion;
 
   constructor(type: DataType) {
-    this.cdr = new Cdr(new RosSchemas().of(type, { stringsAsBytes: true }).text);
+    this.cdr = new Cdr(new RosSchemas().forCodec(type));
     this.conversion = conversionOf(type);
   }
 

@@ -66,10 +66,13 @@ export interface FaultRecord {
   callback: number;
 }
 
-/** Only an instance with live parameters has this channel. */
+/** This channel is added with its first message. */
 export function parametersTopicOf(instance: string): string {
   return `/stm_runtime/parameters/${instance}`;
 }
+
+/** The `name` on that channel of what `timeOfDayNs()` is made from. */
+export const DAY_ORIGIN = 'stm_runtime.day_origin_us';
 
 export const PARAMETER_SCHEMA = {
   name: 'stm_runtime/msg/Parameter',

@@ -8,7 +8,7 @@ import { blank } from '../ports/lone-ports.js';
 import { decodeCell } from '../ports/parameter-table.js';
 import type { LiveParameter } from '../schedule/live-plan.js';
 import { ValueCodec } from './codec.js';
-import type { Contents, FrameRecord } from './format.js';
+import { type Contents, DAY_ORIGIN, type FrameRecord } from './format.js';
 import type { RecordingTotals, RecordingWriter } from './recording-writer.js';
 
 interface LoggedOutput {
@@ -134,6 +134,14 @@ export class FrameLogReader {
         this.writer.addParameter(instance.name, { frame: record[at + 1], name: key, value }, this.time);
         break;
       }
+      case LOGGED.dayOrigin:
+        if (open)
+          this.writer.addParameter(
+            instance.name,
+            { frame: open.count, name: DAY_ORIGIN, value: record[at] },
+            this.time,
+          );
+        break;
       case LOGGED.loss: {
         const kind = record[at] === 1 ? 'threw' : 'killed';
         if (open) this.writer.addFault(instance.name, { kind, frame: open.count, passes: 0, callback: 0 }, this.time);

@@ -2,7 +2,7 @@
 
 import { type Declarations, type Instance, instancesOf } from '../application/declarations.js';
 import { StmError } from '../base/errors.js';
-import { FrameLogger } from '../instances/frame-logger.js';
+import { type FrameLogger, frameLoggerOf } from '../instances/frame-logger.js';
 import { FrameLog } from '../ports/frame-log.js';
 import type { Contents } from './format.js';
 import { FrameLogReader } from './frame-log-reader.js';
@@ -30,10 +30,11 @@ export class SimulatedRecording {
     private readonly declarations: Declarations,
     contents: Contents,
     onLoss: (cause: string) => void,
+    originNs: bigint,
   ) {
     const outputs = new Set(contents.types.keys());
     const memory = new ArrayBuffer(logBytes(declarations, declarations.instances, outputs, 0, 1));
-    this.logReader = new FrameLogReader([memory], contents, new RecordingWriter(file, contents, onLoss), 0n);
+    this.logReader = new FrameLogReader([memory], contents, new RecordingWriter(file, contents, onLoss), originNs);
     const awaitRoom = (): boolean => {
       this.logReader.collect();
       return true;
@@ -42,7 +43,7 @@ export class SimulatedRecording {
   }
 
   loggerFor(instance: Instance): FrameLogger {
-    return new FrameLogger(this.log, this.declarations, instance);
+    return frameLoggerOf(this.log, this.declarations, instance);
   }
 
   noteLoss(client: string): void {

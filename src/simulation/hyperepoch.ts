@@ -46,7 +46,7 @@ export interface World {
   board: Board;
   cores: SharedCores;
   events: SimulatedEvents;
-  rules: Pick<PacingRules, 'frames' | 'durationNs' | 'overrunPolicy'>;
+  rules: Pick<PacingRules, 'frames' | 'durationNs' | 'overrunPolicy'> & { dayOriginUs?: number };
   /** By slot. */
   works: readonly Work[];
   now: Instant;
@@ -85,7 +85,7 @@ export class SimulatedHyperepoch {
     this.mostFrames = plan.followsOthers ? undefined : world.rules.frames;
     this.releaseNs = plan.phaseNs;
     this.running = plan.lanes.map(({ steps }) => {
-      const run = new LaneRun(new SimulatedInfo(plan.scheduleId, plan.name));
+      const run = new LaneRun(new SimulatedInfo(plan.scheduleId, plan.name, () => world.rules.dayOriginUs ?? 0));
       run.isCoreTaken = world.cores.join(steps.find(({ op }) => op === OP.call)?.subject, plan.rank, run);
       return run;
     });

@@ -1,5 +1,5 @@
 import { Instant } from '../os/clock.js';
-import type { FrameInfo } from '../ports/ends.js';
+import { type FrameInfo, timeOfDayNs } from '../ports/ends.js';
 
 /** Each further reading of the clock in one pass is this much later, so that a pass that spins on it comes to an end. */
 const READING_NS = 1000;
@@ -17,6 +17,7 @@ export class SimulatedInfo implements FrameInfo {
   constructor(
     readonly scheduleId: number,
     readonly hyperepoch: string,
+    readonly dayOriginUs: () => number,
   ) {}
 
   /** @internal */
@@ -34,6 +35,10 @@ export class SimulatedInfo implements FrameInfo {
 
   releaseNs(): number {
     return this.#startNs;
+  }
+
+  timeOfDayNs(): bigint {
+    return timeOfDayNs(this);
   }
 
   sinceReleaseNs(): number {

@@ -117,7 +117,9 @@ export class SimulatedRun {
   ) {
     this.events = events;
     this.outputs = new SimulatedOutputs(setup.declarations, setup.onOutput);
-    this.shortestPeriodNs = Math.min(...setup.schedule.hyperepochs.map(({ periodNs }) => periodNs));
+    const { hyperepochs } = setup.schedule;
+    const timed = hyperepochs.filter(({ isBackground }) => !isBackground);
+    this.shortestPeriodNs = Math.min(...(timed.length > 0 ? timed : hyperepochs).map(({ periodNs }) => periodNs));
     this.wiring = new Wiring(setup.declarations);
     this.memory = new ArrayBuffer(this.wiring.plan.bytes);
     this.parameters = new SimulatedParameters(setup.declarations, setup.instances ?? setup.declarations.instances);
@@ -142,6 +144,11 @@ export class SimulatedRun {
     const notBefore = new Instant().setNs(atNs);
     const assignments = structuredClone(store.check(changes)).map((each) => ({ ...each, notBefore }));
     this.simulator?.addAction(atNs, () => store.assign(assignments));
+  }
+
+  /** As at the end of a duration. */
+  complete(): void {
+    this.simulator?.requestStop();
   }
 
   /** It ends as soon as it is run on. */

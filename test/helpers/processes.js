@@ -231,6 +231,8 @@ export const needs = {
   mounts: () => !succeeds('unshare', '-m', 'true') && 'it needs a mount namespace',
   pidNamespace: () => !isInOwnNamespace && 'it needs a PID namespace',
   timeNamespace: () => !succeeds('unshare', '-T', 'true') && 'it needs a time namespace',
+  bags: () =>
+    !(process.env.STM_BAGS && existsSync(process.env.STM_BAGS)) && 'STM_BAGS does not name a folder of ROS bags',
   corpus: () =>
     !(process.env.STM_CORPUS && existsSync(process.env.STM_CORPUS)) &&
     "STM_CORPUS does not name a folder of NVIDIA's files",

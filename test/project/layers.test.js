@@ -19,7 +19,7 @@ const ROWS = [
   ['instances', 'programs', 'generate'],
   ['simulation'],
   ['nodes', 'recording', 'cluster', 'launcher', 'domains', 'probe'],
-  ['viewing'],
+  ['viewing', 'ros'],
   ['cli'],
 ];
 const rowOf = (folder) => ROWS.findIndex((row) => row.includes(folder));

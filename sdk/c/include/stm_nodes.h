@@ -87,6 +87,10 @@ STM_API bool stmNextValue(stmPort_t port);
 /* Reads the clock: from the planned release of the hyperepoch's frame until now. Only inside that pass. */
 STM_API int64_t stmSinceReleaseNs(const stmInfo_t *info);
 
+/* The planned start of this frame, in nanoseconds since 1970. A replay gives the recorded one. Only inside that pass.
+ */
+STM_API int64_t stmTimeOfDayNs(const stmInfo_t *info);
+
 /* Only while the node is created. func is called once when afterNs have gone by since the node's last frame ended, and
  * the next frame arms it again. It runs on another thread than the passes, and must leave the ports alone. */
 STM_API void stmNodeOnStall(stmNode_t node, int64_t afterNs, void (*func)(void *userdata), void *userdata);

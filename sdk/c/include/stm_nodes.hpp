@@ -102,6 +102,15 @@ public:
   }
 };
 
+/// A string in an array or a list.
+template <std::size_t Capacity> struct alignas(4) StringItem : String<Capacity> {
+  StringItem() = default;
+  template <class Text, class = std::enable_if_t<std::is_convertible_v<const Text &, std::string_view>>>
+  StringItem(const Text &text) : String<Capacity>() {
+    String<Capacity>::operator=(std::string_view(text));
+  }
+};
+
 namespace detail {
 
 /// The library writes to it, so a copy would be left behind.
@@ -158,6 +167,8 @@ public:
   std::int64_t releaseNs() const { return info_->releaseNs; }
   /// Reads the clock: from the planned release of the hyperepoch's frame until now.
   std::int64_t sinceReleaseNs() const { return stmSinceReleaseNs(info_); }
+  /// The planned start of this frame, in nanoseconds since 1970. A replay gives the recorded one.
+  std::int64_t timeOfDayNs() const { return stmTimeOfDayNs(info_); }
 
 private:
   const stmInfo_t *info_;

@@ -83,7 +83,7 @@ def _restore(kind: type[S], content: bytes) -> S:
 def _plain(value: Any) -> dict[str, object]:
     kinds = reversed(type(value).__mro__)
     names = [name for kind in kinds for name, field in vars(kind).items() if isinstance(field, _Field)]
-    sequences = (memoryview, _StructArray, List)
+    sequences = (memoryview, _ObjectArray, List)
     fields = {name: getattr(value, name) for name in names}
     return {name: own.tolist() if isinstance(own, sequences) else own for name, own in fields.items()}
 
@@ -120,39 +120,73 @@ class Numbers(Element[T]):
         try:
             view = memoryview(source)
         except TypeError:
-            view = memoryview(array.array(self.code, source))
+            view = self._converted(source)
         # numpy calls a 64-bit integer a long.
         code = view.format.lstrip("@=<").replace("l", "q").replace("L", "Q")
         if code != self.code or view.itemsize != self.size:
             numbers = source.ravel().tolist() if hasattr(source, "ravel") else list(source)
-            view = memoryview(array.array(self.code, numbers))
+            view = self._converted(numbers)
         if not view.c_contiguous or view.nbytes == 0:
             view = memoryview(view.tobytes())
         return view.cast("B"), view.nbytes // self.size
 
+    def _converted(self, numbers: Iterable[Any]) -> memoryview:
+        if self.code == "?":
+            return memoryview(bytes(map(bool, numbers))).cast("?")
+        return memoryview(array.array(self.code, numbers))
 
-class Structs(Element[S]):
+
+class _Objects(Element[T]):
+    """Elements that are no numbers."""
+
+    def read(self, memory: memoryview) -> T:
+        raise NotImplementedError
+
+    def write(self, memory: memoryview, item: T) -> None:
+        raise NotImplementedError
+
+    def view(self, memory: memoryview, count: int) -> Array[T]:
+        return cast("Array[T]", _ObjectArray(self, memory, range(count)))
+
+    def pack(self, items: Iterable[T]) -> tuple[memoryview, int]:
+        values = list(items)
+        memory = memoryview(bytearray(len(values) * self.size))
+        for index, value in enumerate(values):
+            self.write(memory[index * self.size:(index + 1) * self.size], value)
+        return memory, len(values)
+
+
+class Structs(_Objects[S]):
     def __init__(self, kind: type[S]) -> None:
         self.kind = kind
         self.size = kind._stm_bytes
 
-    def view(self, memory: memoryview, count: int) -> Array[S]:
-        return cast("Array[S]", _StructArray(self, memory, range(count)))
+    def read(self, memory: memoryview) -> S:
+        return view_of(self.kind, memory)
 
-    def pack(self, items: Iterable[S]) -> tuple[memoryview, int]:
-        values = list(items)
-        memory = memoryview(bytearray(len(values) * self.size))
-        for target, value in zip(self.view(memory, len(values)), values):
-            copy_into(target, value)
-        return memory, len(values)
+    def write(self, memory: memoryview, item: S) -> None:
+        copy_into(self.read(memory), item)
 
 
-class _StructArray(Generic[S]):
-    """It makes a view of an element when that is asked for, since there may be very many."""
+class Strings(_Objects[str]):
+    def __init__(self, capacity: int) -> None:
+        self._field = StringField(capacity, 0)
+        self._field.what = "a string in an array"
+        self.size = _LENGTH.size + capacity + -capacity % _LENGTH.size
+
+    def read(self, memory: memoryview) -> str:
+        return self._field.__get__(view_of(Struct, memory))
+
+    def write(self, memory: memoryview, item: str) -> None:
+        self._field.__set__(view_of(Struct, memory), item)
+
+
+class _ObjectArray(Generic[T]):
+    """It makes an element when that is asked for, since there may be very many."""
 
     __slots__ = ("_element", "_memory", "_indexes")
 
-    def __init__(self, element: Structs[S], memory: memoryview, indexes: range) -> None:
+    def __init__(self, element: _Objects[T], memory: memoryview, indexes: range) -> None:
         self._element = element
         self._memory = memory
         self._indexes = indexes
@@ -160,25 +194,28 @@ class _StructArray(Generic[S]):
     def __len__(self) -> int:
         return len(self._indexes)
 
-    def __iter__(self) -> Iterator[S]:
+    def __iter__(self) -> Iterator[T]:
         return map(self._at, self._indexes)
 
-    def __getitem__(self, index: int | slice) -> S | _StructArray[S]:
+    def __getitem__(self, index: int | slice) -> T | _ObjectArray[T]:
         chosen = self._indexes[index]
-        return self._at(chosen) if isinstance(chosen, int) else _StructArray(self._element, self._memory, chosen)
+        return self._at(chosen) if isinstance(chosen, int) else _ObjectArray(self._element, self._memory, chosen)
 
-    def __setitem__(self, index: int, item: S) -> None:
-        copy_into(self._at(self._indexes[index]), item)
+    def __setitem__(self, index: int, item: T) -> None:
+        self._element.write(self._room(self._indexes[index]), item)
 
     def __repr__(self) -> str:
         return repr(self.tolist())
 
-    def tolist(self) -> list[S]:
+    def tolist(self) -> list[T]:
         return list(self)
 
-    def _at(self, index: int) -> S:
+    def _at(self, index: int) -> T:
+        return self._element.read(self._room(index))
+
+    def _room(self, index: int) -> memoryview:
         size = self._element.size
-        return view_of(self._element.kind, self._memory[index * size:(index + 1) * size])
+        return self._memory[index * size:(index + 1) * size]
 
 
 class List(Generic[T]):

@@ -144,8 +144,8 @@ def _declared_library() -> ctypes.CDLL:
     library.stmGetNumbers.restype = _Numbers
     library.stmGetStrings.restype = _Strings
     library.stmNextValue.restype = c_bool
-    library.stmSinceReleaseNs.restype = c_int64
-    library.stmNextValue.argtypes = library.stmSinceReleaseNs.argtypes = [c_void_p]
+    library.stmSinceReleaseNs.restype = library.stmTimeOfDayNs.restype = c_int64
+    library.stmNextValue.argtypes = library.stmSinceReleaseNs.argtypes = library.stmTimeOfDayNs.argtypes = [c_void_p]
     return library
 
 

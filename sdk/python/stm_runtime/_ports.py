@@ -125,3 +125,7 @@ class Info:
     def since_release_ns(self) -> int:
         """Reads the clock: from the planned release of the hyperepoch's frame until now."""
         return int(load_library().stmSinceReleaseNs(self._address))
+
+    def time_of_day_ns(self) -> int:
+        """The planned start of this frame, in nanoseconds since 1970. A replay gives the recorded one."""
+        return int(load_library().stmTimeOfDayNs(self._address))

@@ -7,9 +7,10 @@ import { causeOf, InputError } from '../../base/errors.js';
 import { writeWhole } from '../../base/files.js';
 import { cHeader } from '../../generate/c.js';
 import { cppHeader } from '../../generate/cpp.js';
-import { stemOf } from '../../generate/names.js';
+import { inComment, stemOf } from '../../generate/names.js';
 import { pythonModule } from '../../generate/python.js';
 import { GENERATED_FOLDER, PYTHON_SDK } from '../../programs/command.js';
+import { ownTypeDeclarations } from '../../ros/types/declarations.js';
 import { importApplication, isModule } from '../application.js';
 import { exitWhenIdle } from '../lingering.js';
 import { print, printError } from '../printing/output.js';
@@ -26,7 +27,8 @@ export async function generate(file: string, flags: { output?: string }): Promis
   const declarations = application[TYPES]();
   const problems = programTypeProblems(declarations);
   if (problems.length > 0) throw new InputError(problems.map((problem) => `${file}: ${problem}`).join('\n'));
-  if (!declarations.instances.some(needsProgram))
+  const rosTypes = ownTypeDeclarations(declarations.ports.map(({ type }) => type));
+  if (!declarations.instances.some(needsProgram) && rosTypes.length === 0)
     printError(`warning: ${file}: every instance has a create, so there is no node for a program to implement`);
 
   const folder = flags.output ?? join(dirname(file), GENERATED_FOLDER);
@@ -40,6 +42,12 @@ export async function generate(file: string, flags: { output?: string }): Promis
     h: cHeader(declarations, command),
     hpp: cppHeader(declarations, command),
     py: pythonModule(declarations, command, relative(realpathSync(folder), PYTHON_SDK)),
+    ...(rosTypes.length > 0 && {
+      'ros.d.ts': [
+        `// The nodes of ${inComment(declarations.name)} use these ROS types. Do not edit: ${inComment(command)}`,
+        ...rosTypes,
+      ],
+    }),
   }).map(([ending, lines]) => {
     const path = join(folder, `${stemOf(declarations.name)}.${ending}`);
     return { path, text: `${lines.join('\n')}\n`, before: contentOf(path) };

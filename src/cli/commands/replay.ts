@@ -94,6 +94,7 @@ function chooseReplayed(declarations: Declarations, { source = [], only }: Repla
   const replayed = instances.filter(
     (instance) =>
       !source.includes(instance.name) &&
+      !instance.bridge &&
       (only?.includes(instance.name) ?? portsOf(declarations, instance, 'input').length > 0),
   );
   if (replayed.length === 0)

@@ -38,8 +38,11 @@ export async function run(files: string[], flags: MasterFlags & RunFlags): Promi
   options.restarts = restart;
   const applications = new Map<string, Declarations>();
   for (const { file, data } of options.schedules)
-    if (data?.nodes && isModule(file)) applications.set(file, await loadDeclarations(file, settings));
+    if ((data?.nodes || data?.clients) && isModule(file))
+      applications.set(file, await loadDeclarations(file, settings));
   const starts = startsOf(options, flags, settings, applications);
+  for (const { bridge, client } of [...applications.values()].flatMap(({ instances }) => instances))
+    if (starts.some(({ name }) => name === client)) bridge?.prepare();
   options.inspected = starts.filter(({ isInspected }) => isInspected).map(({ name }) => name);
   const commands = [
     ...starts.map(({ command, cwd }) => command.map((word) => (cwd === undefined ? word : resolve(cwd, word)))),
@@ -75,6 +78,7 @@ async function recordingOf(
 function checkTogether(flags: MasterFlags & RunFlags, hasSettings: boolean, files: string[]): void {
   checkRecordFlags(flags);
   if (flags.fault) throw new InputError('--fault goes with --sim (in a real run, signal the client)');
+  if (flags.bag !== undefined) throw new InputError('--bag goes with --sim (in a real run, use ros2 bag play)');
   if (flags.change) throw new InputError('--change goes with --sim (in a real run, use stm param)');
   if (flags.record !== undefined && !(files.length === 1 && isModule(files[0])))
     throw new InputError('--record needs exactly one application, as in stm run app.ts --record run.mcap');

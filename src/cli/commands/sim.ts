@@ -7,6 +7,7 @@ import { InputError } from '../../base/errors.js';
 import { requireWritable, writeWhole } from '../../base/files.js';
 import { toJson } from '../../base/words.js';
 import type { SimulatedRecording } from '../../recording/simulated-recording.js';
+import { bagFilesOf } from '../../ros/bag-files.js';
 import type { Schedule } from '../../schedule/model.js';
 import { checkFault, type TimedFault } from '../../simulation/faults.js';
 import type { TimedChanges } from '../../simulation/parameters.js';
@@ -35,6 +36,7 @@ const SIMULATED: (keyof Flags)[] = [
   'client',
   'fault',
   'change',
+  'bag',
   'optional',
   'clientTimeout',
   'epochs',
@@ -75,7 +77,9 @@ export async function simulateApplication(files: string[], flags: Flags, command
     checkOutputs(
       flags,
       [schedule],
-      [flags.wcet, flags.params].filter((input) => input !== undefined),
+      [flags.wcet, flags.params, ...(flags.bag === undefined ? [] : bagFilesOf(flags.bag))].filter(
+        (input) => input !== undefined,
+      ),
     );
     for (const output of [flags.summary, flags.log]) if (output !== undefined) requireWritable(output);
     for (const warning of schedule.warnings) warn(warning);
@@ -85,15 +89,21 @@ export async function simulateApplication(files: string[], flags: Flags, command
     ];
     const changes = flags.change?.map((each) => changeOf(each, schedule));
     const commands = steppedCommandsOf(flags.client, declarations, declarations.instances);
-    const recording = await openRecording(flags, declarations, schedule, settings);
+    const bag =
+      flags.bag === undefined
+        ? undefined
+        : await (await import('../../ros/bag-feed.js')).openBagFeed(flags.bag, declarations, warn);
+    const dayOriginUs = bag?.originUs ?? 0;
+    const recording = await openRecording(flags, declarations, schedule, settings, dayOriginUs);
     let run: SimulatedRun | undefined;
     try {
       const loggerFor = recording?.loggerFor.bind(recording);
       const onStopRequest = (cause: string): void => printError(`stopping: ${cause}`);
       run = await SimulatedRun.start({
         declarations,
+        instances: bag?.instances,
         schedule,
-        rules,
+        rules: { ...rules, dayOriginUs },
         clients,
         faults,
         changes,
@@ -105,6 +115,7 @@ export async function simulateApplication(files: string[], flags: Flags, command
         warn,
         onStopRequest,
       });
+      if (bag) bag.onEnd = () => run?.complete();
       await runToEnd(run, recording);
     } finally {
       const totals = recording?.close();
@@ -139,6 +150,7 @@ async function openRecording(
   declarations: Declarations,
   { text }: Schedule,
   settings: readonly Setting[],
+  dayOriginUs: number,
 ): Promise<SimulatedRecording | undefined> {
   const { record: file } = flags;
   if (file === undefined) return undefined;
@@ -149,7 +161,13 @@ async function openRecording(
   const contents = contentsOf(declarations, text, settings, chosenOutputs(declarations, flags));
   const release = await awaitReader(file, { warn }, () => false);
   try {
-    return new SimulatedRecording(file, declarations, contents, onLossOf(file, !flags.blockingLogging, warn));
+    return new SimulatedRecording(
+      file,
+      declarations,
+      contents,
+      onLossOf(file, !flags.blockingLogging, warn),
+      BigInt(dayOriginUs) * 1000n,
+    );
   } finally {
     release?.();
   }

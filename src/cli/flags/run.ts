@@ -7,6 +7,7 @@ export interface RunFlags extends RecordFlags {
   sim?: boolean;
   fault?: string[];
   change?: string[];
+  bag?: string;
   client?: string[];
   manager?: string;
   external?: string[];
@@ -29,6 +30,7 @@ export function withParameterFlags(command: Command): Command {
 export function withRunFlags(command: Command): Command {
   return withRecordFlags(withStopTimeout(withParameterFlags(command)))
     .option('--sim', 'run an application in this process, in simulated time')
+    .option('--bag <path>', 'with --sim: feed the subscribed topics from a ROS 2 bag, and end with it')
     .option('--fault <kind:client@time>', 'with --sim: kill, hang or restart a client, as in kill:planner@2s', repeated)
     .option('--change <instance.key=value@time>', 'with --sim: change a live parameter, as in pid.gain=2@5s', repeated)
     .option(

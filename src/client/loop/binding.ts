@@ -3,7 +3,8 @@
 import { entry } from '../../base/collections.js';
 import { badParameter, StmError } from '../../base/errors.js';
 import { isPromise } from '../../base/promises.js';
-import { Instant } from '../../os/clock.js';
+import { Instant, timeOfDayUs } from '../../os/clock.js';
+import { type FrameInfo, timeOfDayNs } from '../../ports/ends.js';
 import type { Gate } from '../../protocol/gate.js';
 import { OP } from '../../protocol/plan.js';
 import type { Interpreter } from '../../runtime/interpreter.js';
@@ -13,7 +14,7 @@ import type { Registry } from '../registry.js';
 
 const scratch = new Instant();
 
-export class Info implements RunnableInfo {
+export class Info implements FrameInfo {
   readonly scheduleId: number;
   epochIterations = 0;
   readonly hyperepoch: string;
@@ -38,6 +39,14 @@ export class Info implements RunnableInfo {
 
   releaseNs(): number {
     return this.plannedStart().since(this.#gate.loadFirstRelease(scratch));
+  }
+
+  dayOriginUs(): number {
+    return timeOfDayUs(this.#gate.loadFirstRelease(scratch));
+  }
+
+  timeOfDayNs(): bigint {
+    return timeOfDayNs(this);
   }
 
   sinceReleaseNs(): number {

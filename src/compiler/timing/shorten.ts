@@ -22,7 +22,7 @@ export function shortenChains(
       const plan = planWith(hyperepoch, wish);
       if (!plan) continue;
       const plans = best.plans.map((each) => (each.hyperepoch === hyperepoch ? plan : each));
-      const trial = new PhaseSearch(new Timing(plans, plain.linkLatencyNs), chains).run();
+      const trial = new PhaseSearch(new Timing(plans, plain.linkLatencyNs, plain.phases), chains).run();
       if (isCheaper(costOf(trial, chains), costOf(best, chains))) best = trial;
     }
   }

@@ -1,5 +1,5 @@
 // A data type as it was recorded, and what it has in common with the one that its port has now.
-import { ARRAYS, type DataType, type Field, signatureOf } from '../../data/data-type.js';
+import { ARRAYS, type DataType, type Field, ROS_MARK, signatureOf } from '../../data/data-type.js';
 
 /** The reverse of `signatureOf`. Undefined for what is none, or has names that make it ambiguous. */
 export function parseSignature(signature: string): DataType | undefined {
@@ -13,12 +13,15 @@ export function parseSignature(signature: string): DataType | undefined {
   const type = (): DataType => {
     const [name, fields] = [take(/^(.*?) \{/s)?.[1] ?? '', {} as Record<string, Field>];
     for (let key = take(/^([^}].*?): /s); key; key = take(/^, (.*?): /s)) {
-      const kind = take(primitive)?.[0] ?? type();
+      const text = take(/^string\[(\d+)\](?=\[)/);
+      const kind = text ? ['string', Number(text[1])] : (take(primitive)?.[0] ?? type());
       const [, isList, length] = take(/^\[(up to )?(\d+)\]/) ?? [];
       fields[key[1]] = (length ? [...(isList ? ['list'] : []), kind, Number(length)] : kind) as unknown as Field;
     }
     take(/^\}/);
-    return { name, fields };
+    return name.startsWith(ROS_MARK) && name.includes('/msg/')
+      ? { name: name.slice(ROS_MARK.length), fields, ros: {} }
+      : { name, fields };
   };
   const parsed = type();
   return signatureOf(parsed) === signature ? parsed : undefined;
@@ -57,7 +60,10 @@ export function project(value: object, { fields }: DataType): object {
       if (typeof field === 'string') return [key, own];
       if ('fields' in field) return [key, project(own, field)];
       const element = field[0] === 'list' ? field[1] : field[0];
-      return [key, typeof element === 'string' ? own : own.map((item) => project(item, element))];
+      return [
+        key,
+        typeof element === 'string' || !('fields' in element) ? own : own.map((item) => project(item, element)),
+      ];
     }),
   );
 }

@@ -69,6 +69,7 @@ export class ReplayedNode {
     this.info = new SimulatedInfo(
       declarations.id ?? 0,
       epochIds(declarations).get(instance.epoch)?.split('.')[0] ?? '',
+      () => parameters.dayOriginUs ?? 0,
     );
   }
 

@@ -4,9 +4,11 @@ import { liveParametersOfInstance } from '../../application/live/parameters.js';
 import { refusalOf } from '../../base/parameter-values.js';
 import { assignParameter } from '../../instances/live-taps.js';
 import type { LiveValue } from '../../schedule/live-plan.js';
-import type { ParameterRecord } from '../format.js';
+import { DAY_ORIGIN, type ParameterRecord } from '../format.js';
 
 export class ReplayedParameters {
+  /** For `timeOfDayNs()`, if the instance has asked for that in the run. */
+  dayOriginUs?: number;
   private readonly declared;
   private readonly present = new Map<string, LiveValue>();
   private waiting: ParameterRecord[] = [];
@@ -31,6 +33,7 @@ export class ReplayedParameters {
   /** False if it is left out. */
   add(record: ParameterRecord): boolean {
     const { name, value, frame } = record;
+    if (name === DAY_ORIGIN) return this.waiting.push(record) > 0;
     const parameter = this.declared.get(name);
     const why = !parameter
       ? 'is no longer live'
@@ -58,7 +61,9 @@ export class ReplayedParameters {
     const due = this.waiting.filter(({ frame }) => frame === count || (frame === 0 && count === 1));
     this.waiting = this.waiting.filter((record) => !due.includes(record));
     for (const { name: key, value } of due) {
-      const { name = key } = this.declared.get(key) ?? {};
+      if (key === DAY_ORIGIN) this.dayOriginUs = Math.round(Number(value)) || 0;
+      const name = this.declared.get(key)?.name;
+      if (name === undefined) continue;
       this.present.set(name, value as LiveValue);
       assignParameter(this.values, name, structuredClone(value) as LiveValue);
     }

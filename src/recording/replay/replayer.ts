@@ -186,6 +186,8 @@ export class Replayer {
           `has a gap before ${describeFrame(frame)} (${WHY_GAPS})`,
         );
       }
+      // For a node that asks for the time of day now, and did not then.
+      node.parameters.dayOriginUs ??= Number((time - BigInt(frame.releaseNs)) / 1000n);
       this.prepareInputs(node, recorded, frame);
       await node.run(frame);
       this.frames++;

@@ -12,13 +12,13 @@ const BLOCK_CHARACTERS = 64 * 1024;
 /** Yields blocks of whole lines. */
 export async function* echoRecorded(reader: ChannelReader, request: EchoRequest): AsyncGenerator<string> {
   const { words, format, warn } = request;
-  const { mcap, file } = reader;
+  const { damage, warnings } = reader;
   const channels = new Map([...reader.channels.values()].map((channel) => [idOf(channel), channel]));
-  if (mcap.damage && channels.size === 0) throw mcap.damage;
-  if (mcap.isCut && !mcap.damage) warn(`${file}: was cut short, and is read up to its last whole chunk`);
+  if (damage && channels.size === 0) throw damage;
+  for (const warning of warnings) warn(warning);
   if (words.length > 0) return yield* values(reader, channels, request);
   yield formatListing(format, [...channels.values()].map(describe));
-  if (mcap.damage) throw mcap.damage;
+  if (damage) throw damage;
 }
 
 async function* values(
@@ -40,8 +40,8 @@ async function* values(
   const ports = new Map([...lines].map(([id, line]) => [topicOf(id), { line, decoder: must(decoders.get(id)) }]));
   let [block, left] = [head, count];
   try {
-    for await (const batch of reader.mcap.messagesByTime(new Set(ports.keys()))) {
-      for (const message of batch.flat()) {
+    for await (const batch of reader.messages(new Set(ports.keys()))) {
+      for (const message of batch) {
         const port = ports.get(message.topic);
         if (!port) continue;
         block += port.line({ time: message.time, sequence: message.sequence, value: port.decoder.decode(message) });

@@ -127,7 +127,8 @@ int main(void) {
   static const suite_Source_Functions source = {.create = createSource, .destroy = destroySource, .MAKE = make};
   static const suite_Sink_Functions sink = {.LOOK = look};
   static const suite_Life_Functions life = {createLife, destroyLife, setUp, first, second, tearDown};
-  const stmNodeType_t types[] = {suite_Source_type(&source), suite_Sink_type(&sink), suite_Life_type(&life), suite_Tuned_type(&tuned)};
+  const stmNodeType_t types[] = {suite_Source_type(&source), suite_Sink_type(&sink), suite_Life_type(&life),
+                                 suite_Tuned_type(&tuned)};
   setvbuf(stdout, NULL, _IOLBF, 0);
   return stmRunNodes(types, COUNT(types));
 }

@@ -129,6 +129,13 @@ void logClock(Node *node, Ns readingNs) {
   unlock();
 }
 
+void logDayOrigin(Node *node, int64_t originUs) {
+  lock();
+  if (originUs != node->dayOriginUs) writeInFrame(LOGGED_DAY_ORIGIN, node, (Fields){{(double)originUs}});
+  node->dayOriginUs = originUs;
+  unlock();
+}
+
 void logEnd(Node *node) {
   lockNow();
   for (int i = 0; i < node->outputCount; i++) {

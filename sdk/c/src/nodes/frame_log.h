@@ -15,5 +15,6 @@ void logNext(Port *input, bool wasFound);
 void logClock(Node *node, Ns readingNs);
 /// Before the outputs are sent.
 void logEnd(Node *node);
+void logDayOrigin(Node *node, int64_t originUs);
 void logParameter(Node *node, const Parameter *parameter);
 void logStall(const Callback *stall);

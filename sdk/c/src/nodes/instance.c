@@ -109,6 +109,10 @@ bool stmNextValue(stmPort_t port) { return port->node->host->next(port); }
 
 int64_t stmSinceReleaseNs(const stmInfo_t *info) { return info->node->host->sinceReleaseNs(info->node); }
 
+int64_t stmTimeOfDayNs(const stmInfo_t *info) {
+  return 1000 * info->node->host->dayOriginUs(info->node) + info->releaseNs;
+}
+
 void stmNodeExitScheduler(stmNode_t node) { node->host->exitScheduler(node); }
 
 void createNode(Node *node, const stmNodeType_t *type, const Host *host) {

@@ -1,6 +1,7 @@
 #include "nodes/live.h"
 
 #include <stdio.h>
+#include <stdlib.h>
 
 #include "client/calls.h"
 #include "client/client.h"
@@ -35,7 +36,24 @@ static void exitScheduler(Node *node) {
   stmExitScheduler();
 }
 
-static const Host HOST = {next, sinceReleaseNs, exitScheduler};
+/// As timeOfDayUs in src/os/clock.ts.
+static int64_t dayOriginUs(Node *node) {
+  static _Atomic int64_t dayAheadUs;
+  struct timespec day;
+  Ns before, after;
+  do {
+    before = readClock();
+    clock_gettime(CLOCK_REALTIME, &day);
+    after = readClock();
+  } while (dayAheadUs == 0 && (after - before) / 1000 > DAY_STEP_US);
+  const int64_t aheadUs = (day.tv_sec * NS_PER_S + day.tv_nsec - after) / 1000;
+  if (llabs(aheadUs - dayAheadUs) > DAY_STEP_US + (after - before) / 1000) dayAheadUs = aheadUs;
+  const int64_t originUs = (node->frameStart - node->passes->info.releaseNs) / 1000 + dayAheadUs;
+  if (isRecorded) logDayOrigin(node, originUs);
+  return originUs;
+}
+
+static const Host HOST = {next, sinceReleaseNs, exitScheduler, dayOriginUs};
 
 /// False if the node has failed, and with it the run.
 static bool call(Node *node, Pass *pass) {

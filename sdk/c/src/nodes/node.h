@@ -106,6 +106,8 @@ typedef struct {
   bool (*next)(Port *input);
   Ns (*sinceReleaseNs)(Node *node);
   void (*exitScheduler)(Node *node);
+  /// The time of day at the schedule's start, in microseconds.
+  int64_t (*dayOriginUs)(Node *node);
 } Host;
 
 /// How far a node's frame has come, for the frame log.
@@ -166,6 +168,8 @@ struct stmNode {
   pthread_mutex_t stallLock;
   atomic_bool isStalling;
   Logged logged;
+  /// The last one that was logged.
+  int64_t dayOriginUs;
 
   /// A stepped node's memory.
   Region staged;

@@ -99,7 +99,12 @@ static void exitScheduler(Node *node) {
   wantsExit = true;
 }
 
-static const Host HOST = {next, sinceReleaseNs, exitScheduler};
+static int64_t dayOriginUs(Node *node) {
+  (void)node;
+  return (int64_t)ask(STEP_REPORT_DAY_ORIGIN, 0);
+}
+
+static const Host HOST = {next, sinceReleaseNs, exitScheduler, dayOriginUs};
 
 /// In the middle of a call it cannot wait, since the debugger is about to hold that call.
 void stmNoteDebugger(void) {

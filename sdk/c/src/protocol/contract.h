@@ -222,6 +222,7 @@
 #define LOGGED_STALL 7
 #define LOGGED_LOSS 8
 #define LOGGED_PARAMETER 9
+#define LOGGED_DAY_ORIGIN 10
 #define FULL_LOG_NAP_NS 500000
 
 // Programs
@@ -258,7 +259,9 @@
 #define STEP_REPORT_HAS_STALL 7
 #define STEP_REPORT_EXIT_SCHEDULER 8
 #define STEP_REPORT_IS_DEBUGGED 9
+#define STEP_REPORT_DAY_ORIGIN 10
 #define MASTER_GRACE_MS 200
+#define DAY_STEP_US 100
 
 // Endpoints
 #define IPC_DEFAULT_FILE "/etc/nvsciipc.cfg"

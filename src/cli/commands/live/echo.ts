@@ -2,6 +2,7 @@ import { statSync } from 'node:fs';
 import { constants, setPriority } from 'node:os';
 import { InputError } from '../../../base/errors.js';
 import { ChannelReader } from '../../../recording/channel-reader.js';
+import { bagFilesOf, isBagFolder } from '../../../ros/bag-files.js';
 import type { EchoFormat } from '../../../viewing/echo/formats.js';
 import { echoRecorded } from '../../../viewing/echo/recorded.js';
 import type { EchoRequest } from '../../../viewing/echo/request.js';
@@ -26,7 +27,7 @@ export async function echo(words: string[], flags: EchoFlags): Promise<void> {
     isStopped: () => isStopped || !hasReader(),
   };
   if (file !== undefined) {
-    const reader = await ChannelReader.open(file);
+    const reader = await ChannelReader.open(file, bagFilesOf(file));
     return write(echoRecorded(reader, request)).finally(() => reader.close());
   }
   // Only these need Linux.
@@ -52,7 +53,7 @@ export async function echo(words: string[], flags: EchoFlags): Promise<void> {
 function isRecording(word: string | undefined): boolean {
   if (word === undefined) return false;
   try {
-    return !statSync(word).isDirectory();
+    return !statSync(word).isDirectory() || isBagFolder(word);
   } catch {
     return /\.mcap$/i.test(word);
   }

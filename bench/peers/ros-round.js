@@ -20,7 +20,7 @@ const LOADS = {
     periodUs: 33_333,
   },
 };
-const { type, value, periodUs } = LOADS[/** @type {keyof LOADS} */ (load)];
+const { type, value, periodUs } = LOADS[/** @type {keyof typeof LOADS} */ (load)];
 const count = Math.round((SECONDS * 1e6) / periodUs);
 
 /** @param {string} writes @param {string} reads */

@@ -6,6 +6,13 @@
 #include <string.h>
 #include <time.h>
 
+/// A peer's socket has 208 KiB by default. What overflows it is sent again, which takes far longer than these pauses.
+#define BURST_BYTES 65536
+#define BURST_PAUSE_NS 250000
+
+/// Only the thread that writes may pause, and not those that answer peers.
+static _Thread_local bool isWriting;
+
 typedef struct ddsi_serdata Serdata;
 typedef struct ddsi_sertype Sertype;
 
@@ -73,6 +80,7 @@ static Serdata *fromKeyHash(const Sertype *type, const struct ddsi_keyhash *hash
 
 static Serdata *fromSample(const Sertype *type, enum ddsi_serdata_kind kind, const void *sample) {
   if (kind != SDK_DATA) return emptyKey(type);
+  isWriting = true;
   const RawBytes *given = sample;
   RawSample *copy = createRawSample(type, kind, given->size);
   if (!copy) return NULL;
@@ -92,7 +100,10 @@ static void copyOut(const Serdata *data, size_t at, size_t size, void *target) {
   memcpy(target, raw(data)->bytes + at, size);
 }
 
+/// Cyclone DDS asks for each piece as it sends it, and would send a large message in one burst.
 static Serdata *lend(const Serdata *data, size_t at, size_t size, ddsrt_iovec_t *piece) {
+  if (isWriting && at / BURST_BYTES != (at + size) / BURST_BYTES)
+    nanosleep(&(struct timespec){0, BURST_PAUSE_NS}, NULL);
   *piece = (ddsrt_iovec_t){.iov_base = (void *)(raw(data)->bytes + at), .iov_len = size};
   return ddsi_serdata_ref(data);
 }

@@ -3,8 +3,7 @@
 //   open w|r TOPIC TYPE RELIABLE LATCHED     says "matched w|r TOPIC N" as peers come and go, and "got TOPIC HEX"
 //   send TOPIC HEX
 //   relay FROM TO                            passes on what comes, in place of saying it
-//   time TO FROM COUNT PERIOD_US HEX         sends that with a number in its first word, and says "back NUMBER BYTES
-//   NS"
+//   time TO FROM COUNT PERIOD_US HEX         sends it with a number in its first word; says "back NUMBER BYTES NS"
 //
 // It also says "found w|r TOPIC TYPE GUID USER_DATA" of each endpoint that it discovers.
 #include <chrono>

@@ -6,6 +6,10 @@ const MOST_DOMAIN = 232;
 const RANGES = ['SUBNET', 'LOCALHOST', 'OFF', 'SYSTEM_DEFAULT'];
 /** Without multicast, a participant is found by trying the ports of the first so many. ROS has the same number. */
 const INDEXED = '<ParticipantIndex>auto</ParticipantIndex><MaxAutoParticipantIndex>32</MaxAutoParticipantIndex>';
+/** What is sent again in one go must fit a peer's socket, or it is lost again. */
+const SMALL_REPAIRS = '<BurstSize><MaxRexmit>128 KiB</MaxRexmit></BurstSize>';
+/** A peer asks for a lost fragment at the next heartbeat, which must come before the next image does. */
+const QUICK_REPAIRS = '<HeartbeatInterval min="2ms" minsched="5ms">10ms</HeartbeatInterval>';
 const NO_MULTICAST = '<AllowMulticast>false</AllowMulticast>';
 
 export interface Environment {
@@ -22,7 +26,7 @@ export function readEnvironment(env: NodeJS.ProcessEnv = process.env): Environme
   if (!/^\d+$/.test(domain) || Number(domain) > MOST_DOMAIN)
     throw new InputError(`ROS_DOMAIN_ID must be a whole number from 0 to ${MOST_DOMAIN}, not ${domain}`);
   const [general, discovery] = discoveryOf(env);
-  const own = `<CycloneDDS><Domain><General>${general}</General><Discovery>${discovery}</Discovery></Domain></CycloneDDS>`;
+  const own = `<CycloneDDS><Domain><General>${general}</General><Discovery>${discovery}</Discovery><Internal>${SMALL_REPAIRS}${QUICK_REPAIRS}</Internal></Domain></CycloneDDS>`;
   return {
     domain: Number(domain),
     configuration: [own, env.CYCLONEDDS_URI].filter(Boolean).join(','),

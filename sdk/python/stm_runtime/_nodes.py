@@ -67,7 +67,8 @@ class Group:
         return repr(vars(self))
 
     def _stm_refuse(self, name: str, _: object) -> None:
-        raise AttributeError(f"{name} cannot be set (a port's value is in its data, and stm param sets a live parameter)")
+        hint = "a port's value is in its data, and stm param sets a live parameter"
+        raise AttributeError(f"{name} cannot be set ({hint})")
 
 
 # Not in the class's body, where it would make type checkers accept any name.

@@ -125,7 +125,7 @@ export function runnablesOf(graph: Graph): Runnable[] {
 export const KEYS = {
   graph: ['Identifier', 'Resources', 'SOC', 'LinkLatency', 'Hyperepochs', 'Clients'],
   soc: ['Resources'],
-  hyperepoch: ['Period', 'Resources', 'Epochs', 'Identifier', 'Monitor', 'SharesCores', 'Background'],
+  hyperepoch: ['Period', 'Resources', 'Epochs', 'Identifier', 'SharesCores', 'Background', 'Monitor'],
   epoch: ['Period', 'Frames', 'AliasGroups'],
   aliasGroup: ['Steps'],
   client: ['SOC', 'Resources', 'Epochs', 'Command'],

@@ -286,7 +286,7 @@ long(scenario)('hlog keeps hyperepochs apart, whatever their names', async (scen
   assert.deepEqual([...new Set(tags)].sort(), ['1/a_b~2', '1/a_b~3', '1/制御', '1/計画']);
 });
 
-scenario('--from and --to take whole frames, in every format', async (scene) => {
+long(scenario)('--from and --to take whole frames, in every format', async (scene) => {
   await scene.stm('run', chain(scene, 10, ['a.x', 'b.y']), '-e', 20, '-l', 'trace').exits();
   const { frames } = scene.trace();
   const part = ['-l', 'trace', '--from', `${frames[5].startNs}ns`, '--to', `${frames[12].startNs}ns`];

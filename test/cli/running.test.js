@@ -71,7 +71,7 @@ scenario('parameters and budgets come from the command line and from files', asy
     );
 });
 
-scenario('a client may be any program, or be started by someone else', async (scene) => {
+long(scenario)('a client may be any program, or be started by someone else', async (scene) => {
   const [a, b] = ['a', 'b'].map((name) => scene.clientScript(name, "on('x');"));
   chmodSync(scene.file('wrapper', `#!/bin/sh\necho "wrapped $1"\nexec '${process.execPath}' '${a}'\n`), 0o755);
   const external = scene.start([process.execPath, b]);

@@ -211,7 +211,7 @@ scenario('a program outlives its launcher, unless a critical one ends', async (s
   await scene.leavesNothing();
 });
 
-scenario('the example file brings up a master, a manager and clients', async (scene) => {
+long(scenario)('the example file brings up a master, a manager and clients', async (scene) => {
   await scene
     .start([process.execPath, STM, 'launch', '--cfg', 'clients/rover.cfg'], { cwd: ROOT })
     .exits(0, /schedule 102 begins[\s\S]*stopped: \d+ frames/);

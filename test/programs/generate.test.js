@@ -112,7 +112,7 @@ long(scenario)('mypy finds a wrong field, port, parameter or type', { skip: need
   );
 });
 
-scenario(
+long(scenario)(
   'Python: values are views that numpy shares, and a wrong use raises',
   { skip: lacksPrograms || needs.numpy() },
   async (scene) => {

@@ -184,7 +184,7 @@ async function runAndReplay(scene, ...flags) {
   return near;
 }
 
-programScenario('ports work between every pair of languages, and replay', (scene) =>
+long(programScenario)('ports work between every pair of languages, and replay', (scene) =>
   runAndReplay(scene, '--duration', '1500ms'),
 );
 

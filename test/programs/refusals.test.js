@@ -20,31 +20,28 @@ const CHANGES = [
 ];
 
 for (const language of LANGUAGES)
-  long(programScenario, language !== 'cpp')(
-    `${language}: a stale program is refused, and spoils no recording`,
-    async (scene) => {
-      await scene.stm('run', lifeApplication(scene, language), '--sim', '-e', 3, '--record', 'run.mcap').exits();
-      const recorded = scene.read('run.mcap');
-      const type = '{ ...Life, inputs: { in: { type: Wider } } }';
-      const text = scene
-        .read('app.mjs')
-        .replace("add('a', Life", `add('a', ${type}`)
-        .replace('if (a.inputs.in)', 'if (false)');
-      scene.file(
-        'app.mjs',
-        text.replace('const app', "const Wider = dataType('Pulse', { ...Pulse.fields, frame: 'u64' }); const app"),
+  long(programScenario)(`${language}: a stale program is refused, and spoils no recording`, async (scene) => {
+    await scene.stm('run', lifeApplication(scene, language), '--sim', '-e', 3, '--record', 'run.mcap').exits();
+    const recorded = scene.read('run.mcap');
+    const type = '{ ...Life, inputs: { in: { type: Wider } } }';
+    const text = scene
+      .read('app.mjs')
+      .replace("add('a', Life", `add('a', ${type}`)
+      .replace('if (a.inputs.in)', 'if (false)');
+    scene.file(
+      'app.mjs',
+      text.replace('const app', "const Wider = dataType('Pulse', { ...Pulse.fields, frame: 'u64' }); const app"),
+    );
+    for (const flags of [[], ['--sim'], ['--restart']]) {
+      const { text: said } = await scene.stm('run', 'app.mjs', '--record', 'run.mcap', ...flags).exits(1);
+      assert.match(
+        said,
+        /the program of driver is stale: input in of Life is Pulse \{.*frame: u32.*\} in the program, and Pulse \{.*frame: u64.*\} in the application \(run stm generate \S*types\.js -o /,
       );
-      for (const flags of [[], ['--sim'], ['--restart']]) {
-        const { text: said } = await scene.stm('run', 'app.mjs', '--record', 'run.mcap', ...flags).exits(1);
-        assert.match(
-          said,
-          /the program of driver is stale: input in of Life is Pulse \{.*frame: u32.*\} in the program, and Pulse \{.*frame: u64.*\} in the application \(run stm generate \S*types\.js -o /,
-        );
-        assert.doesNotMatch(said, /a created|first release/);
-        assert.ok(scene.read('run.mcap') === recorded, `${flags} has changed the recording`);
-      }
-    },
-  );
+      assert.doesNotMatch(said, /a created|first release/);
+      assert.ok(scene.read('run.mcap') === recorded, `${flags} has changed the recording`);
+    }
+  });
 
 long(programScenario)(
   'each kind of staleness is named, and a change of order or of a default is none',

@@ -56,7 +56,7 @@ for (const [how, fault, warning, clients] of [
     '{ optional: true }',
   ],
 ]) {
-  long(scenario, how !== 'hangs')(
+  long(scenario)(
     `a real run in which a node ${how} and is restarted replays the same`,
     { alone: true },
     async (scene) => {

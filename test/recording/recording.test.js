@@ -82,32 +82,35 @@ scenario("the field's libraries read every kind of field back, by the index", as
   await scene.stm('check', scene.file(schedule.name, schedule.data)).exits();
 });
 
-scenario('outputs can be chosen, and what cannot be recorded is refused before anything is written', async (scene) => {
-  const outputsOf = async (file, ...flags) => {
-    await scene.stm('run', APP, '--sim', '-e', 2, '--record', file, ...flags).exits();
-    return Object.keys(readStreamed(scene.path(file)).topics).filter((topic) => !topic.includes('/frames/'));
-  };
-  assert.deepEqual(
-    await Promise.all([
-      outputsOf('a', '--record-only', 'first.out', '--record-only', '/source/all'),
-      outputsOf('b', '--record-except', 'source'),
-    ]),
-    [
-      ['/source/all', '/first/out[0]'],
-      ['/first/out[0]', '/second/out[0]'],
-    ],
-  );
-  await Promise.all(
-    [
-      [[APP, '--record', 'c', '--record-only', 'sourc'], /no such output \(did you mean source/],
-      [[APP, '--record-except', 'source'], /goes with --record/],
-      [[APP, '--record', 'c', '-l', 'c'], /c: writing it would overwrite/],
-      [[APP, '--record', 'none/c'], /none\/c: cannot be written/],
-      [[join(ROOT, 'schedules/a.stm'), '--record', 'c'], /needs exactly one application/],
-    ].map(([flags, message]) => scene.stm('run', ...flags).exits(2, message)),
-  );
-  assert.ok(!existsSync(scene.path('c')));
-});
+long(scenario)(
+  'outputs can be chosen, and what cannot be recorded is refused before anything is written',
+  async (scene) => {
+    const outputsOf = async (file, ...flags) => {
+      await scene.stm('run', APP, '--sim', '-e', 2, '--record', file, ...flags).exits();
+      return Object.keys(readStreamed(scene.path(file)).topics).filter((topic) => !topic.includes('/frames/'));
+    };
+    assert.deepEqual(
+      await Promise.all([
+        outputsOf('a', '--record-only', 'first.out', '--record-only', '/source/all'),
+        outputsOf('b', '--record-except', 'source'),
+      ]),
+      [
+        ['/source/all', '/first/out[0]'],
+        ['/first/out[0]', '/second/out[0]'],
+      ],
+    );
+    await Promise.all(
+      [
+        [[APP, '--record', 'c', '--record-only', 'sourc'], /no such output \(did you mean source/],
+        [[APP, '--record-except', 'source'], /goes with --record/],
+        [[APP, '--record', 'c', '-l', 'c'], /c: writing it would overwrite/],
+        [[APP, '--record', 'none/c'], /none\/c: cannot be written/],
+        [[join(ROOT, 'schedules/a.stm'), '--record', 'c'], /needs exactly one application/],
+      ].map(([flags, message]) => scene.stm('run', ...flags).exits(2, message)),
+    );
+    assert.ok(!existsSync(scene.path('c')));
+  },
+);
 
 long(scenario)('a recording that SIGKILL cuts reads and replays up to its last whole chunk', async (scene) => {
   const run = scene.stm('run', APP, '--record', 'run.mcap');

@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { McapStreamReader, McapWriter, TempBuffer } from '@mcap/core';
 import { needs, ROOT, scenario } from '../helpers/processes.js';
 import { messageType } from '../helpers/ros.js';
+import { long } from '../helpers/suites.js';
 import { echoed } from '../helpers/tuned.js';
 
 const ROVER = join(ROOT, 'clients/ros-rover.js');
@@ -61,7 +62,7 @@ scenario('a folder of bags drives the rover by its times, the same every time', 
     await started.exits(2, /SQLite bag.*ros2 bag convert/);
 });
 
-scenario('real bags are printed, and feed an application', { skip: needs.bags() }, async (scene) => {
+long(scenario)('real bags are printed, and feed an application', { skip: needs.bags() }, async (scene) => {
   await scene.stm('echo', bagOf('talker.mcap')).exits(0, /^\/topic +[\d.]+ Hz +10 +std_msgs\/msg\/String$/m);
   await scene
     .stm('echo', bagOf('talker.mcap'), 'rosout.stamp', '/rosout.msg', '-n', 1)

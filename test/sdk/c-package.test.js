@@ -71,7 +71,7 @@ if (CUDA)
     },
   );
 
-scenario(
+long(scenario)(
   'C, Python and TypeScript pass data in one schedule',
   { skip: lacks('python3'), timeout: 180_000 },
   async (scene) => {

@@ -73,7 +73,7 @@ with Client("a") as client:
   },
 );
 
-scenario(
+long(scenario)(
   'a child that outlives a killed client neither hides that nor keeps its successor out',
   options,
   async (scene) => {

@@ -31,7 +31,7 @@ scenario('a slower hyperepoch lies below a faster one only where they share a co
   }
 });
 
-scenario(
+long(scenario)(
   'on folded cores the faster preempts, and neither blame nor budgets fall on the slower',
   REAL_TIME,
   async (scene) => {
@@ -98,7 +98,7 @@ scenario(
   },
 );
 
-scenario('neither -t, -e nor the overrun policy holds in the background', async (scene) => {
+long(scenario)('neither -t, -e nor the overrun policy holds in the background', async (scene) => {
   const file = ratesApplication(scene, { spinsMs: { planner: 700 }, more: "app.chain('plan', [filter, planner]);" });
   const run = scene.stm('run', file, '-e', 20, '-t', 600_000, '--restart', '--summary', 'run.json');
   await run.says(/first release/);
@@ -178,7 +178,7 @@ scenario('a deadline counts in a run, and --check fails for it or a monitor', as
   await scene.stm('analyze', 'trace', '--check').exits(1, /--check fails: monitor limits breached/);
 });
 
-scenario(
+long(scenario)(
   '--check passes a chain that was kept, and fails one that was missed or a trace that is cut',
   async (scene) => {
     const simulated = (within) => {

@@ -64,7 +64,7 @@ scenario('stm param sets all or none, prints what --params reads, and is logged 
 });
 
 for (const language of ['ts', ...LANGUAGES]) {
-  long(language === 'ts' ? scenario : programScenario, language !== 'cpp')(
+  long(language === 'ts' ? scenario : programScenario)(
     `${language}: 100 changes reach two clients in the same frames, outlive a restart, and replay`,
     async (scene, t) => {
       const file = tunedApplication(scene, { language });

@@ -36,6 +36,7 @@ export default async function ros() {
   const results = await interleave({
     'no bridge': round('alone', 'loop'),
     'commands, bare DDS': round('bare', 'loop'),
+    '1 MB images, bare DDS': round('bare', 'sight'),
     commands: round('bridged', 'loop'),
     '1 MB images at 30 Hz': round('bridged', 'sight'),
   });
@@ -52,8 +53,8 @@ export default async function ros() {
             spread(all(name, 'p99')),
             all(name, 'lost').join(', '),
           ]),
-      i === 1 ? '-' : all(name, 'skipped').join(', '),
-      i < 2 ? '-' : `${(100 * median(all(name, 'cpuShare'))).toFixed(1)}%`,
+      all(name, 'skipped').join(', '),
+      i < 3 ? '-' : `${(100 * median(all(name, 'cpuShare'))).toFixed(1)}%`,
     ]),
   ]);
   for (const key of /** @type {const} */ (['p50', 'p99'])) {
@@ -61,6 +62,8 @@ export default async function ros() {
     judge(`a round trip's ${key}, beyond that of bare DDS`, moreNs / 1e6, 'at most', PERIOD_NS / 1e6 + 1, ' ms');
   }
   judge('images that are lost', Math.max(...all('1 MB images at 30 Hz', 'lost')), 'at most', 0, '');
-  const skippedMore = median(all('1 MB images at 30 Hz', 'skipped')) - Math.max(...all('no bridge', 'skipped'));
-  judge('frames that the loop skips beside images, beyond its worst round alone', skippedMore, 'at most', 0, '');
+  for (const name of ['commands', '1 MB images at 30 Hz']) {
+    const more = median(all(name, 'skipped')) - Math.max(...all('no bridge', 'skipped'));
+    judge(`frames that the loop skips with ${name}, beyond its worst round alone`, more, 'at most', 0, '');
+  }
 }

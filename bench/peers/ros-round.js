@@ -31,18 +31,8 @@ function startPeer(writes, reads) {
   return peer;
 }
 
-const running =
-  mode === 'bare'
-    ? undefined
-    : start([
-        'env',
-        `BRIDGED=${mode === 'bridged' ? 1 : ''}`,
-        ...STM,
-        'run',
-        here('peers/ros-loop.js'),
-        '--summary',
-        'summary',
-      ]);
+const bridged = `BRIDGED=${mode === 'bridged' ? 1 : ''}`;
+const running = start(['env', bridged, ...STM, 'run', here('peers/ros-loop.js'), '--summary', 'summary']);
 const peers = mode === 'alone' ? [] : [startPeer('in', 'out'), ...(mode === 'bare' ? [startPeer('out', 'in')] : [])];
 peers[1]?.stdin.write(`relay rt/in/${load} rt/out/${load}\n`);
 peers[1]?.stdout.resume();
@@ -53,11 +43,9 @@ if (peers[0])
     'line',
     (line) => line.startsWith('back') && tripsNs.push(Number(line.split(' ')[3])),
   );
-await running?.says(/first release/);
+await running.says(/first release/);
 await delay(2000);
-const children = running
-  ? readFileSync(`/proc/${running.pid}/task/${running.pid}/children`, 'utf8').trim().split(' ')
-  : [];
+const children = readFileSync(`/proc/${running.pid}/task/${running.pid}/children`, 'utf8').trim().split(' ');
 const bridge = Number(children.find((pid) => readFileSync(`/proc/${pid}/cmdline`, 'utf8').endsWith('\0ros\0')));
 const usedBefore = bridge && cpuNsOf(bridge);
 const message = new MessageCodec(type).encode(Object.assign(blank({ type }), value)).toString('hex');
@@ -65,9 +53,9 @@ peers[0]?.stdin.write(`time rt/in/${load} rt/out/${load} ${count} ${periodUs} ${
 await delay(1000 * SECONDS);
 const cpuShare = bridge ? (cpuNsOf(bridge) - usedBefore) / (1e9 * SECONDS) : 0;
 await delay(1000);
-await running?.stop();
+await running.stop();
 for (const peer of peers) peer.kill();
-const skipped = running ? JSON.parse(readFileSync(scratch('summary'), 'utf8')).hyperepochs[0].skipped : 0;
+const { skipped } = JSON.parse(readFileSync(scratch('summary'), 'utf8')).hyperepochs[0];
 tripsNs.sort((a, b) => a - b);
 const at = (/** @type {number} */ share) => tripsNs[Math.floor(share * tripsNs.length)] ?? 0;
 console.log(

@@ -61,7 +61,7 @@ long(scenario)(
     const entries = Object.keys(JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8')).exports).filter(
       (path) => !path.endsWith('.json'),
     );
-    assert.equal(entries.length, 7);
+    assert.equal(entries.length, 8);
     scene.file(
       'all.ts',
       entries.map((path, i) => `export * as entry${i} from 'stm-runtime${path.slice(1)}';\n`).join(''),

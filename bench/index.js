@@ -3,6 +3,7 @@ import { cpus, release } from 'node:os';
 import { printTable, REAL_TIME, ROUNDS, verdicts } from './support.js';
 
 const DEFAULT = [
+  'sensor-to-motor',
   'release',
   'cartpole',
   'hand-off',

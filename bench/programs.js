@@ -10,7 +10,7 @@ const LINKS = 200;
 const SIMULATED_S = 120;
 
 /** @param {string} module @param {string} source @param {string} name @param {string[]} settings */
-async function build(module, source, name, settings = []) {
+export async function buildProgram(module, source, name, settings = []) {
   const [{ flags, file }, folder] = [await installLibrary(), scratch(name)];
   await run(['env', ...settings, ...STM, 'generate', module, '-o', folder]);
   await run(['c++', '-std=c++17', '-O2', `-I${folder}`, '-o', `${folder}/program`, source, ...flags]);
@@ -22,7 +22,7 @@ async function build(module, source, name, settings = []) {
 
 /** @param {string} name @param {string[]} settings */
 async function runner(name, ...settings) {
-  const { program, env } = await build(APP, here('peers/nodes/nodes.cpp'), name, ['BYTES=64', ...settings]);
+  const { program, env } = await buildProgram(APP, here('peers/nodes/nodes.cpp'), name, ['BYTES=64', ...settings]);
   return async (/** @type {number} */ frames, /** @type {string[]} */ ...more) => {
     const { stdout } = await run([
       ...env,
@@ -76,7 +76,7 @@ async function measureImages() {
 }
 
 async function measureSimulation() {
-  const { program, env } = await build(`${CARTPOLE}/app.ts`, `${CARTPOLE}/pilot.cpp`, 'cartpole');
+  const { program, env } = await buildProgram(`${CARTPOLE}/app.ts`, `${CARTPOLE}/pilot.cpp`, 'cartpole');
   const simulate = (/** @type {string[]} */ ...args) =>
     run([...env, ...STM, 'run', ...args, '--sim', '--duration', `${SIMULATED_S}s`]);
   const results = await interleave({

@@ -1,11 +1,9 @@
 // Round trips from a Fast DDS peer through the bridge and a loop, beside those through a second such peer.
 import { existsSync } from 'node:fs';
 import { formatNs } from '../dist/base/durations.js';
-import { here, interleave, judge, median, printTable, run, scratch, spread } from './support.js';
+import { here, ISOLATED, interleave, judge, median, printTable, run, scratch, spread } from './support.js';
 
 const PERIOD_NS = 5e6;
-/** DDS multicasts, so each round has a network of its own. */
-const ISOLATED = ['unshare', '--net', 'sh', '-ec', 'ip link set lo up multicast on; exec "$@"', 'sh'];
 
 /** @typedef {Record<'lost' | 'p50' | 'p90' | 'p99' | 'skipped' | 'cpuShare', number>} Round */
 

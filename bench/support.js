@@ -35,6 +35,8 @@ export const UNPRIVILEGED = IS_ROOT
       '--ambient-caps=+dac_read_search',
     ]
   : ['prlimit', '--rtprio=0'];
+/** DDS multicasts, so each round has a network of its own. */
+export const ISOLATED = ['unshare', '--net', 'sh', '-ec', 'ip link set lo up multicast on; exec "$@"', 'sh'];
 export const STM = [process.execPath, here('../dist/cli/stm.js')];
 
 const folder = mkdtempSync(join(tmpdir(), 'stm-bench-'));
@@ -180,6 +182,16 @@ export async function interleave(contenders, rounds = ROUNDS) {
 /** @param {Measured[] | undefined} rounds @param {keyof Measured['latency']} key */
 export function typical(rounds, key) {
   return median((rounds ?? []).map(({ latency }) => latency[key]));
+}
+
+/** Of the releases, those that were missed or later than `ns`. @param {Measured} round @param {number} releases */
+export function lateShareOf({ samples }, releases, ns = 50_000) {
+  return 1 - samples.filter((sample) => sample <= ns).length / releases;
+}
+
+/** @param {number} share */
+export function formatShare(share) {
+  return `${(100 * share).toFixed(share < 0.1 ? 2 : 0)}%`;
 }
 
 /** The median of the rounds, and their range. @param {number[]} values */

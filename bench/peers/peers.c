@@ -1,7 +1,8 @@
 /* Plain C to measure against. Each mode prints one time in nanoseconds on each line.
  *   futex CORE CORE          one way of a ping-pong between two processes
  *   socket CORE CORE BYTES   the same over a Unix socket
- *   freeze CGROUP CGROUP     freezing one cgroup, confirming that, and thawing the other */
+ *   freeze CGROUP CGROUP     freezing one cgroup, confirming that, and thawing the other
+ *   floor PERIOD_US PERIODS MARGIN_US   how late a loop is that only sleeps and spins; a missed period has no line */
 #include <fcntl.h>
 #include <linux/futex.h>
 #include <sched.h>
@@ -94,8 +95,28 @@ static void freeze(char **cgroups) {
   print(times, 1000);
 }
 
+static void sleep_and_spin(char **args) {
+  const long period = 1000 * strtol(args[0], NULL, 10), margin = 1000 * strtol(args[2], NULL, 10);
+  const int periods = (int)strtol(args[1], NULL, 10);
+  long *times = mmap(0, periods * sizeof *times, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_POPULATE, -1, 0);
+  // Away from the kernel's tick, as the runtime's first release is.
+  const long first = (now() / 1000000 + 5) * 1000000 + 470000;
+  int count = 0;
+  for (long i = 0, at; i < periods; i = (at - first) / period + 1) {
+    const long release = first + i * period, wake = release - margin;
+    clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &(struct timespec){wake / 1000000000, wake % 1000000000}, NULL);
+    do at = now();
+    while (at < release);
+    times[count++] = at - release;
+  }
+  print(times, count);
+}
+
 int main(int argc, char **argv) {
   if (argc < 4) return 2;
-  (!strcmp(argv[1], "futex") ? futex : !strcmp(argv[1], "socket") ? unix_socket : freeze)(argv + 2);
+  if (!strcmp(argv[1], "futex")) futex(argv + 2);
+  else if (!strcmp(argv[1], "socket")) unix_socket(argv + 2);
+  else if (!strcmp(argv[1], "floor")) sleep_and_spin(argv + 2);
+  else freeze(argv + 2);
   return 0;
 }

@@ -1,8 +1,25 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { measured } from '../../dist/probe/measures.js';
-import { CORES, keptAwake, PRIORITY, REAL_TIME, run, scratch } from '../support.js';
+import { CORES, cPeers, keptAwake, PRIORITY, REAL_TIME, run, scratch, timesFrom } from '../support.js';
 
 const MOST_US = 100_000;
+const FLOOR_MARGIN_US = 60;
+
+/** The floor of our method: a loop in C that does nothing else. @param {number} periodUs @param {number} periods */
+export async function sleepAndSpin(periodUs, periods) {
+  const command = [
+    ...REAL_TIME,
+    'taskset',
+    '-c',
+    CORES[1],
+    await cPeers(),
+    'floor',
+    periodUs,
+    periods,
+    FLOOR_MARGIN_US,
+  ];
+  return keptAwake(() => timesFrom(command));
+}
 
 /**
  * It refuses to start without privileges, so `asUnprivileged` has it do without the two things that they give it.

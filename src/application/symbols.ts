@@ -2,7 +2,7 @@
 // of this package than the one that the user's module imports.
 import type { GraphChain, Outline } from '../compiler/graph.js';
 import type { DataPlan } from '../schedule/model.js';
-import type { Declarations } from './declarations.js';
+import type { Declarations, Port } from './declarations.js';
 import type { Setting } from './settings.js';
 
 export const PLAN: unique symbol = Symbol.for('stm-runtime.application.plan');
@@ -26,4 +26,5 @@ export interface Declared {
   [DECLARE](settings?: readonly Setting[]): Declarations;
   /** Unchecked, so that parameters which are given only for a run may be missing. */
   [TYPES](): Declarations;
+  [PORTS](): Map<unknown, Port>;
 }

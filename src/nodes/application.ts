@@ -153,7 +153,7 @@ export class Application {
 
   /** @internal */
   [TYPES](): Declarations {
-    return { ...this.declarations, ports: [...this.ports.values()] };
+    return this.declarations;
   }
 
   /** @internal By their handles. */
@@ -162,7 +162,7 @@ export class Application {
   }
 
   private checked(settings: readonly Setting[] = []): Declarations {
-    const declarations = this[TYPES]();
+    const declarations = { ...this.declarations, ports: [...this.ports.values()] };
     const problems: string[] = [];
     applySettings(declarations.instances, settings, problems);
     if (problems.length === 0) problems.push(...problemsOf(declarations));

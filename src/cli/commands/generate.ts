@@ -1,7 +1,7 @@
 import { existsSync, mkdirSync, readFileSync, realpathSync } from 'node:fs';
 import { dirname, join, relative } from 'node:path';
 import { needsProgram, programTypeProblems } from '../../application/program-nodes.js';
-import { TYPES } from '../../application/symbols.js';
+import { PORTS, TYPES } from '../../application/symbols.js';
 import { joinWords } from '../../base/command-line.js';
 import { causeOf, InputError } from '../../base/errors.js';
 import { writeWhole } from '../../base/files.js';
@@ -27,7 +27,7 @@ export async function generate(file: string, flags: { output?: string }): Promis
   const declarations = application[TYPES]();
   const problems = programTypeProblems(declarations);
   if (problems.length > 0) throw new InputError(problems.map((problem) => `${file}: ${problem}`).join('\n'));
-  const rosTypes = ownTypeDeclarations(declarations.ports.map(({ type }) => type));
+  const rosTypes = ownTypeDeclarations([...application[PORTS]().values()].map(({ type }) => type));
   if (!declarations.instances.some(needsProgram) && rosTypes.length === 0)
     printError(`warning: ${file}: every instance has a create, so there is no node for a program to implement`);
 

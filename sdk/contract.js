@@ -11,7 +11,7 @@ import * as nvs from '../dist/nvs/layout.js';
 import { DAY_STEP_US, Instant, TICK_NS } from '../dist/os/clock.js';
 import { MAX_CORES } from '../dist/os/cores.js';
 import { GRANT_MEMLOCK } from '../dist/os/memlock.js';
-import { SHM_FOLDER } from '../dist/os/memory.js';
+import { MOST_TOUCHED_BYTES, SHM_FOLDER } from '../dist/os/memory.js';
 import { MARK, MARK_BYTES, MARK_STATE } from '../dist/ports/chain-meter.js';
 import * as frameLog from '../dist/ports/frame-log.js';
 import { BANK, LATCH, TABLE } from '../dist/ports/parameter-table.js';
@@ -42,7 +42,16 @@ const SECTIONS = {
     KIND,
     NONE,
   },
-  Waiting: { MARGIN, APPROACH_NS, STEADY_NS, YIELD_NS, FULL_TRACE_NAP_NS, LAST_STALL_NS, MAX_CORES },
+  Waiting: {
+    MARGIN,
+    APPROACH_NS,
+    STEADY_NS,
+    YIELD_NS,
+    FULL_TRACE_NAP_NS,
+    LAST_STALL_NS,
+    MAX_CORES,
+    MOST_TOUCHED_BYTES,
+  },
   Ports: { OUTPUT, STAMP, INSTANT_WORDS, CONNECTION, GIVES, MARK, MARK_BYTES, MARK_STATE },
   'The live memory': { VIEW_RING, VIEW_ENTRY, TABLE, BANK, LATCH, CELL_HEAD_BYTES },
   'The frame log': {

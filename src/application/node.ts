@@ -29,6 +29,8 @@ export type Each<Port extends PortDeclaration, One> = Port extends { count: numb
 export interface NodeContext<I extends Ports, O extends Ports, P extends Parameters> {
   /** The instance's name. */
   readonly name: string;
+  /** True for a spare instance of a type with `warmUp`, which must leave devices alone. */
+  readonly isWarmUp?: boolean;
   readonly inputs: { readonly [Key in keyof I]: Each<I[Key], Input<I[Key]['type']>> };
   readonly outputs: { readonly [Key in keyof O]: Each<O[Key], Output<O[Key]['type']>> };
   readonly parameters: { readonly [Key in keyof P]: P[Key] extends Parameter<infer T> ? T : never };
@@ -54,6 +56,8 @@ interface NodeDeclaration<I extends Ports, O extends Ports, P extends Parameters
   readonly parameters?: P;
   /** In their order. SETUP, which takes the inputs, comes before them, and TEARDOWN, which sends the outputs, after. */
   readonly passes: S;
+  /** Before the first release, spare instances run the passes on private ports, so that V8 compiles them then. */
+  readonly warmUp?: boolean;
   /** Makes one instance: a function for each pass, which share its state. SETUP and TEARDOWN may have one too. It may be async. */
   create?(context: NodeContext<I, O, P>): PassFunctions<S> | PromiseLike<PassFunctions<S>>;
 }

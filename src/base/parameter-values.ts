@@ -46,3 +46,6 @@ export function refusalOf({ kind, live, min, max }: ValueRules, value: unknown):
     return `is live, and so holds up to ${MOST_LIVE.textBytes} bytes of UTF-8, with no zero character`;
   return undefined;
 }
+
+/** Those that can be set during a run. */
+export const LIVE_KINDS = ['number', 'integer', 'boolean', 'string', 'number[]'] as const;

@@ -113,7 +113,9 @@ export class JoinedClient extends Registry implements Client {
   mapData(hash: string): ArrayBuffer | undefined {
     const fd = this.descriptors[2];
     this.mindsPorts = true;
-    return this.welcome.dataHash === hash && !this.hasEnded ? new Mapping(fd, fstatSync(fd).size).buffer : undefined;
+    return this.welcome.dataHash === hash && !this.hasEnded
+      ? new Mapping(fd, fstatSync(fd).size).touchPages().buffer
+      : undefined;
   }
 
   /** Where its nodes are watched and tuned. */
@@ -133,7 +135,7 @@ export class JoinedClient extends Registry implements Client {
   mapRecording(): (RecordingRequest & { memory: ArrayBuffer }) | undefined {
     const [{ recording }, fd] = [this.welcome, this.descriptors[4]];
     return recording && !this.hasEnded
-      ? { ...recording, memory: new Mapping(fd, fstatSync(fd).size).buffer }
+      ? { ...recording, memory: new Mapping(fd, fstatSync(fd).size).touchPages().buffer }
       : undefined;
   }
 

@@ -7,6 +7,22 @@ import { Stall } from '../runtime/stall.js';
 import type { EventWriter } from '../trace/events.js';
 import type { CpuRunnable, Registrar, ScheduleSwitchListener, Submitter } from './api.js';
 
+/** The trace of the thread that runs a registry's runnables, once there is one. */
+export class ThreadTrace {
+  events: EventWriter | undefined = undefined;
+  private readonly clock = new Instant();
+
+  now(): Instant {
+    return this.clock.readClock();
+  }
+}
+
+/** Runnables that a warm-up may call, in this order, and what to do after it. */
+export interface Spares {
+  runnables: ReadonlyMap<string, CpuRunnable>;
+  end(): Promise<void>;
+}
+
 export class Registry implements Registrar {
   readonly runnables = new Map<string, CpuRunnable>();
   readonly submitters = new Map<string, Submitter>();
@@ -14,14 +30,13 @@ export class Registry implements Registrar {
   readonly listeners: ScheduleSwitchListener[] = [];
   /** Each with the runnable whose end arms it, or none if every one does. */
   readonly stalls = new Map<Stall, string | undefined>();
-  /** The trace of the thread that runs them, once there is one. */
-  events: EventWriter | undefined = undefined;
-  private readonly clock = new Instant();
+  makeSpares?: (trace: ThreadTrace) => Promise<Spares>;
   private closedBy?: StmError;
 
   constructor(
     readonly client: string,
     private readonly streams: readonly string[],
+    readonly trace = new ThreadTrace(),
   ) {}
 
   registerCpuRunnable(name: string, runnable: CpuRunnable): void {
@@ -59,10 +74,6 @@ export class Registry implements Registrar {
   addStall(stall: Stall, runnable: string | undefined): void {
     if (this.closedBy) throw this.closedBy;
     this.stalls.set(stall, runnable);
-  }
-
-  now(): Instant {
-    return this.clock.readClock();
   }
 
   close(reason: string): void {

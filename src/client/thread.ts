@@ -11,8 +11,8 @@ import { isAllBackground, type ThreadPlan } from '../protocol/plan.js';
 import { ANY_CORE } from '../schedule/model.js';
 import { startsCold } from '../v8/cold-start.js';
 import { Executor } from './loop/executor.js';
-import { warmUp } from './loop/warm-up.js';
 import type { Registry } from './registry.js';
+import { warmUp } from './warm-up/warm-up.js';
 
 /** What a thread needs to run its lanes. Descriptors are the process's, so this crosses to a worker as it is. */
 export interface ThreadSetup extends Pick<ClientWelcome, 'client' | 'board' | 'settings'> {
@@ -37,8 +37,8 @@ export function runThread(setup: ThreadSetup, registry: Registry, onFailure: (er
   const isBackground = isAllBackground(plan.domains);
   const settings = isBackground ? { ...setup.settings, spinNs: 0 } : setup.settings;
   const priority = priorityFor(plan.domains, settings.priority);
-  const boardMemory = new Mapping(setup.boardFd, 4 * setup.board.words);
-  const channelMemory = new Mapping(setup.channelsFd, (index + 1) * channelBytes(traceBytes));
+  const boardMemory = new Mapping(setup.boardFd, 4 * setup.board.words).touchPages();
+  const channelMemory = new Mapping(setup.channelsFd, (index + 1) * channelBytes(traceBytes)).touchPages();
   const board = new Board(boardMemory.buffer, setup.board);
   const channel = new Channel(channelMemory.buffer, index, traceBytes);
   const [pinTo, cores] = [settings.pin ? plan.cores : undefined, new Cores()];
@@ -53,7 +53,9 @@ export function runThread(setup: ThreadSetup, registry: Registry, onFailure: (er
       ? executor.stalls.rescuer.start(priority, must(settings.priority), shortestNs)
       : [];
   // Afterwards, since a Worker that is starting takes the time that V8 needs to compile the frame path.
-  const warm = Promise.resolve(rescue).then(() => (startsCold() ? undefined : warmUp(settings, setup.collectsInSlack)));
+  const warm = Promise.resolve(rescue).then(() =>
+    startsCold() || isBackground ? undefined : warmUp({ ...setup, settings, registry }),
+  );
   let letGo: (() => void) | undefined;
   // The first call that needs Node's pool of threads starts them, and they must not inherit the real-time core.
   const ready = Promise.all([rescue, stat('/'), warm]).then(([shortfalls]): Readiness => {

@@ -13,6 +13,7 @@ export interface Surroundings {
   providers: readonly Provider[] | undefined;
   /** Is given what the passes read as `parameters`, before `create`. What it returns is one more tap. */
   tune?(parameters: Record<string, unknown>): Tap | undefined;
+  isWarmUp?: boolean;
   onStop(cleanUp: () => unknown): void;
   onStall(stall: Stall): void;
   exitScheduler(): void;
@@ -20,7 +21,7 @@ export interface Surroundings {
 
 export async function createInstance(
   { name, type, parameters }: Instance,
-  { ends, taps: given, providers, tune, onStop, onStall, exitScheduler }: Surroundings,
+  { ends, taps: given, providers, tune, isWarmUp = false, onStop, onStall, exitScheduler }: Surroundings,
 ): Promise<BoundPass[]> {
   const values = prepareParameters(name, type.parameters ?? {}, { parameters, providers }, [])();
   const tuner = tune?.(values);
@@ -28,6 +29,7 @@ export async function createInstance(
   let [stalls, isCreated] = [0, false];
   const context = {
     name,
+    isWarmUp,
     parameters: values as Record<string, never>,
     onStop,
     onStall(after: string, callback: () => unknown): void {

@@ -35,6 +35,8 @@ export function instantiate<I extends InputEnd, O extends OutputEnd>(
   return { inputs, outputs, passes: isAsync ? Promise.resolve(created).then(bind) : bind(created) };
 }
 
+const nothing: Pass = () => {};
+
 function bindPasses(
   type: NodeType,
   own: Record<string, Pass | undefined>,
@@ -42,7 +44,7 @@ function bindPasses(
   senders: OutputEnd[],
   taps: readonly Tap[],
 ): BoundPass[] {
-  const [setUp, tearDown] = [own.SETUP?.bind(own), own.TEARDOWN?.bind(own)];
+  const [setUp, tearDown] = [own.SETUP?.bind(own) ?? nothing, own.TEARDOWN?.bind(own) ?? nothing];
   const send = (frame: number): void => {
     for (let i = 0; i < taps.length; i++) taps[i].beforeSending(senders);
     for (let i = 0; i < senders.length; i++) senders[i].send(frame);
@@ -53,10 +55,10 @@ function bindPasses(
       for (let i = 0; i < takers.length; i++) takers[i].take(info as FrameInfo);
       for (let i = 0; i < senders.length; i++) senders[i].begin(info as FrameInfo);
       for (let i = 0; i < taps.length; i++) taps[i].afterTaking?.(info as FrameInfo, takers);
-      return setUp?.(info);
+      return setUp(info);
     },
     TEARDOWN(info) {
-      const result = tearDown?.(info);
+      const result = tearDown(info);
       return isPromise(result) ? sendAfter(result, info.epochIterations) : send(info.epochIterations);
     },
   };

@@ -19,6 +19,7 @@ export function assignParameter(parameters: Record<string, unknown>, name: strin
 export class Tuner implements Tap {
   private readonly table: ParameterTable;
   private readonly cells: Buffer[];
+  private readonly frames: number;
   private version = 0;
 
   /** Gives `parameters` the values of `node`, which are the present ones. */
@@ -30,12 +31,13 @@ export class Tuner implements Tap {
     private readonly logger: FrameLogger | undefined,
   ) {
     this.table = new ParameterTable(memory, table);
+    this.frames = node.frames;
     this.cells = node.parameters.map(({ kind, value }) => encodeCell(kind, value));
     for (const index of this.cells.keys()) this.adopt(index);
   }
 
   afterTaking(info: FrameInfo): void {
-    const bank = this.table.choose(Math.floor(info.epochIterations / this.node.frames), info.plannedStart());
+    const bank = this.table.choose(Math.floor(info.epochIterations / this.frames), info.plannedStart());
     if (this.table.versionOf(bank) !== this.version) this.load(bank);
   }
 

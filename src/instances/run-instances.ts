@@ -9,11 +9,12 @@ import { type JoinedClient, joinAsClient } from '../client/client.js';
 import { Instant, sleepUntil } from '../os/clock.js';
 import { FrameLog } from '../ports/frame-log.js';
 import type { JoinOptions } from '../protocol/api.js';
+import type { RecordingRequest } from '../protocol/control.js';
 import { CleanUps } from './clean-ups.js';
 import { blame, createInstance, notCreated } from './create.js';
-import { frameLoggerOf } from './frame-logger.js';
 import type { BoundPass } from './instance.js';
-import { liveSurroundings } from './live-surroundings.js';
+import { makeSpares } from './spares.js';
+import { surroundingsOf } from './surroundings.js';
 
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 /** Ctrl-C may have reached the master too, which then ends the run cleanly. */
@@ -38,23 +39,22 @@ export async function runInstances(
   let uncreated: Instance | undefined;
   try {
     const { wiring, memory } = mapConnections(client, declarations);
-    const [log, live] = [openFrameLog(client), client.mapLive()];
-    for (const instance of declarations.instances.filter((each) => each.client === name)) {
+    const [recording, live, { hasGateway, trace }] = [client.mapRecording(), client.mapLive(), client];
+    const logging = recording && { outputs: recording.outputs, open: frameLogsOf(client, recording) };
+    const log = recording && logging?.open(recording.memory, recording.outputs);
+    const instances = declarations.instances.filter((each) => each.client === name);
+    client.makeSpares = (spareTrace) =>
+      makeSpares({ declarations, instances, wiring, hasGateway, liveNodes: live?.nodes, logging }, spareTrace);
+    for (const instance of instances) {
       const onStop = (cleanUp: () => unknown): void => {
         cleanUps.add(instance.name, cleanUp);
         signals.listen();
       };
       try {
-        const logger = log && frameLoggerOf(log, declarations, instance);
-        const { taps, tune, outputs } = liveSurroundings(declarations, instance, live, logger);
-        const { ends, meters } = wiring.connect(instance, memory, client, client.hasGateway);
         const passes = createInstance(
           instance.bridge ? { ...instance, type: { ...instance.type, create: instance.bridge.create } } : instance,
           {
-            ends: { ...ends, output: (port, about) => outputs.get(port) ?? ends.output(port, about) },
-            taps: [...(logger ? [logger] : []), ...meters, ...taps],
-            tune,
-            providers: declarations.providers,
+            ...surroundingsOf(instance, { declarations, wiring, hasGateway, memory, live, log, trace }),
             onStop,
             onStall: (stall) => client.addStall(stall, `${instance.name}.TEARDOWN`),
             exitScheduler: () => client.exitScheduler(),
@@ -101,19 +101,22 @@ function mapConnections(client: JoinedClient, declarations: Declarations): { wir
   );
 }
 
-function openFrameLog(client: JoinedClient): FrameLog | undefined {
-  const recording = client.mapRecording();
-  if (!recording) return undefined;
+function frameLogsOf(
+  client: JoinedClient,
+  recording: RecordingRequest,
+): (memory: ArrayBuffer, outputs: readonly string[]) => FrameLog {
   const [now, origin] = [new Instant(), new Instant().set(recording.origin as Instant)];
   const awaitRoom = (): boolean => {
     sleepUntil(now.readClock().add(FULL_LOG_NAP_NS));
     return !client.hasLostMaster;
   };
-  return new FrameLog(recording.memory, {
-    outputs: new Set(recording.outputs),
-    readClockNs: () => now.readClock().since(origin),
-    awaitRoom: recording.blocks ? awaitRoom : () => false,
-  });
+  const readClockNs = (): number => now.readClock().since(origin);
+  return (memory, outputs) =>
+    new FrameLog(memory, {
+      outputs: new Set(outputs),
+      readClockNs,
+      awaitRoom: recording.blocks ? awaitRoom : () => false,
+    });
 }
 
 function register(client: JoinedClient, { name }: Instance, passes: BoundPass[]): void {

@@ -5,6 +5,8 @@ import { lockIfLocking } from './memlock.js';
 
 export const SHM_FOLDER = '/dev/shm';
 
+export const MOST_TOUCHED_BYTES = 4 * 1024 * 1024;
+const SMALLEST_PAGE_BYTES = 4096;
 const O_RDWR = 2;
 const O_CLOEXEC = 0o2000000;
 const O_TMPFILE = 0o20000000 | (process.arch === 'arm64' ? 0o40000 : 0o200000);
@@ -104,9 +106,23 @@ export class Mapping {
     unmapWhenCollected.register(this.buffer, [this.address, bytes]);
   }
 
+  /** Writes to each of its first pages, and changes nothing. In a virtual machine that is a fault even after prefaulting. */
+  touchPages(): this {
+    const words = new Int32Array(this.buffer, 0, Math.min(this.buffer.byteLength, MOST_TOUCHED_BYTES) >> 2);
+    for (let at = 0; at < words.length; at += SMALLEST_PAGE_BYTES / 4) Atomics.or(words, at, 0);
+    return this;
+  }
+
   /** Lets go of the file. Views that are still around then see private zeroes, where unmapping would crash them. */
   close(): void {
     const flags = MAP_PRIVATE | MAP_FIXED | MAP_ANONYMOUS | MAP_NORESERVE;
     mmap(this.address, this.buffer.byteLength, PROT_READ | PROT_WRITE, flags, -1, 0);
   }
+}
+
+/** Gives back to the system what C's heaps hold free. A C library without that call is left alone. */
+export function releaseFreeMemory(): void {
+  try {
+    bind<[number]>('int malloc_trim(size_t)')(0);
+  } catch {}
 }

@@ -48,6 +48,13 @@ export class ChainMeter {
     }
   }
 
+  /** For a warm-up, on private memory: gives the inputs' slots marks of each kind. */
+  markInputs(): void {
+    for (const { words, slotWords } of this.inputs)
+      for (let at = 0; at < words.length; at += slotWords)
+        words[at + MARK.state] = at === 0 ? MARK_STATE.held : MARK_STATE.new;
+  }
+
   afterTaking(info: FrameInfo): void {
     this.frame = info.epochIterations;
     this.start.set(info.plannedStart());

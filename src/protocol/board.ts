@@ -24,10 +24,13 @@ export class Doorbell {
     this.address = socketAddress(this.socketName);
   }
 
-  ring(): void {
+  /** True if that has woken its owner. */
+  ring(): boolean {
     const state = Atomics.exchange(this.board, this.at, RUNG);
+    if (state === AWAKE || state === RUNG) return false;
     if (state === PARKED) poke(this.address);
-    else if (state !== AWAKE && state !== RUNG) this.futex.wakeOne();
+    else this.futex.wakeOne();
+    return true;
   }
 
   get isUnanswered(): boolean {

@@ -31,6 +31,8 @@ export class Interpreter {
   unfinishedLanes = 0;
   /** It has signalled a fence since this was last cleared. */
   hasSignalled = false;
+  /** One of this frame's signals has woken another thread. */
+  hasWoken = false;
   private readonly words: Int32Array;
   private readonly logs: Step[];
   private readonly scratch = new Instant();
@@ -57,6 +59,7 @@ export class Interpreter {
     this.release.set(release);
     this.calledOff = false;
     this.entered = false;
+    this.hasWoken = false;
     this.unfinishedLanes = this.lanes.length;
     for (let i = 0; i < this.lanes.length; i++) {
       const lane = this.lanes[i];
@@ -218,7 +221,7 @@ export class Interpreter {
     this.hasSignalled = true;
     for (let i = 0; i < step.sites; i++) {
       const bell = Atomics.load(words, step.at + FENCE.sites + i) - 1;
-      if (bell >= 0 && bell < doorbells.length && bell !== this.bell) doorbells[bell].ring();
+      if (bell >= 0 && bell < doorbells.length && bell !== this.bell && doorbells[bell].ring()) this.hasWoken = true;
     }
   }
 }

@@ -1,69 +1,12 @@
 // What a schedule keeps so that a running application can be watched and tuned without its module. Each `at` is in
 // bytes, in the live memory: a piece of shared memory beside that of the connections.
-import { z } from 'zod';
 import { MOST_LIVE } from '../base/parameter-values.js';
+import type { LiveNode, LiveParameter, LiveValue } from './live-shapes.js';
 
-export const LIVE_KINDS = ['number', 'integer', 'boolean', 'string', 'number[]'] as const;
 /** The master writes this one itself. */
 export const FRAME_TIMES = 'stm_runtime.frame_times';
 
-const size = z.int().nonnegative();
-
-/** An output's block, in words, and where its values and their times are, in bytes. */
-export const poolShape = z.object({ at: size, slots: size, dataAt: size, slotBytes: size, timesAt: size });
-
-const output = z.object({
-  id: z.string(),
-  /** A data type. */
-  type: z.object({ name: z.string(), fields: z.record(z.string(), z.unknown()) }),
-  rateHz: z.number(),
-  /** A small value is copied here while somebody watches. */
-  ring: z.object({ at: size, entries: size, entryBytes: size }).optional(),
-  /** A large one is read where it is. That is in the live memory if the output is connected to nothing. */
-  pool: poolShape.extend({ isLive: z.boolean() }).optional(),
-});
-
-export const liveValueShape = z.union([z.number(), z.boolean(), z.string(), z.array(z.number())]);
-
-const parameter = z.object({
-  /** As a pass reads it, and as it is set. */
-  name: z.string(),
-  key: z.string(),
-  kind: z.enum(LIVE_KINDS),
-  min: z.number().optional(),
-  max: z.number().optional(),
-  value: liveValueShape,
-  /** From the start of a bank of its hyperepoch's table. */
-  cellAt: size,
-});
-
-const node = z.object({
-  name: z.string(),
-  type: z.string(),
-  client: z.string(),
-  soc: z.string().optional(),
-  hyperepoch: z.string(),
-  /** How many frames it has in one of its hyperepoch's. */
-  frames: size.min(1),
-  outputs: z.array(output),
-  parameters: z.array(parameter),
-  /** Those of the parameters that are not live. */
-  fixedKeys: z.array(z.string()),
-  table: z.object({ at: size, bankBytes: size }).optional(),
-});
-
-export const livePlanShape = z.object({
-  application: z.string(),
-  bytes: size,
-  nodes: z.array(node),
-  frameTimes: output,
-});
-
-export type LivePlan = z.output<typeof livePlanShape>;
-export type LiveNode = z.output<typeof node>;
-export type LiveOutput = z.output<typeof output>;
-export type LiveParameter = z.output<typeof parameter>;
-export type LiveValue = LiveParameter['value'];
+export type { LiveNode, LiveOutput, LiveParameter, LivePlan, LiveValue } from './live-shapes.js';
 
 /** One parameter's new value, unchecked. */
 export interface ParameterChange {

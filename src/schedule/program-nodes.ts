@@ -1,7 +1,7 @@
 // What a schedule keeps of the nodes that programs implement. The master hands it to them, since they cannot read the module.
 import { z } from 'zod';
 import { chainStepShape } from './chains.js';
-import { poolShape } from './live-plan.js';
+import { poolShape } from './live-shapes.js';
 
 export const PARAMETER_KINDS = ['number', 'integer', 'boolean', 'string', 'number[]', 'string[]'] as const;
 export const GIVES = ['sameFrame', 'lastFrame', 'latest', 'oldest'] as const;

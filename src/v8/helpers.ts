@@ -2,7 +2,9 @@
 // helper that was woken earlier and has not had a core yet, so on a busy machine a real-time thread would wait too.
 import { opendirSync } from 'node:fs';
 import { constants, type NodeGCPerformanceDetail, type PerformanceEntry, PerformanceObserver } from 'node:perf_hooks';
-import { Instant, sleepUntil } from '../os/clock.js';
+import { sum } from '../base/collections.js';
+import { Instant, sleepUntil, threadClockOf } from '../os/clock.js';
+import { bind, closeFd, type Pointer } from '../os/libc.js';
 import { isProcOurs, isRunnable, readProc } from '../os/process/proc.js';
 import { hasRealTimePriority, NORMAL_PRIORITY, type Priority, SCHED_RR, setPriority } from '../os/scheduling.js';
 
@@ -13,6 +15,10 @@ const NAP_NS = { first: 100_000, longest: 800_000 };
 const NAPS_EACH_LOOK = 3;
 /** Where /proc does not show the helpers. */
 const BLIND_NAPS = 20;
+const IDLE_POLL_NS = 2_000_000;
+/** In all. A Worker of the user's may keep the helpers busy for good. */
+const MOST_WAIT_NS = 20e9;
+const ZERO = new Instant();
 
 /** Puts the helpers above ordinary programs, and below `own`. Returns how to undo that. */
 export function raiseV8Helpers(own: Priority): () => void {
@@ -49,6 +55,49 @@ export function makeWayForV8Helpers(): () => void {
     observer.disconnect();
     clearImmediate(turn);
   };
+}
+
+/** For a warm-up, which waits for what the helpers compile. */
+export class V8Helpers {
+  private readonly threads = findHelpers();
+  private readonly states = this.threads.map(openState);
+  private readonly time = new Instant();
+  private readonly end = new Instant().readClock().add(MOST_WAIT_NS);
+  private workedNs = this.readWorkedNs();
+
+  /** Blocks until none of them has work. True if they have had any since the last call, or may have. */
+  awaitIdle(): boolean {
+    const { threads, time } = this;
+    if (threads.length === 0) sleepUntil(time.readClock().add(IDLE_POLL_NS));
+    while (this.states.some(isRunnableBy) && time.readClock().isBefore(this.end)) sleepUntil(time.add(IDLE_POLL_NS));
+    const before = this.workedNs;
+    this.workedNs = this.readWorkedNs();
+    return threads.length === 0 || this.workedNs > before;
+  }
+
+  close(): void {
+    for (const fd of this.states) closeFd(fd);
+  }
+
+  private readWorkedNs(): number {
+    const { threads, time } = this;
+    return sum(threads.map((thread) => time.read(threadClockOf(thread)).since(ZERO)));
+  }
+}
+
+// Through libc, since V8 would take Node's own functions for hot ones, and compile them too.
+const open = bind<[string, number]>('int open(const char *, int)');
+const readAt = bind<[number, Pointer, number, number]>('int pread(int, void *, size_t, long)');
+const O_CLOEXEC = 0o2000000;
+const state = new Uint8Array(64);
+
+function openState(thread: number): number {
+  return open(`/proc/self/task/${thread}/stat`, O_CLOEXEC);
+}
+
+/** The state is a letter, which comes after the name in brackets and a space. */
+function isRunnableBy(fd: number): boolean {
+  return readAt(fd, state, state.length, 0) > 0 && state[state.lastIndexOf(0x29) + 2] === 0x52;
 }
 
 /** A collection that was asked for sweeps at once. */

@@ -21,9 +21,13 @@ export class EventLoopTurns {
     return now.sinceNear(this.lastAsked) >= askEveryNs;
   }
 
+  isOverdue(now: Instant): boolean {
+    return now.sinceNear(this.lastTurn) > LONGEST_WITHOUT_NS;
+  }
+
   /** Asks the loop, which takes time, so `now` is moved on. */
   isWanted(now: Instant): boolean {
-    if (now.sinceNear(this.lastTurn) > LONGEST_WITHOUT_NS || this.loop.hasWork()) return true;
+    if (this.isOverdue(now) || this.loop.hasWork()) return true;
     this.lastAsked.set(now);
     now.readClock();
     return false;

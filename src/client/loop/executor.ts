@@ -9,6 +9,7 @@ import type { Channel } from '../../protocol/channel.js';
 import type { ClientSettings } from '../../protocol/control.js';
 import type { ThreadPlan } from '../../protocol/plan.js';
 import { EventWriter } from '../../trace/events.js';
+import { apart } from '../../v8/compiling.js';
 import type { Registry } from '../registry.js';
 import { StallTimer } from '../stalls/stall-timer.js';
 import { Collector } from './collector.js';
@@ -19,7 +20,10 @@ import { Parking } from './parking.js';
 import { Part } from './part.js';
 import { chooseWait, LOOP_DELAY_NS, Outlook } from './wait-choice.js';
 
-const WARM_UP_SLEEPS = 3000;
+const NAP_NS = 150_000;
+/** The slack that a nap needs. It costs a wake-up, so a fast thread takes it only before a turn of the event loop. */
+const NAP_SLACK_NS = 1_000_000;
+const NAP_BEFORE_TURN_SLACK_NS = 600_000;
 export const YIELD_NS = 15_000;
 export const FULL_TRACE_NAP_NS = 200_000;
 
@@ -55,6 +59,7 @@ export class Executor {
   private readonly lastYield = new Instant();
   /** A long sleep ends early, and a short one follows. */
   private readonly approaches: boolean;
+  private readonly hasNeighbours: boolean;
   private isRealTime = false;
   private readonly outlook = new Outlook();
   private frameEnded = false;
@@ -66,13 +71,14 @@ export class Executor {
     const { board, channel, plan, settings, registry } = setup;
     this.bell = board.doorbells[plan.bell];
     this.approaches = settings.spinNs !== 0 && !settings.coresStayAwake;
+    this.hasNeighbours = plan.neighbours > 0;
     this.nvs = new SchedulerEnd(channel.requests, channel.responses);
     this.events = new EventWriter(
       channel.trace,
       channel.droppedEvents,
       settings.blockingLogging ? () => this.awaitTraceRoom() : undefined,
     );
-    registry.events = this.events;
+    registry.trace.events = this.events;
     this.stalls = new StallTimer([...registry.stalls.keys()], (error) => this.fail(error));
     const thread = {
       board,
@@ -110,20 +116,25 @@ export class Executor {
   }
 
   /** For a warm-up: goes through sleeps that end at once, since enough real ones would take too long. */
-  warmUpWaiting(): void {
+  warmUpWaiting(rounds: number): void {
     const { now, exact, margin, bell, turns } = this;
     // V8 compiles a field that has never changed as a constant, and would throw that code away when the warm-up stops.
     this.stopped = true;
     this.stopped = false;
-    turns.taken();
-    for (let i = 0; i < WARM_UP_SLEEPS; i++) {
-      exact.set(now.readClock()).add(i % 64 === 0 ? 2 * ASK_NS.inWait : -APPROACH_NS);
+    const [sleep, napIf, giveWay] = [apart(this, this.sleep), apart(this, this.napIf), apart(this, this.giveWay)];
+    const [isWanted, taken] = [apart(turns, turns.isWanted), apart(turns, turns.taken)];
+    for (let i = 0; i < rounds; i++) {
+      exact.set(now.readClock()).add(i % 2 === 0 ? -APPROACH_NS : (4 * ASK_NS.inWait) >> (i % 10));
       this.outlook.isMidFrame = i % 3 === 0;
       bell.answer();
-      if (i % 64 === 0) bell.ring();
-      this.sleep();
-      margin.observe(i % 256 === 0 ? 2 * margin.ns : 0);
-      turns.isWanted(now);
+      if (i % 2 === 1) bell.ring();
+      sleep();
+      bell.ring();
+      napIf(i % 2 === 1);
+      giveWay(this.parts[0]);
+      margin.observe(i % 16 === 0 ? 2 * margin.ns : 0);
+      isWanted(i % 4 === 0 ? exact.set(now).add(ASK_NS.whileBusy) : now);
+      if (i % 2 === 0) taken();
     }
   }
 
@@ -210,6 +221,7 @@ export class Executor {
       const part = this.parts[i];
       if (!part.work()) continue;
       if (!part.isActive) {
+        if (part.hasHandedOver && this.hasNeighbours) this.giveWay(part);
         this.frameEnded = true;
         this.collector?.frameEnded();
         this.inbox.read();
@@ -219,6 +231,18 @@ export class Executor {
       return true;
     }
     return false;
+  }
+
+  /** A peer that it has woken may be waiting for this core. So a nap comes before all that can wait, if there is time. */
+  private giveWay(ended: Part): void {
+    const { now, soon, parts } = this;
+    soon.set(ended.interpreter.release).add(ended.interpreter.periodNs).keepEarlier(this.stalls.next);
+    for (let i = 0; i < parts.length; i++) if (parts[i].isActive) soon.keepEarlier(parts[i].interpreter.release);
+    this.napIf(soon.sinceNear(now) > (this.turns.isOverdue(now) ? NAP_BEFORE_TURN_SLACK_NS : NAP_SLACK_NS));
+  }
+
+  private napIf(hasTime: boolean): void {
+    if (hasTime) this.bell.sleep(this.soon.set(this.now).add(NAP_NS));
   }
 
   private lookAhead(): void {

@@ -35,6 +35,8 @@ export interface ThreadContext {
 export class Part {
   readonly interpreter: Interpreter;
   isActive = false;
+  /** It woke a peer in its last frame, and ended before that. */
+  hasHandedOver = false;
   /** How many promises it waits for. */
   promises = 0;
   /** How many frames are announced after this one. */
@@ -181,7 +183,9 @@ export class Part {
     else interpreter.writeLogs(events);
     // Answering only now keeps it out of the time from release to first runnable.
     if (this.owesAnswer) this.answer();
-    const needsMaster = gate.finishPart() ? !this.openNext() || gate.isRunningLow : calledOff;
+    const isLast = gate.finishPart();
+    this.hasHandedOver = interpreter.hasWoken && !isLast;
+    const needsMaster = isLast ? !this.openNext() || gate.isRunningLow : calledOff;
     // Last, so that the master cannot open the next frame while this thread does.
     Atomics.store(board.words, this.statusAt + STATUS.doneToken, interpreter.token);
     if (needsMaster || gate.isFinished) board.doorbells[PACER_BELL].ring();

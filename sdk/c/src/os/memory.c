@@ -41,9 +41,18 @@ stmErrorCode_t reserveRegion(Region *region, size_t bytes) {
   return STM_SUCCESS;
 }
 
+/// Changes nothing. In a virtual machine the first write to a page is a fault even after prefaulting.
+static void writeToPages(const Region *region) {
+  for (size_t at = 0; at < region->bytes && at < MOST_TOUCHED_BYTES; at += SMALLEST_PAGE_BYTES)
+    __atomic_fetch_or((volatile int32_t *)((char *)region->address + at), 0, __ATOMIC_SEQ_CST);
+}
+
 static stmErrorCode_t mapInto(const Region *region, int fd, bool prefaults) {
   const int flags = MAP_SHARED | MAP_FIXED | (prefaults ? MAP_POPULATE : 0);
-  if (mmap(region->address, region->bytes, PROT_READ | PROT_WRITE, flags, fd, 0) != MAP_FAILED) return STM_SUCCESS;
+  if (mmap(region->address, region->bytes, PROT_READ | PROT_WRITE, flags, fd, 0) != MAP_FAILED) {
+    if (prefaults) writeToPages(region);
+    return STM_SUCCESS;
+  }
   const stmErrorCode_t code = cannotMap(region->bytes);
   blankRegion(region);
   return code;

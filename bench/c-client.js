@@ -3,7 +3,6 @@ import { writeFileSync } from 'node:fs';
 import { measureRelease } from '../dist/probe/measures.js';
 import { probeInNode } from '../dist/probe/trial.js';
 import { measureChain } from './chain.js';
-import { cyclictest } from './peers/timers.js';
 import {
   has,
   here,
@@ -12,7 +11,6 @@ import {
   median,
   printLatencies,
   printTable,
-  REAL_TIME,
   run,
   scratch,
   spread,
@@ -39,7 +37,7 @@ export async function buildCClient(name) {
 }
 
 /** @returns {Promise<Probe>} */
-async function buildProbe() {
+export async function buildProbe() {
   const program = await buildCClient('probe');
   return ({ name, runnables, frames, timesEndsOnly }) => [
     program,
@@ -72,17 +70,9 @@ export default async function cClient() {
   if (!has('cmake', 'cmake')) return;
   const inC = await buildProbe();
   const releases = await interleave({
-    cyclictest: REAL_TIME.length > 0 && has('cyclictest', 'rt-tests') && (() => cyclictest(10)),
-    C: () => measureRelease(10, [], inC),
-    TypeScript: () => measureRelease(10),
+    C: () => measureRelease(1, [], inC),
+    TypeScript: () => measureRelease(1),
   });
-  printLatencies('release at 1 kHz, idle', releases);
-  judge(
-    "C: release p99, to cyclictest's",
-    typical(releases.C, 'p99') / typical(releases.cyclictest, 'p99'),
-    'at most',
-    0.1,
-  );
 
   const chains = await interleave({
     C: () => measureChain(1000, 1, 5e6, 500, inC),

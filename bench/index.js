@@ -4,6 +4,7 @@ import { printTable, REAL_TIME, ROUNDS, verdicts } from './support.js';
 
 const DEFAULT = [
   'sensor-to-motor',
+  'start',
   'release',
   'cartpole',
   'hand-off',

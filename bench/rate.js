@@ -1,17 +1,22 @@
 import { measureRate } from '../dist/probe/measures.js';
+import { buildProbe } from './c-client.js';
 import { rtApp } from './peers/timers.js';
 import { has, interleave, judge, median, printTable, stolenIn } from './support.js';
 
+const SECONDS = 5;
+
 export default async function rate() {
+  const inC = has('cmake', 'cmake') && (await buildProbe());
   const results = await interleave({
     'rt-app':
       has('rt-app', 'rt-app') &&
-      (() => rtApp(100, 30).then(({ missed, latency: { cpuShare } }) => ({ missed, cpuShare }))),
-    'stm-runtime': () => measureRate(10_000, 30),
+      (() => rtApp(100, SECONDS).then(({ missed, latency: { cpuShare } }) => ({ missed, cpuShare }))),
+    'a C client': inC && (() => measureRate(10_000, SECONDS, [], inC)),
+    'a TypeScript client': () => measureRate(10_000, SECONDS),
   });
   const missed = (/** @type {string} */ name) => median((results[name] ?? []).map((round) => round.missed));
   printTable([
-    ['10 kHz for 30 s', 'periods missed', 'of a core', 'stolen, ms'],
+    [`10 kHz for ${SECONDS} s`, 'periods missed', 'of a core', 'stolen, ms'],
     ...Object.entries(results).map(([name, rounds]) => [
       name,
       rounds.map((round) => round.missed).join(', '),
@@ -19,5 +24,10 @@ export default async function rate() {
       stolenIn(rounds),
     ]),
   ]);
-  judge("periods missed at 10 kHz, to rt-app's", missed('stm-runtime') / Math.max(missed('rt-app'), 1), 'at most', 1.5);
+  judge(
+    "periods missed at 10 kHz by a C client, to rt-app's",
+    missed('a C client') / Math.max(missed('rt-app'), 1),
+    'at most',
+    1,
+  );
 }

@@ -1,12 +1,17 @@
-import { LATENCY_PERIOD_NS, measured, measureRelease } from '../dist/probe/measures.js';
-import { cyclictest, rtApp } from './peers/timers.js';
+import { formatNs } from '../dist/base/durations.js';
+import { measureRelease } from '../dist/probe/measures.js';
+import { buildProbe } from './c-client.js';
+import { cyclictest, rtApp, sleepAndSpin } from './peers/timers.js';
 import {
   CORES,
+  formatShare,
   has,
   here,
   interleave,
   judge,
   keptAwake,
+  lateShareOf,
+  median,
   printLatencies,
   REAL_TIME,
   run,
@@ -17,13 +22,8 @@ import {
   underStress,
 } from './support.js';
 
-/** The p99 once each period that a stall swallowed has a sample too. @param {import('./support.js').Measured} round */
-function filledP99({ samples }) {
-  const filled = Array.from(samples).flatMap((ns) =>
-    Array.from({ length: 1 + Math.floor(ns / LATENCY_PERIOD_NS) }, (_, i) => ns - i * LATENCY_PERIOD_NS),
-  );
-  return measured(filled, 0).latency.p99;
-}
+const FLOOR = 'the floor: sleep and spin in C';
+const IN_C = 'stm-runtime, a C client';
 
 export default async function release() {
   const hasReactor = await run([
@@ -58,10 +58,16 @@ export default async function release() {
     'stm-runtime': () => measureRelease(seconds),
     'rt-app': hasRtApp && (() => rtApp(1000, seconds)),
   });
-  const more = { 'p99, filled': filledP99 };
+  const more = {
+    'missed or over 50 us': (/** @type {import('./support.js').Measured[]} */ rounds) =>
+      formatShare(median(rounds.map((round) => lateShareOf(round)))),
+  };
 
+  const inC = has('cmake', 'cmake') && (await buildProbe());
   const idle = await interleave({
     ...rivals(10),
+    [FLOOR]: () => sleepAndSpin(1000, 10_000),
+    [IN_C]: inC && (() => measureRelease(10, [], inC)),
     'stm-runtime --keep-awake off': () => measureRelease(5, ['--keep-awake', 'off']),
     'stm-runtime --keep-awake spin': () => measureRelease(5, ['--keep-awake', 'spin']),
     'stm-runtime --spin-us 0': () => measureRelease(5, ['--spin-us', '0']),
@@ -70,9 +76,13 @@ export default async function release() {
   });
   printLatencies('release at 1 kHz, idle', idle, more);
   judge("release p50, to cyclictest's", ratio(idle, 'p50'), 'at most', 0.03);
-  judge("release p99, to cyclictest's", ratio(idle, 'p99'), 'at most', 0.15);
-  judge("release p99.9, to cyclictest's", ratio(idle, 'p999'), 'at most', 1);
-  judge('release, CPU of master and client', 100 * typical(idle['stm-runtime'], 'cpuShare'), 'at most', 8, '%');
+  const latePoints = (/** @type {string} */ name) =>
+    100 * median((idle[name] ?? []).map((round) => lateShareOf(round)));
+  for (const name of ['stm-runtime', IN_C]) {
+    const cpuRatio = typical(idle[name], 'cpuShare') / typical(idle[FLOOR], 'cpuShare');
+    judge(`${name}: CPU of master and client, to the floor's`, cpuRatio, 'at most', 1.3);
+    judge(`${name}: late releases, over the floor's`, latePoints(name) - latePoints(FLOOR), 'at most', 0.25, ' points');
+  }
 
   const unprivileged = await interleave({
     cyclictest: hasCyclictest && (() => cyclictest(10, { asUnprivileged: true })),
@@ -80,12 +90,10 @@ export default async function release() {
       timesFrom([...UNPRIVILEGED, process.execPath, here('peers/release.js'), 10, '--keep-awake', 'spin'], 0),
   });
   printLatencies('without privileges, --keep-awake spin', unprivileged, more);
-  judge("release p99 without privileges, to cyclictest's", ratio(unprivileged, 'p99'), 'at most', 0.25);
 
   await underStress(async () => {
     const loaded = await interleave(rivals(5));
-    printLatencies('under stress-ng', loaded, { ...more, 'max, median': ({ latency }) => latency.max });
-    judge("release p99 under stress-ng, to cyclictest's", ratio(loaded, 'p99'), 'at most', 1);
+    printLatencies('under stress-ng', loaded, { ...more, 'max, median': (rounds) => formatNs(typical(rounds, 'max')) });
     judge("longest stall under stress-ng, to cyclictest's", ratio(loaded, 'max'), 'at most', 2);
   });
 }

@@ -184,9 +184,13 @@ export function typical(rounds, key) {
   return median((rounds ?? []).map(({ latency }) => latency[key]));
 }
 
-/** Of the releases, those that were missed or later than `ns`. @param {Measured} round @param {number} releases */
+/**
+ * The share of releases that were missed, or later than `ns`.
+ * @param {Measured} round @param {number} [releases] How many were planned. Without it, at 1 kHz, a late one has cost each whole period.
+ */
 export function lateShareOf({ samples }, releases, ns = 50_000) {
-  return 1 - samples.filter((sample) => sample <= ns).length / releases;
+  const planned = releases ?? samples.reduce((count, sample) => count + 1 + Math.floor(sample / 1e6), 0);
+  return 1 - samples.filter((sample) => sample <= ns).length / planned;
 }
 
 /** @param {number} share */
@@ -206,11 +210,11 @@ export function printTable(rows) {
   console.log(`${table(rows)}\n`);
 }
 
-/** @param {string} title @param {Record<string, Measured[]>} results @param {Record<string, (round: Measured) => number>} more */
+/** @param {string} title @param {Record<string, Measured[]>} results @param {Record<string, (rounds: Measured[]) => string>} more */
 export function printLatencies(title, results, more = {}) {
   const rows = Object.entries(results).map(([name, rounds]) => {
     const of = (/** @type {keyof Measured['latency']} */ key) => rounds.map(({ latency }) => latency[key]);
-    const further = Object.values(more).map((figure) => formatNs(median(rounds.map(figure))));
+    const further = Object.values(more).map((figure) => figure(rounds));
     const cpu = median(of('cpuShare')) > 0 ? `${(100 * median(of('cpuShare'))).toFixed(1)}%` : '-';
     return [
       name,

@@ -1,6 +1,6 @@
 // Prints sdk/c/src/protocol/contract.h from the TypeScript that defines its values. `npm run contract` saves it.
 import { FULL_TRACE_NAP_NS, YIELD_NS } from '../dist/client/loop/executor.js';
-import { APPROACH_NS, MARGIN } from '../dist/client/loop/margin.js';
+import { APPROACH_NEED, APPROACH_NS, MARGIN, SHORT_PERIOD_NS } from '../dist/client/loop/margin.js';
 import { LAST_STALL_NS } from '../dist/client/stalls/stall-timer.js';
 import * as fifo from '../dist/fifo/storage.js';
 import { FULL_LOG_NAP_NS, MASTER_GRACE_MS } from '../dist/instances/run-instances.js';
@@ -25,7 +25,7 @@ import * as layout from '../dist/protocol/layout.js';
 import { OP } from '../dist/protocol/plan.js';
 import * as stepping from '../dist/protocol/stepping.js';
 import { STEADY_NS } from '../dist/runtime/interpreter.js';
-import { CELL_HEAD_BYTES } from '../dist/schedule/live-plan.js';
+import { CELL_HEAD_BYTES } from '../dist/schedule/application/live-plan.js';
 import { ANY_CORE } from '../dist/schedule/model.js';
 import { EVENT, EVENT_WORDS, FLAG, KIND, NONE } from '../dist/trace/events.js';
 
@@ -45,6 +45,8 @@ const SECTIONS = {
   Waiting: {
     MARGIN,
     APPROACH_NS,
+    APPROACH_NEED,
+    SHORT_PERIOD_NS,
     STEADY_NS,
     YIELD_NS,
     FULL_TRACE_NAP_NS,

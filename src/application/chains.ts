@@ -2,7 +2,7 @@
 import { groupBy } from '../base/collections.js';
 import { parseDuration } from '../base/durations.js';
 import { MARK_BYTES } from '../ports/chain-meter.js';
-import type { ChainStepPlan } from '../schedule/chains.js';
+import type { ChainStepPlan } from '../schedule/application/chains.js';
 import { type Connection, type Declarations, type Instance, type Port, portsOf } from './declarations.js';
 import { isPlainName } from './node.js';
 

@@ -5,7 +5,7 @@ import { messageOf } from '../base/errors.js';
 import { isOfKind } from '../base/parameter-values.js';
 import { signatureOf } from '../data/data-type.js';
 import { Layout } from '../data/layout.js';
-import type { ProgramNode, ProgramPort } from '../schedule/program-nodes.js';
+import type { ProgramNode, ProgramPort } from '../schedule/application/program-nodes.js';
 import { type Declarations, epochIds, type Instance } from './declarations.js';
 import { mapPorts, type NodeType, type Ports, passesOf } from './node.js';
 import { prepareParameters } from './parameters.js';

@@ -19,10 +19,10 @@ import {
   STAMP,
   throughUplinks,
 } from '../ports/shared-ports.js';
-import type { ChainStepPlan } from '../schedule/chains.js';
-import { liveParametersOf } from '../schedule/live-plan.js';
+import type { ChainStepPlan } from '../schedule/application/chains.js';
+import { liveParametersOf } from '../schedule/application/live-plan.js';
+import type { ProgramPort } from '../schedule/application/program-nodes.js';
 import type { ConnectionPlace, Crossing, DataPlan } from '../schedule/model.js';
-import type { ProgramPort } from '../schedule/program-nodes.js';
 import { connectionsInto, Marks } from './chains.js';
 import { policiesOf } from './client-policies.js';
 import {

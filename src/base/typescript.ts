@@ -26,6 +26,13 @@ export async function importModule(url: string): Promise<{ default?: unknown }> 
   return import(url);
 }
 
+/** Through tsx, for a module whose packages Node has failed to link without it. */
+export async function importAfresh(url: string): Promise<{ default?: unknown }> {
+  await enableTypeScript();
+  register('./fresh-copy-hooks.js', import.meta.url);
+  return import(url);
+}
+
 /** A Worker inherits no loader, so one that is given TypeScript starts with `importModule`. Others are left alone. */
 export function letWorkersLoadTypeScript(): void {
   if (LOADS_TYPESCRIPT in threads.Worker) return;

@@ -4,8 +4,10 @@ import { pathToFileURL } from 'node:url';
 import type { Declarations } from '../application/declarations.js';
 import type { Setting } from '../application/settings.js';
 import { DECLARE, PLAN } from '../application/symbols.js';
+import { entry } from '../base/collections.js';
 import { causeOf, InputError, messageOf } from '../base/errors.js';
-import { importModule, isTypeScript } from '../base/typescript.js';
+import { isCurrent, type Precompiled } from '../base/precompile.js';
+import { importAfresh, importModule, isTypeScript } from '../base/typescript.js';
 import type { Graph } from '../compiler/graph.js';
 import type { Application } from '../nodes/application.js';
 import { describeError, locateSyntaxError } from './printing/user-errors.js';
@@ -14,14 +16,43 @@ export function isModule(file: string): boolean {
   return /\.m?[jt]s$/.test(file);
 }
 
+/** The codes of an import that Node cannot link by itself, though tsx may. A missing export is a `SyntaxError`. */
+const LINK_ERRORS = /^ERR_(MODULE_NOT_FOUND|UNKNOWN_FILE_EXTENSION|UNSUPPORTED_DIR_IMPORT|IMPORT_A)/;
+
+/** Both by their absolute paths. */
+const modules = new Map<string, Promise<{ default?: unknown }>>();
+const precompiled = new Map<string, Precompiled>();
+
+/** From now on it is imported in place of its source. */
+export function usePrecompiled(file: string, compiled: Precompiled | undefined): void {
+  if (compiled) precompiled.set(resolve(file), compiled);
+}
+
+/** Once the application has been imported: what other processes can import in its place. */
+export function precompiledOf(file: string): Precompiled | undefined {
+  return precompiled.get(resolve(file));
+}
+
+async function importSource(file: string): Promise<{ default?: unknown }> {
+  const [url, compiled] = [pathToFileURL(file).href, precompiledOf(file)];
+  if (!compiled || !isCurrent(compiled)) return importModule(url);
+  process.setSourceMapsEnabled(true);
+  return import(compiled.url).catch((error) => {
+    const isLinkError =
+      LINK_ERRORS.test(error?.code) || /^SyntaxError: (The requested|Named export)/.test(String(error));
+    if (!isLinkError) throw error;
+    precompiled.delete(resolve(file));
+    return importAfresh(url);
+  });
+}
+
 export async function importApplication(file: string): Promise<Application> {
   try {
     accessSync(file);
   } catch (error) {
     throw new InputError(`${file}: cannot be read: ${causeOf(error)}`);
   }
-  const url = pathToFileURL(file).href;
-  const module = await importModule(url).catch((error) => {
+  const module = await entry(modules, resolve(file), () => importSource(file)).catch((error) => {
     throw new InputError(describeImportError(file, error));
   });
   const application = module.default as Application | undefined;

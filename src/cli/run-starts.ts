@@ -11,7 +11,7 @@ import type { MasterOptions } from '../master/options.js';
 import { programCommandOf, programEnvironment } from '../programs/command.js';
 import { type Schedule, userClients } from '../schedule/model.js';
 import type { Start } from '../supervisor/run-supervisor.js';
-import { isModule } from './application.js';
+import { isModule, precompiledOf } from './application.js';
 import { clientNamesOf, requireClient } from './flags/clients.js';
 import type { RunFlags } from './flags/run.js';
 import { INSPECTOR_PORT } from './in-process.js';
@@ -93,7 +93,7 @@ function applicationStart(schedules: Schedule[], name: string, settings: readonl
     application && {
       name,
       command: helper('application.js', resolve(application.file), name),
-      input: JSON.stringify(settings),
+      input: JSON.stringify({ settings, precompiled: precompiledOf(application.file) }),
     }
   );
 }

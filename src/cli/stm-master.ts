@@ -1,4 +1,5 @@
 #!/usr/bin/env node
+import { startPacerWorker } from '../master/pacer-worker.js';
 import { type MasterFlags, withMasterFlags } from './flags/master.js';
 import { createProgram, runProgram } from './program.js';
 
@@ -7,6 +8,7 @@ const program = withMasterFlags(
 );
 
 program.action(async (flags: MasterFlags) => {
+  if (process.platform === 'linux') startPacerWorker();
   const [{ runMaster }, { toMasterOptions }] = await Promise.all([
     import('./commands/master.js'),
     import('./flags/master-options.js'),

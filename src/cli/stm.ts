@@ -61,7 +61,11 @@ withMasterFlags(
 ).action(async (files, flags, command) =>
   flags.sim
     ? (await import('./commands/sim.js')).simulateApplication(files, flags, command)
-    : (await import('./commands/run.js')).run(files, flags),
+    : (await import('./head-start.js')).withHeadStart(
+        [...files, ...(flags.schedule ?? [])],
+        flags.stopTimeout / 1e6,
+        async (headStart) => (await import('./commands/run.js')).run(files, flags, headStart),
+      ),
 );
 
 withRecordFlags(withParameterFlags(program.command('replay')))

@@ -9,7 +9,7 @@ import type { Connection } from '../protocol/connection.js';
 import type { ClientWelcome, End, FromClient, RecordingRequest } from '../protocol/control.js';
 import { type Joined, join } from '../protocol/discovery.js';
 import { splitIntoThreads } from '../protocol/plan.js';
-import type { LiveNode } from '../schedule/live-plan.js';
+import type { LiveNode } from '../schedule/application/live-plan.js';
 import type { Client, ThreadOptions } from './api.js';
 import { Registry } from './registry.js';
 import { type Running, requestStop, runThread, type ThreadSetup } from './thread.js';

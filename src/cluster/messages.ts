@@ -2,7 +2,7 @@
 // state that can be sent again. A time is in nanoseconds since its sender started, by the sender's clock.
 import { z } from 'zod';
 import { ERROR_CODES } from '../base/errors.js';
-import { liveValueShape } from '../schedule/live-shapes.js';
+import { liveValueShape } from '../schedule/application/live-shapes.js';
 
 /** Covers these messages. */
 export const CLUSTER_PROTOCOL = 3;

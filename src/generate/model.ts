@@ -5,7 +5,7 @@ import { membersOf, needsProgram } from '../application/program-nodes.js';
 import { groupBy, unique } from '../base/collections.js';
 import { type DataType, type Field, nestedTypeOf, signatureOf } from '../data/data-type.js';
 import { Layout, sizeOf } from '../data/layout.js';
-import type { ProgramNode } from '../schedule/program-nodes.js';
+import type { ProgramNode } from '../schedule/application/program-nodes.js';
 import { type Language, Scope, stemOf } from './names.js';
 
 /** `name` is the module's, and `word` the identifier. */

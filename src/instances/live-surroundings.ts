@@ -5,7 +5,7 @@ import { Layout } from '../data/layout.js';
 import type { OutputEnd } from '../ports/ends.js';
 import { blank } from '../ports/lone-ports.js';
 import { INSTANT_WORDS, SharedOutput } from '../ports/shared-ports.js';
-import type { LiveNode, LiveOutput } from '../schedule/live-plan.js';
+import type { LiveNode, LiveOutput } from '../schedule/application/live-plan.js';
 import type { Surroundings } from './create.js';
 import type { FrameLogger } from './frame-logger.js';
 import { Tuner, ViewWriter } from './live-taps.js';

@@ -4,7 +4,7 @@ import { Instant } from '../os/clock.js';
 import type { FrameInfo, OutputEnd } from '../ports/ends.js';
 import { decodeCell, encodeCell, ParameterTable } from '../ports/parameter-table.js';
 import { ViewRing } from '../ports/view-ring.js';
-import type { LiveNode, LiveOutput, LiveValue } from '../schedule/live-plan.js';
+import type { LiveNode, LiveOutput, LiveValue } from '../schedule/application/live-plan.js';
 import type { FrameLogger } from './frame-logger.js';
 import type { Tap } from './instance.js';
 

@@ -13,7 +13,7 @@ import type { FrameInfo } from '../ports/ends.js';
 import { type FrameLog, LOG_HEADER_BYTES, logViews } from '../ports/frame-log.js';
 import { ParameterTable } from '../ports/parameter-table.js';
 import { ViewRing } from '../ports/view-ring.js';
-import type { LiveNode } from '../schedule/live-plan.js';
+import type { LiveNode } from '../schedule/application/live-plan.js';
 import { CleanUps } from './clean-ups.js';
 import { blame, createInstance } from './create.js';
 import { inOrder } from './instance.js';

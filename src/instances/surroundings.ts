@@ -3,7 +3,7 @@ import type { Declarations, Instance } from '../application/declarations.js';
 import type { Wiring } from '../application/wiring.js';
 import type { ChainMeter, ChainTrace } from '../ports/chain-meter.js';
 import type { FrameLog } from '../ports/frame-log.js';
-import type { LiveNode } from '../schedule/live-plan.js';
+import type { LiveNode } from '../schedule/application/live-plan.js';
 import type { Surroundings } from './create.js';
 import { frameLoggerOf } from './frame-logger.js';
 import { liveSurroundings } from './live-surroundings.js';

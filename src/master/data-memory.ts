@@ -5,8 +5,8 @@ import { closeFd } from '../os/libc.js';
 import { createSharedFile, Mapping } from '../os/memory.js';
 import { throughUplinks } from '../ports/shared-ports.js';
 import type { ClientPlan } from '../protocol/plan.js';
+import type { ProgramNode, ProgramPort } from '../schedule/application/program-nodes.js';
 import type { DataPlan, Schedule } from '../schedule/model.js';
-import type { ProgramNode, ProgramPort } from '../schedule/program-nodes.js';
 import type { TraceEnd } from '../trace/format.js';
 import { LiveMemory } from './viewers/live-memory.js';
 

@@ -23,7 +23,7 @@ import { clientSettingsOf, type Run, startRun } from './start.js';
 import { Tracer } from './tracing/tracer.js';
 import { Viewers } from './viewers/viewers.js';
 
-const LEAST_DRAINS_PER_SECOND = 30;
+const LEAST_DRAINS_PER_SECOND = 15;
 const REMIND_MS = 5000;
 
 /** One run, from letting clients in to the summary. */

@@ -9,7 +9,7 @@ import {
   type LiveNode,
   type LiveParameter,
   type LiveValue,
-} from '../schedule/live-plan.js';
+} from '../schedule/application/live-plan.js';
 
 /** Word offsets in a table, and in each of its banks. */
 export const TABLE = { latch: 0, banks: 16, bankCount: 3 };

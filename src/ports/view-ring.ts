@@ -1,7 +1,7 @@
 // Frame path: the last values of an output, for viewers. The writer knows nothing of them and never waits, so one that
 // is too slow finds its values overwritten. While nobody watches, values are only counted. Writing allocates nothing.
 import type { Instant } from '../os/clock.js';
-import type { LiveOutput } from '../schedule/live-plan.js';
+import type { LiveOutput } from '../schedule/application/live-plan.js';
 
 /** Word offsets in a ring, and in each of its entries. The number of entries is a power of two. */
 export const VIEW_RING = { isWatched: 0, count: 1, entries: 16 };

@@ -76,6 +76,7 @@ export async function measureRate(
   hertz: number,
   seconds: number,
   masterFlags: string[] = [],
+  probe?: Trial['probe'],
 ): Promise<{ hertz: number; periods: number; missed: number; cpuShare: number }> {
   const periods = Math.ceil(hertz * seconds);
   const { summary, cpuShare } = await runTrial({
@@ -83,6 +84,7 @@ export async function measureRate(
     frames: periods,
     steps: [{ client: 'a', core: probeCore() }],
     masterFlags: ['--duration', `${seconds}s`, ...masterFlags],
+    probe,
   });
   return { hertz, periods, missed: periods - summary.hyperepochs[0].frames, cpuShare };
 }

@@ -11,7 +11,7 @@ import { encodeCell } from '../ports/parameter-table.js';
 import type { RunnableInfo } from '../protocol/api.js';
 import { flattenNodes } from '../protocol/flat/nodes.js';
 import { STEP, STEP_ORDER, STEP_REPORT } from '../protocol/stepping.js';
-import type { LiveValue } from '../schedule/live-plan.js';
+import type { LiveValue } from '../schedule/application/live-plan.js';
 import { StagedPorts } from './staged-ports.js';
 import type { Listener, SteppedProcess } from './stepped-process.js';
 

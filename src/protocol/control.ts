@@ -3,9 +3,9 @@
 
 import type { Failure } from '../base/errors.js';
 import type { Priority } from '../os/scheduling.js';
-import type { LiveNode, LivePlan, ParameterChange } from '../schedule/live-plan.js';
+import type { LiveNode, LivePlan, ParameterChange } from '../schedule/application/live-plan.js';
+import type { ProgramNode } from '../schedule/application/program-nodes.js';
 import type { DataPlan } from '../schedule/model.js';
-import type { ProgramNode } from '../schedule/program-nodes.js';
 import type { ChainSummary } from '../trace/chain-tallies.js';
 import type { Absence, HyperepochSummary, RunnableSummary } from '../trace/summary.js';
 import type { Status } from './api.js';

@@ -4,7 +4,7 @@ import { type Declarations, type Instance, portName, portsOf } from '../applicat
 import { liveParametersOfInstance } from '../application/live/parameters.js';
 import type { Setting } from '../application/settings.js';
 import type { DataType } from '../data/data-type.js';
-import type { LiveParameter } from '../schedule/live-plan.js';
+import type { LiveParameter } from '../schedule/application/live-plan.js';
 
 export const RECORDING_FORMAT = 1;
 /** The names of the metadata before the first message and after the last, and of the attachment. */

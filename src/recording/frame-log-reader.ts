@@ -6,7 +6,7 @@ import type { RecordFifo } from '../fifo/records.js';
 import { LOGGED, logViews, RECORD, RECORD_BYTES } from '../ports/frame-log.js';
 import { blank } from '../ports/lone-ports.js';
 import { decodeCell } from '../ports/parameter-table.js';
-import type { LiveParameter } from '../schedule/live-plan.js';
+import type { LiveParameter } from '../schedule/application/live-plan.js';
 import { ValueCodec } from './codec.js';
 import { type Contents, DAY_ORIGIN, type FrameRecord } from './format.js';
 import type { RecordingTotals, RecordingWriter } from './recording-writer.js';

@@ -1,9 +1,9 @@
 import { z } from 'zod';
 import type { Problems } from '../base/errors.js';
 import { parseYaml } from '../base/yaml.js';
-import { chainShape } from './chains.js';
-import { livePlanShape } from './live-shapes.js';
-import { GIVES, programNodesShape } from './program-nodes.js';
+import { chainShape } from './application/chains.js';
+import { livePlanShape } from './application/live-shapes.js';
+import { GIVES, programNodesShape } from './application/program-nodes.js';
 
 // Keys differ between versions, so every key is optional and unknown ones are passed over.
 const number = z

@@ -1,6 +1,6 @@
-import type { Chain } from './chains.js';
-import type { LivePlan } from './live-plan.js';
-import type { ProgramNode } from './program-nodes.js';
+import type { Chain } from './application/chains.js';
+import type { LivePlan } from './application/live-plan.js';
+import type { ProgramNode } from './application/program-nodes.js';
 
 declare const brand: unique symbol;
 export type ScheduleId = number & { readonly [brand]: 'ScheduleId' };

@@ -6,7 +6,7 @@ import type { Surroundings } from '../instances/create.js';
 import type { FrameLogger } from '../instances/frame-logger.js';
 import { Tuner } from '../instances/live-taps.js';
 import { ParameterStore } from '../master/viewers/parameter-store.js';
-import type { ParameterChange } from '../schedule/live-plan.js';
+import type { ParameterChange } from '../schedule/application/live-plan.js';
 
 export interface TimedChanges {
   atNs: number;

@@ -9,13 +9,11 @@ import { isOptional } from '../master/client-rules.js';
 import type { Master } from '../master/master.js';
 import type { MasterOptions } from '../master/options.js';
 import { openLogFile } from '../master/tracing/lane-logs.js';
-import { type Child, Children, within } from './children.js';
+import { type Child, type Children, within } from './children.js';
 
 /** For a script that never joined and would wait for another master. */
 const SHORT_GRACE_MS = 300;
 const AFTER_TERM_MS = 1000;
-/** Clients notice by themselves that their master was killed. */
-const ORPHAN_GRACE_MS = 1000;
 
 /** The delay doubles with each restart in a row. A client that has lived for `steadyMs` begins a new row. */
 const RESTART = { firstMs: 100, longestMs: 5000, steadyMs: 30_000 };
@@ -49,7 +47,6 @@ interface Run {
 }
 
 export class RunSupervisor {
-  private children?: Children;
   private readonly current = new Map<Start, Child>();
   /** By client, as its present process was started. */
   private readonly joinsBefore = new Map<string, number>();
@@ -59,12 +56,11 @@ export class RunSupervisor {
     private readonly starts: Start[],
     private readonly options: MasterOptions,
     private readonly rules: SupervisorRules,
+    private readonly children: Children,
   ) {}
 
   start(master: Master, log: Logger): void {
-    const children = new Children({ graceMs: ORPHAN_GRACE_MS, afterTermMs: this.rules.stopTimeoutMs });
-    const run = { master, log, children };
-    this.children = children;
+    const run = { master, log, children: this.children };
     this.stopAll = () => Promise.all([...this.current].map(([start, child]) => this.stop(run, start, child)));
     master.mayComeBack = (name) => this.onLoss(run, name);
     if (this.options.managerName !== undefined && !this.starts.some(({ isManager }) => isManager))
@@ -79,11 +75,11 @@ export class RunSupervisor {
   /** Resolves when all have gone. */
   async end(): Promise<void> {
     await this.stopAll();
-    await this.children?.end();
+    await this.children.end();
   }
 
   kill(): void {
-    this.children?.kill();
+    this.children.kill();
   }
 
   private launch(run: Run, start: Start, restarts: number): void {

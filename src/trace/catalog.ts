@@ -1,8 +1,8 @@
 // The tables that events point into. A trace stores them, so that it opens without parsing a schedule again.
 import { z } from 'zod';
 import { groupBy, unique } from '../base/collections.js';
-import { type Chain, chainShape } from '../schedule/chains.js';
-import { liveParametersOf } from '../schedule/live-plan.js';
+import { type Chain, chainShape } from '../schedule/application/chains.js';
+import { liveParametersOf } from '../schedule/application/live-plan.js';
 import { fullName, type Schedule, userClients } from '../schedule/model.js';
 import { membersOf, socsOf } from '../schedule/soc.js';
 import { type EventView, KIND, NONE } from './events.js';

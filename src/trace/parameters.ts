@@ -1,6 +1,6 @@
 // Changes of live parameters, as events. An event has room for one number, so a list takes one for each item that changed.
 import type { Instant } from '../os/clock.js';
-import type { LiveValue } from '../schedule/live-plan.js';
+import type { LiveValue } from '../schedule/application/live-plan.js';
 import type { Catalog } from './catalog.js';
 import { EVENT, type EventBuilder, type EventView, KIND } from './events.js';
 

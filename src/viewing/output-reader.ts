@@ -5,7 +5,7 @@ import { Instant } from '../os/clock.js';
 import { blank } from '../ports/lone-ports.js';
 import { INSTANT_WORDS, OUTPUT, STAMP } from '../ports/shared-ports.js';
 import { readFence, ViewRing } from '../ports/view-ring.js';
-import type { LiveOutput } from '../schedule/live-plan.js';
+import type { LiveOutput } from '../schedule/application/live-plan.js';
 
 /** Where an output's last values can be read. */
 export type ValueSource = Pick<ViewRing, 'count' | 'entries' | 'read'>;

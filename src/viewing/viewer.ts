@@ -10,7 +10,7 @@ import type { JoinOptions } from '../protocol/api.js';
 import { type EmptyWelcome, VIEWER, type ViewerRequest, type ViewerWelcome } from '../protocol/control.js';
 import { type Joined, join } from '../protocol/discovery.js';
 import { Requester } from '../protocol/requester.js';
-import type { LiveOutput, LivePlan, LiveValue, ParameterChange } from '../schedule/live-plan.js';
+import type { LiveOutput, LivePlan, LiveValue, ParameterChange } from '../schedule/application/live-plan.js';
 import type { TraceEnd } from '../trace/format.js';
 import { OutputReader, sourceOf, type ValueSource } from './output-reader.js';
 

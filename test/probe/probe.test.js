@@ -21,6 +21,20 @@ test('the spin margin follows the wake-up delay, unless it is fixed', () => {
   );
 });
 
+test('with a short period, a second sleep is taken only while long ones end too late', () => {
+  const needs = (margin, delaysNs) => {
+    for (let i = 0; i < 1000; i++) margin.observeLong(delaysNs[i % delaysNs.length]);
+    return margin.needsApproach;
+  };
+  const margin = new SpinMargin(undefined, 1e6);
+  const delays = [[30_000], [30_000, 120_000], [30_000], [30_000, 5e6]];
+  assert.deepEqual(
+    delays.map((each) => needs(margin, each)),
+    [false, true, false, false],
+  );
+  assert.ok(needs(new SpinMargin(undefined, 2e6), [30_000]));
+});
+
 test('what hurts a machine is listed with its remedy, and nothing on a tuned one', () => {
   const on = (files, hasRealTime) =>
     findingsOn({

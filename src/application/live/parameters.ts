@@ -1,6 +1,6 @@
 // The parameters that can be changed during a run.
 import { LIVE_KINDS } from '../../base/parameter-values.js';
-import type { LiveParameter, LiveValue } from '../../schedule/live-plan.js';
+import type { LiveParameter, LiveValue } from '../../schedule/application/live-plan.js';
 import type { Instance } from '../declarations.js';
 import type { NodeType } from '../node.js';
 

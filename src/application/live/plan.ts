@@ -5,8 +5,14 @@ import { Layout } from '../../data/layout.js';
 import { BANK, TABLE } from '../../ports/parameter-table.js';
 import { INSTANT_WORDS, OUTPUT, STAMP } from '../../ports/shared-ports.js';
 import { VIEW_ENTRY, VIEW_RING } from '../../ports/view-ring.js';
-import { cellBytesOf, FRAME_TIMES, type LiveNode, type LiveOutput, type LivePlan } from '../../schedule/live-plan.js';
-import type { ProgramPort } from '../../schedule/program-nodes.js';
+import {
+  cellBytesOf,
+  FRAME_TIMES,
+  type LiveNode,
+  type LiveOutput,
+  type LivePlan,
+} from '../../schedule/application/live-plan.js';
+import type { ProgramPort } from '../../schedule/application/program-nodes.js';
 import { type Declarations, type Instance, portsOf } from '../declarations.js';
 import { hertzOf, paceOf } from '../rates.js';
 import { socOf } from '../socs.js';

@@ -7,18 +7,19 @@ import { InputError } from '../../base/errors.js';
 import { requireWritable } from '../../base/files.js';
 import type { MasterOptions, Recording } from '../../master/options.js';
 import { RunSupervisor } from '../../supervisor/run-supervisor.js';
-import { isModule, loadDeclarations } from '../application.js';
+import { isModule, loadDeclarations, usePrecompiled } from '../application.js';
 import { type MasterFlags, splitFiles } from '../flags/master.js';
 import { checkOutputs, toMasterOptions } from '../flags/master-options.js';
 import { checkRecordFlags, chosenOutputs } from '../flags/record.js';
 import type { RunFlags } from '../flags/run.js';
 import { readSettings } from '../flags/settings.js';
+import type { HeadStart } from '../head-start.js';
 import { startsOf } from '../run-starts.js';
 import { runMaster } from './master.js';
 
 const DEFAULT_RESTART_LIMIT = 5;
 
-export async function run(files: string[], flags: MasterFlags & RunFlags): Promise<void> {
+export async function run(files: string[], flags: MasterFlags & RunFlags, headStart: HeadStart): Promise<void> {
   const schedule = [
     ...files.flatMap((file) => (statSync(file, { throwIfNoEntry: false }) ? [file] : splitFiles(file))),
     ...(flags.schedule ?? []),
@@ -26,6 +27,7 @@ export async function run(files: string[], flags: MasterFlags & RunFlags): Promi
   const { restart, restartLimit = DEFAULT_RESTART_LIMIT, wcet, params, external } = flags;
   const settings = readSettings(flags);
   checkTogether(flags, settings.length > 0, schedule);
+  for (const [file, compiled] of headStart.precompiled) usePrecompiled(file, await compiled);
   const scheduleManagerName = flags.scheduleManagerName ?? (flags.manager === undefined ? undefined : 'default');
   const onClientLoss = restart ? 'wait' : flags.onClientLoss;
   const options = await toMasterOptions({ ...flags, schedule, scheduleManagerName, onClientLoss }, [], {
@@ -56,7 +58,7 @@ export async function run(files: string[], flags: MasterFlags & RunFlags): Promi
   checkOutputs(flags, options.schedules, [...programFiles, ...[wcet, params].filter((file) => file !== undefined)]);
   if (flags.record !== undefined) options.recording = await recordingOf(flags.record, flags, options, settings);
   const rules = { stopTimeoutMs: flags.stopTimeout / 1e6, restartLimit: restart ? restartLimit : undefined };
-  await runMaster(options, flags, new RunSupervisor(starts, options, rules));
+  await runMaster(options, flags, new RunSupervisor(starts, options, rules, headStart.children));
 }
 
 async function recordingOf(

@@ -2,7 +2,7 @@
 import { parseValue, type Setting } from '../../application/settings.js';
 import { InputError } from '../../base/errors.js';
 import { changeProblem } from '../../master/viewers/parameter-store.js';
-import type { LiveNode, ParameterChange } from '../../schedule/live-plan.js';
+import type { LiveNode, ParameterChange } from '../../schedule/application/live-plan.js';
 
 /** Throws with a line for each that cannot be made. */
 export function changesFrom(settings: readonly Setting[], nodes: readonly LiveNode[]): ParameterChange[] {

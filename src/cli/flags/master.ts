@@ -53,7 +53,7 @@ export function withMasterFlags(command: Command): Command {
     .option('-e, --epochs <n>', 'end when each hyperepoch has executed this many frames', integer(1))
     .option('--duration <time>', 'end this long after the first release, such as 10s', duration)
     .option('-l, --log <file>', 'write a binary trace')
-    .option('-f, --log-freq <n>', 'writes of the trace a second', decimal(0.01, 1000), 30)
+    .option('-f, --log-freq <n>', 'writes of the trace a second', decimal(0.01, 1000), 15)
     .option('-b, --blocking-logging', 'wait for room in the trace instead of dropping events')
     .option('-L, --master-forked-log-path <folder>', 'folder for the logs of generated clients and started programs')
     .option('--summary <file>', 'write the summary as JSON')

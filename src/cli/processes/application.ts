@@ -1,32 +1,13 @@
-// What `stm run` starts for each client of an application. The settings of its parameters come on stdin.
-import { json } from 'node:stream/consumers';
-import type { Setting } from '../../application/settings.js';
-import { RUN } from '../../application/symbols.js';
-import type { StmError } from '../../base/errors.js';
-import { importApplication } from '../application.js';
-import { exitWhenIdle } from '../lingering.js';
-import { printError } from '../printing/output.js';
-import { describeError } from '../printing/user-errors.js';
+// What `stm run` starts for each client of an application. Node's own modules come first, since their compiled code
+// is good only while V8's flags are as usual.
+import 'node:child_process';
+import 'node:crypto';
+import 'node:net';
+import 'node:perf_hooks';
+import 'node:worker_threads';
+import { importQuickly } from '../../v8/compiling.js';
 
-const [file, client] = process.argv.slice(2);
-const shown = new Set<unknown>();
-try {
-  const settings = (await json(process.stdin)) as Setting[];
-  await (await importApplication(file))[RUN](client, settings, (what, error) => {
-    shown.add(error);
-    printError(`${what}: ${describeError(error)}`);
-  });
-} catch (error) {
-  process.exitCode = 1;
-  if (!shown.has(error)) show(error);
-}
-exitWhenIdle();
-
-/** The master says why a run failed. What it cannot know is where in the user's code. */
-function show(error: unknown): void {
-  const { code, cause, message } = error as StmError;
-  if (!String(code).startsWith('STM_')) printError(describeError(error));
-  else if (cause !== undefined) printError(describeError(cause));
-  else if (code === 'STM_ERROR_BAD_PARAMETER' || code === 'STM_ERROR_INVALID_STATE')
-    printError(message.startsWith(file) ? message : `${file}: ${message}`);
-}
+const [{ runClient }] = await importQuickly(() =>
+  Promise.all([import('./application-client.js'), import('../../nodes/index.js')]),
+);
+await runClient(process.argv[2], process.argv[3]);

@@ -57,8 +57,8 @@ export class Executor {
   private readonly wake = new Instant();
   private readonly likely = new Instant();
   private readonly lastYield = new Instant();
-  /** A long sleep ends early, and a short one follows. */
-  private readonly approaches: boolean;
+  /** A long sleep may end early, for a short one to follow. */
+  private readonly mayApproach: boolean;
   private readonly hasNeighbours: boolean;
   private isRealTime = false;
   private readonly outlook = new Outlook();
@@ -70,7 +70,7 @@ export class Executor {
   constructor(private readonly setup: ExecutorSetup) {
     const { board, channel, plan, settings, registry } = setup;
     this.bell = board.doorbells[plan.bell];
-    this.approaches = settings.spinNs !== 0 && !settings.coresStayAwake;
+    this.mayApproach = settings.spinNs !== 0 && !settings.coresStayAwake;
     this.hasNeighbours = plan.neighbours > 0;
     this.nvs = new SchedulerEnd(channel.requests, channel.responses);
     this.events = new EventWriter(
@@ -132,6 +132,7 @@ export class Executor {
       bell.ring();
       napIf(i % 2 === 1);
       giveWay(this.parts[0]);
+      margin.observeLong(i % 64 === 0 ? 2 * margin.ns : 0);
       margin.observe(i % 16 === 0 ? 2 * margin.ns : 0);
       isWanted(i % 4 === 0 ? exact.set(now).add(ASK_NS.whileBusy) : now);
       if (i % 2 === 0) taken();
@@ -321,13 +322,15 @@ export class Executor {
   private sleep(): void {
     const { now, exact, wake, margin } = this;
     const sleepNs = exact.sinceNear(now) - margin.ns;
-    const isForRelease = sleepNs <= (this.approaches ? 2 * APPROACH_NS : ASK_NS.inWait);
+    const isForRelease = sleepNs <= (margin.needsApproach && this.mayApproach ? 2 * APPROACH_NS : ASK_NS.inWait);
     // A wait for a fence counts from the release, or its end would fall among the neighbours' runnables.
     const longestNs = ASK_NS.inWait + (this.outlook.isMidFrame ? 0 : this.parking.crowdNs);
     wake.set(now).add(isForRelease ? sleepNs : Math.min(sleepNs - APPROACH_NS, longestNs));
     this.bell.sleep(this.soon.set(wake).keepEarlier(this.stalls.next));
     now.readClock();
-    if (!isForRelease || now.isBefore(wake)) return;
+    if (now.isBefore(wake)) return;
+    if (sleepNs > 2 * APPROACH_NS) margin.observeLong(now.sinceNear(wake));
+    if (!isForRelease) return;
     // Still in time, the delay is taken at the next wait, so that it includes a pass over the lanes.
     this.measuresWake = now.isBefore(exact);
     if (!this.measuresWake) margin.observe(now.sinceNear(wake));

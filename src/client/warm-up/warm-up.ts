@@ -21,7 +21,7 @@ const SLOW_LEADS_NS = [100_000, 3_200_000, 200_000, 1_000_000, 30_000, 500_000, 
 const IDLE_FRAME = 20;
 /** V8 has then seen all paths. */
 const FIRST_FRAMES = 150;
-/** Small functions come first. One that some caller had inlined by then might never get hot, until the real run. */
+/** Small functions come first, each by itself. One that is inlined in some callers might otherwise get hot only in the run. */
 const STAGES = ['smallSoon', 'allSoon'] as const;
 /** A stage ends after so many rounds in which nothing was compiled. */
 const QUIET_ROUNDS = 4;
@@ -43,7 +43,7 @@ export interface WarmUpSetup {
 
 export async function warmUp(setup: WarmUpSetup): Promise<void> {
   sharpenTimers();
-  optimise('nothing');
+  optimise('nothingYet');
   try {
     takeRarePaths();
     const trace = new ThreadTrace();

@@ -7,7 +7,7 @@ import { closeFd } from '../../os/libc.js';
 import { createSparseFile, Mapping } from '../../os/memory.js';
 import { blank } from '../../ports/lone-ports.js';
 import { ViewRing } from '../../ports/view-ring.js';
-import type { LiveNode, LivePlan } from '../../schedule/live-plan.js';
+import type { LiveNode, LivePlan } from '../../schedule/application/live-plan.js';
 import type { Catalog } from '../../trace/catalog.js';
 import { EVENT, type EventView } from '../../trace/events.js';
 import { ParameterStore } from './parameter-store.js';

@@ -11,7 +11,7 @@ import {
   type LiveValue,
   type ParameterChange,
   valuesOf,
-} from '../../schedule/live-plan.js';
+} from '../../schedule/application/live-plan.js';
 
 /** A change that has been checked. `id` is `instance.key`. */
 export interface Assignment {

@@ -5,7 +5,7 @@ import { InputError } from '../../base/errors.js';
 import { toJson } from '../../base/words.js';
 import { Instant } from '../../os/clock.js';
 import type { EmptyWelcome, ViewerRequest, ViewerWelcome } from '../../protocol/control.js';
-import type { LiveValue } from '../../schedule/live-plan.js';
+import type { LiveValue } from '../../schedule/application/live-plan.js';
 import type { Catalog } from '../../trace/catalog.js';
 import { EventBuilder } from '../../trace/events.js';
 import { parameterEvents } from '../../trace/parameters.js';

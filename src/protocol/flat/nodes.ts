@@ -1,6 +1,11 @@
 // How a program is told of its nodes, by a master or by whatever steps it. docs/internals/protocol.md has the grammar.
-import { cellBytesOf, type LiveNode, type LiveOutput, type LiveParameter } from '../../schedule/live-plan.js';
-import type { ProgramNode, ProgramPort } from '../../schedule/program-nodes.js';
+import {
+  cellBytesOf,
+  type LiveNode,
+  type LiveOutput,
+  type LiveParameter,
+} from '../../schedule/application/live-plan.js';
+import type { ProgramNode, ProgramPort } from '../../schedule/application/program-nodes.js';
 import type { RecordingRequest } from '../control.js';
 import { FlatWriter } from './writer.js';
 

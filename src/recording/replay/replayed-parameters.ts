@@ -3,7 +3,7 @@ import type { Instance } from '../../application/declarations.js';
 import { liveParametersOfInstance } from '../../application/live/parameters.js';
 import { refusalOf } from '../../base/parameter-values.js';
 import { assignParameter } from '../../instances/live-taps.js';
-import type { LiveValue } from '../../schedule/live-plan.js';
+import type { LiveValue } from '../../schedule/application/live-plan.js';
 import { DAY_ORIGIN, type ParameterRecord } from '../format.js';
 
 export class ReplayedParameters {

@@ -5,7 +5,7 @@ import { entry } from '../../base/collections.js';
 import { InputError } from '../../base/errors.js';
 import { plural } from '../../base/words.js';
 import { topicOf } from '../../recording/format.js';
-import { liveParametersOf } from '../../schedule/live-plan.js';
+import { liveParametersOf } from '../../schedule/application/live-plan.js';
 import type { Sample } from '../output-reader.js';
 import type { Viewer } from '../viewer.js';
 import { type Channel, channelsOf } from './channels.js';

@@ -4,7 +4,7 @@ import { parseValue } from '../../application/settings.js';
 import { entry } from '../../base/collections.js';
 import { InputError, messageOf } from '../../base/errors.js';
 import { shapeOf } from '../../recording/shape.js';
-import { liveParametersOf } from '../../schedule/live-plan.js';
+import { liveParametersOf } from '../../schedule/application/live-plan.js';
 import { leavesOf, type Part, wholeOf } from '../fields.js';
 import type { Sample } from '../output-reader.js';
 import type { ShownOutput, Viewer } from '../viewer.js';

@@ -2,7 +2,7 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { entry } from '../../base/collections.js';
 import { InputError, StmError } from '../../base/errors.js';
-import { type LiveValue, type ParameterChange, valuesOf } from '../../schedule/live-plan.js';
+import { type LiveValue, type ParameterChange, valuesOf } from '../../schedule/application/live-plan.js';
 import type { OutputReader, Sample } from '../output-reader.js';
 import type { ShownOutput, Viewer } from '../viewer.js';
 

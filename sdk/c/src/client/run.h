@@ -178,7 +178,10 @@ struct Thread {
   Ns now;
   /// When its last runnable ended, or 0.
   _Atomic Ns lastEnd;
-  Ns marginNs, mostMarginNs, lastYield;
+  Ns marginNs, mostMarginNs, marginStepDownNs, lastYield;
+  /// Goes up when long sleeps end too late for any margin.
+  int64_t approachScore;
+  bool alwaysApproaches;
   /// The time that it asked to be woken at, if the delay is still to be measured.
   Ns unmeasuredWake;
 

@@ -6,18 +6,28 @@ void prepareWaiting(Thread *thread) {
   const Ns fixedNs = spinNsOf(thread);
   const Ns periodNs = thread->partCount > 0 ? thread->parts[0].periodNs : 0;
   // Some of every period must be left for sleeping, or the thread would take its core for good.
-  const Ns affordableNs = lesser(lesser(periodNs / 10 * 3, MARGIN_C_BASE_NS + periodNs / 100), MARGIN_MOST_NS);
+  const Ns affordableNs = lesser(lesser(periodNs / 10 * 3, MARGIN_BASE_NS + periodNs / 100), MARGIN_MOST_NS);
   thread->mostMarginNs = lesser(isMarginFixed(thread) ? fixedNs : affordableNs, periodNs / 10 * 9);
   thread->marginNs = lesser(isMarginFixed(thread) ? fixedNs : MARGIN_FIRST_NS, thread->mostMarginNs);
   thread->unmeasuredWake = NEVER;
+  thread->approachScore = APPROACH_NEED_FIRST;
+  thread->alwaysApproaches = isMarginFixed(thread) || periodNs >= SHORT_PERIOD_NS;
+  thread->marginStepDownNs = periodNs < SHORT_PERIOD_NS ? MARGIN_SHORT_STEP_DOWN_NS : MARGIN_STEP_DOWN_NS;
 }
 
 /// Takes note of how long after the time it asked for the thread was ready.
 static void observeDelay(Thread *thread, Ns delayNs) {
   // No margin that it can afford would have helped against a longer delay.
   if (isMarginFixed(thread) || delayNs > thread->mostMarginNs + APPROACH_NS / 4) return;
-  const Ns step = delayNs > thread->marginNs ? MARGIN_STEP_UP_NS : -MARGIN_C_STEP_DOWN_NS;
+  const Ns step = delayNs > thread->marginNs ? MARGIN_STEP_UP_NS : -thread->marginStepDownNs;
   thread->marginNs = lesser(greater(thread->marginNs + step, MARGIN_LEAST_NS), thread->mostMarginNs);
+}
+
+/// Takes note of how late a long sleep has ended.
+static void observeLong(Thread *thread, Ns delayNs) {
+  const bool isLate = delayNs > thread->mostMarginNs && delayNs < thread->mostMarginNs + APPROACH_NS;
+  const int64_t score = thread->approachScore + (isLate ? APPROACH_NEED_LATE : -1);
+  thread->approachScore = lesser(greater(score, 0), APPROACH_NEED_MOST);
 }
 
 static void spin(Thread *thread, bool isForFence) {
@@ -34,10 +44,13 @@ static void sleepFor(Thread *thread, Ns due) {
   const FlatSettings *settings = &thread->run->settings;
   const Ns wake = due - thread->marginNs;
   // A core that has been idle for long wakes slowly, so a long sleep ends early and a short one follows.
-  const bool endsEarly =
-      spinNsOf(thread) != 0 && !settings->coresStayAwake && wake - thread->now > INT64_C(2) * APPROACH_NS;
-  sleepOnBell(&thread->run->board, thread->bell, due >= NEVER ? NEVER : endsEarly ? wake - APPROACH_NS : wake);
+  const bool isLong = wake - thread->now > INT64_C(2) * APPROACH_NS;
+  const bool endsEarly = isLong && spinNsOf(thread) != 0 && !settings->coresStayAwake &&
+                         (thread->alwaysApproaches || thread->approachScore > APPROACH_NEED_ENOUGH);
+  const Ns until = endsEarly ? wake - APPROACH_NS : wake;
+  sleepOnBell(&thread->run->board, thread->bell, due >= NEVER ? NEVER : until);
   thread->now = readClock();
+  if (isLong && thread->now >= until) observeLong(thread, thread->now - until);
   if (endsEarly || thread->now < wake) return;
   // Still in time, the delay is taken at the next wait, so that it includes a pass over the lanes.
   if (thread->now < due) thread->unmeasuredWake = wake;

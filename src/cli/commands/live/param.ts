@@ -1,5 +1,5 @@
 import { toJson } from '../../../base/words.js';
-import type { LiveNode } from '../../../schedule/live-plan.js';
+import type { LiveNode } from '../../../schedule/application/live-plan.js';
 import { changesFrom } from '../../flags/changes.js';
 import { readSettings } from '../../flags/settings.js';
 import { print, printError } from '../../printing/output.js';

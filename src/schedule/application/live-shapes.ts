@@ -1,6 +1,6 @@
 // The shape of a schedule's live plan. It stands apart from `live-plan.ts`, since clients have no use for zod.
 import { z } from 'zod';
-import { LIVE_KINDS } from '../base/parameter-values.js';
+import { LIVE_KINDS } from '../../base/parameter-values.js';
 
 const size = z.int().nonnegative();
 

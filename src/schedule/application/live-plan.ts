@@ -1,6 +1,6 @@
 // What a schedule keeps so that a running application can be watched and tuned without its module. Each `at` is in
 // bytes, in the live memory: a piece of shared memory beside that of the connections.
-import { MOST_LIVE } from '../base/parameter-values.js';
+import { MOST_LIVE } from '../../base/parameter-values.js';
 import type { LiveNode, LiveParameter, LiveValue } from './live-shapes.js';
 
 /** The master writes this one itself. */

@@ -12,6 +12,8 @@ const USUAL = {
   'interrupt-budget': 67_584,
   'ticks-before-optimization': 3,
   'max-bytecode-size-for-early-opt': 81,
+  'invocation-count-for-osr': 500,
+  'use-osr': true,
   'turbo-inlining': true,
   'turbo-loop-peeling': true,
   'semi-space-growth-factor': 2,
@@ -19,8 +21,16 @@ const USUAL = {
 /** Neither loading nor a warm-up is to leave the young generation larger for good. */
 const STARTING = { ...USUAL, 'semi-space-growth-factor': 1 };
 const HELD = { ...STARTING, 'ticks-before-optimization': 1e9, 'max-bytecode-size-for-early-opt': 0 };
-/** Without loop peeling the frame path is quicker to compile, and no slower. */
-const SOON = { 'interrupt-budget': 1500, 'turbo-loop-peeling': false };
+/**
+ * A function that found V8's queue full is looked at again after `invocation-count-for-osr` calls. Without loop peeling
+ * the frame path is quicker to compile, and no slower.
+ */
+const SOON = {
+  'interrupt-budget': 1500,
+  'invocation-count-for-osr': 10,
+  'use-osr': false,
+  'turbo-loop-peeling': false,
+};
 const SETTINGS = {
   asUsual: USUAL,
   /** For loading modules, where V8 would compile much of Node's loader for nothing. */

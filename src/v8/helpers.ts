@@ -65,14 +65,14 @@ export class V8Helpers {
   private readonly end = new Instant().readClock().add(MOST_WAIT_NS);
   private workedNs = this.readWorkedNs();
 
-  /** Blocks until none of them has work. True if they have had any since the last call, or may have. */
-  awaitIdle(): boolean {
+  /** Blocks until none of them has work. Gives how long they have worked since the last call, where that is known. */
+  awaitIdle(): number {
     const { threads, time } = this;
     if (threads.length === 0) sleepUntil(time.readClock().add(IDLE_POLL_NS));
     while (this.states.some(isRunnableBy) && time.readClock().isBefore(this.end)) sleepUntil(time.add(IDLE_POLL_NS));
     const before = this.workedNs;
     this.workedNs = this.readWorkedNs();
-    return threads.length === 0 || this.workedNs > before;
+    return threads.length === 0 ? Number.POSITIVE_INFINITY : this.workedNs - before;
   }
 
   close(): void {

@@ -20,7 +20,8 @@ import { Parking } from './parking.js';
 import { Part } from './part.js';
 import { chooseWait, LOOP_DELAY_NS, Outlook } from './wait-choice.js';
 
-const NAP_NS = 150_000;
+/** A nap takes a third of the slack, up to this. */
+const MOST_NAP_NS = 600_000;
 /** The slack that a nap needs. It costs a wake-up, so a fast thread takes it only before a turn of the event loop. */
 const NAP_SLACK_NS = 1_000_000;
 const NAP_BEFORE_TURN_SLACK_NS = 600_000;
@@ -121,7 +122,7 @@ export class Executor {
     // V8 compiles a field that has never changed as a constant, and would throw that code away when the warm-up stops.
     this.stopped = true;
     this.stopped = false;
-    const [sleep, napIf, giveWay] = [apart(this, this.sleep), apart(this, this.napIf), apart(this, this.giveWay)];
+    const [sleep, napIn, giveWay] = [apart(this, this.sleep), apart(this, this.napIn), apart(this, this.giveWay)];
     const [isWanted, taken] = [apart(turns, turns.isWanted), apart(turns, turns.taken)];
     for (let i = 0; i < rounds; i++) {
       exact.set(now.readClock()).add(i % 2 === 0 ? -APPROACH_NS : (4 * ASK_NS.inWait) >> (i % 10));
@@ -130,7 +131,7 @@ export class Executor {
       if (i % 2 === 1) bell.ring();
       sleep();
       bell.ring();
-      napIf(i % 2 === 1);
+      napIn(i * MOST_NAP_NS + 1, NAP_SLACK_NS);
       giveWay(this.parts[0]);
       margin.observeLong(i % 64 === 0 ? 2 * margin.ns : 0);
       margin.observe(i % 16 === 0 ? 2 * margin.ns : 0);
@@ -239,11 +240,11 @@ export class Executor {
     const { now, soon, parts } = this;
     soon.set(ended.interpreter.release).add(ended.interpreter.periodNs).keepEarlier(this.stalls.next);
     for (let i = 0; i < parts.length; i++) if (parts[i].isActive) soon.keepEarlier(parts[i].interpreter.release);
-    this.napIf(soon.sinceNear(now) > (this.turns.isOverdue(now) ? NAP_BEFORE_TURN_SLACK_NS : NAP_SLACK_NS));
+    this.napIn(soon.sinceNear(now), this.turns.isOverdue(now) ? NAP_BEFORE_TURN_SLACK_NS : NAP_SLACK_NS);
   }
 
-  private napIf(hasTime: boolean): void {
-    if (hasTime) this.bell.sleep(this.soon.set(this.now).add(NAP_NS));
+  private napIn(slackNs: number, leastNs: number): void {
+    if (slackNs > leastNs) this.bell.sleep(this.soon.set(this.now).add(Math.min((slackNs / 3) | 0, MOST_NAP_NS)));
   }
 
   private lookAhead(): void {
@@ -322,7 +323,7 @@ export class Executor {
   private sleep(): void {
     const { now, exact, wake, margin } = this;
     const sleepNs = exact.sinceNear(now) - margin.ns;
-    const isForRelease = sleepNs <= (margin.needsApproach && this.mayApproach ? 2 * APPROACH_NS : ASK_NS.inWait);
+    const isForRelease = sleepNs <= (this.mayApproach && margin.needsApproach ? 2 * APPROACH_NS : ASK_NS.inWait);
     // A wait for a fence counts from the release, or its end would fall among the neighbours' runnables.
     const longestNs = ASK_NS.inWait + (this.outlook.isMidFrame ? 0 : this.parking.crowdNs);
     wake.set(now).add(isForRelease ? sleepNs : Math.min(sleepNs - APPROACH_NS, longestNs));

@@ -50,7 +50,7 @@ export class SpinMargin {
   }
 
   get needsApproach(): boolean {
-    return this.approachScore > APPROACH_NEED.enough || this.alwaysApproaches;
+    return this.alwaysApproaches || this.approachScore > APPROACH_NEED.enough;
   }
 
   /** Takes note of how late a long sleep has ended. */

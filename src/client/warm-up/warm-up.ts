@@ -20,11 +20,14 @@ const SLOW_LEADS_NS = [100_000, 3_200_000, 200_000, 1_000_000, 30_000, 500_000, 
 /** After this one nothing is announced for a while, as before a run begins. */
 const IDLE_FRAME = 20;
 /** V8 has then seen all paths. */
-const FIRST_FRAMES = 150;
+const FIRST_FRAMES = 100;
 /** Small functions come first, each by itself. One that is inlined in some callers might otherwise get hot only in the run. */
 const STAGES = ['smallSoon', 'allSoon'] as const;
-/** A stage ends after so many rounds in which nothing was compiled. */
-const QUIET_ROUNDS = 4;
+/** With less compiling than this in a round, V8's queue has had room. A stage ends after so many such rounds. */
+const QUIET_NS = 2_000_000;
+const QUIET_ROUNDS = 12;
+/** So many of them must come last, in a row. */
+const LAST_QUIET_ROUNDS = 4;
 /** V8 queues only eight functions, so a round is short. */
 const ROUND_FRAMES = Math.ceil(CALLS_TO_BE_HOT / QUIET_ROUNDS);
 const MOST_ROUNDS = 40;
@@ -43,14 +46,16 @@ export interface WarmUpSetup {
 
 export async function warmUp(setup: WarmUpSetup): Promise<void> {
   sharpenTimers();
+  const helpers = new V8Helpers();
   optimise('nothingYet');
   try {
     takeRarePaths();
     const trace = new ThreadTrace();
     const spares = await setup.registry.makeSpares?.(trace);
-    await new WarmUp(setup, trace, spares?.runnables).run().finally(spares?.end);
+    await new WarmUp(setup, helpers, trace, spares?.runnables).run().finally(spares?.end);
   } finally {
     optimise('asUsual');
+    helpers.close();
   }
   releaseFreeMemory();
 }
@@ -58,7 +63,6 @@ export async function warmUp(setup: WarmUpSetup): Promise<void> {
 class WarmUp {
   private readonly announcer: Announcer;
   private readonly executor: Executor;
-  private readonly helpers = new V8Helpers();
   private readonly parks: boolean;
   private frames = 0;
   private stage = 0;
@@ -68,6 +72,7 @@ class WarmUp {
 
   constructor(
     { settings, collectsInSlack, plan, registry: real }: WarmUpSetup,
+    private readonly helpers: V8Helpers,
     trace: ThreadTrace,
     spares: Spares['runnables'] = new Map(),
   ) {
@@ -115,7 +120,6 @@ class WarmUp {
     }).finally(() => {
       clearInterval(watchdog);
       executor.stop();
-      this.helpers.close();
     });
   }
 
@@ -123,8 +127,10 @@ class WarmUp {
   private goOn(): void {
     const frames = ++this.frames;
     if (frames === IDLE_FRAME) return;
-    if (frames >= FIRST_FRAMES && frames % ROUND_FRAMES === 0 && this.endRound()) this.settle.resolve();
-    else if (this.parks && frames > SLOW_FRAMES && frames % 3 === 0) this.park();
+    const endsRound = frames >= FIRST_FRAMES && frames % ROUND_FRAMES === 0;
+    if (endsRound && this.endRound()) this.settle.resolve();
+    // Code that has just been compiled for the loop is entered only from the event loop.
+    else if (endsRound || (this.parks && frames > SLOW_FRAMES && frames % 3 === 0)) this.park();
     else this.announce();
   }
 
@@ -151,7 +157,8 @@ class WarmUp {
   /** True after the last. */
   private endRound(): boolean {
     this.executor.warmUpWaiting(ROUND_FRAMES);
-    this.quietRounds = this.helpers.awaitIdle() ? 0 : this.quietRounds + 1;
+    const isQuiet = this.helpers.awaitIdle() < QUIET_NS;
+    this.quietRounds = isQuiet ? this.quietRounds + 1 : Math.min(this.quietRounds, QUIET_ROUNDS - LAST_QUIET_ROUNDS);
     if (this.stage > 0 && this.quietRounds < QUIET_ROUNDS && ++this.rounds < MOST_ROUNDS) return false;
     if (this.stage === STAGES.length) return true;
     optimise(STAGES[this.stage++]);

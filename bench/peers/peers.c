@@ -98,7 +98,8 @@ static void freeze(char **cgroups) {
 static void sleep_and_spin(char **args) {
   const long period = 1000 * strtol(args[0], NULL, 10), margin = 1000 * strtol(args[2], NULL, 10);
   const int periods = (int)strtol(args[1], NULL, 10);
-  long *times = mmap(0, periods * sizeof *times, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_POPULATE, -1, 0);
+  long *times =
+      mmap(0, periods * sizeof *times, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_POPULATE, -1, 0);
   // Away from the kernel's tick, as the runtime's first release is.
   const long first = (now() / 1000000 + 5) * 1000000 + 470000;
   int count = 0;

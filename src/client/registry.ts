@@ -20,6 +20,8 @@ export class ThreadTrace {
 /** Runnables that a warm-up may call, in this order, and what to do after it. */
 export interface Spares {
   runnables: ReadonlyMap<string, CpuRunnable>;
+  /** While V8 inlines nothing, the user's own passes must not be compiled. */
+  pauseOwn(arePaused: boolean): void;
   end(): Promise<void>;
 }
 

@@ -3,6 +3,7 @@ import { type Declarations, type Instance, portName } from '../application/decla
 import type { NodeType, Pass } from '../application/node.js';
 import type { Wiring } from '../application/wiring.js';
 import { groupBy } from '../base/collections.js';
+import { isPromise } from '../base/promises.js';
 import type { CpuRunnable } from '../client/api.js';
 import type { Spares } from '../client/registry.js';
 import { Layout } from '../data/layout.js';
@@ -25,8 +26,8 @@ const MOST_FIELDS = 16;
 const OFFERS_AT = [32, 48];
 const LOG_BYTES = 256 * 1024;
 const MOST_LOGGED_BYTES = 4096;
-/** The user's passes are no longer called after this, since they may be slow. */
-const MOST_OWN_NS = 2_000_000_000;
+/** The user's passes may be slow, and get this long in all. */
+const MOST_OWN_NS = 1_000_000_000;
 
 export interface SparesSetup {
   declarations: Declarations;
@@ -64,7 +65,7 @@ export async function makeSpares(setup: SparesSetup, trace: ChainTrace): Promise
       logging.outputs.filter((id) => small.includes(id)),
     ),
   );
-  const ownEnd = new Instant();
+  const own = new OwnPasses();
   runnables.set('feed', feeder(setup, instances, memory, live, logMemories));
   // Two of each, since V8 would specialise its code for a single one.
   for (const copy of [0, 1]) {
@@ -84,11 +85,13 @@ export async function makeSpares(setup: SparesSetup, trace: ChainTrace): Promise
         throw blame(`a spare of instance ${name} could not be created for the warm-up`, error);
       });
       for (const { name: pass, run } of inOrder(type, passes))
-        runnables.set(`${name}.${pass} (spare ${copy + 1})`, (type.warmUp ? limited(run, ownEnd) : run) as CpuRunnable);
+        runnables.set(`${name}.${pass} (spare ${copy + 1})`, (type.warmUp ? own.wrap(run) : run) as CpuRunnable);
     }
   }
-  ownEnd.readClock().add(MOST_OWN_NS);
-  return { runnables, end };
+  const pauseOwn = (arePaused: boolean): void => {
+    own.arePaused = arePaused;
+  };
+  return { runnables, pauseOwn, end };
 }
 
 /** Sends to the spares' inputs in most frames, tunes them, watches their outputs in some, and empties their logs. */
@@ -153,8 +156,23 @@ function idleTypeOf(type: NodeType, copy: number): NodeType {
   };
 }
 
-/** Lets passes run until their time is up. */
-function limited(pass: Pass, end: Instant): Pass {
-  const now = new Instant();
-  return (info) => (now.readClock().isBefore(end) ? pass(info) : undefined);
+/** Calls the user's own passes, until they have had their time. */
+class OwnPasses {
+  arePaused = false;
+  private spentNs = 0;
+  private readonly began = new Instant();
+  private readonly now = new Instant();
+
+  wrap(pass: Pass): Pass {
+    return (info) => {
+      if (this.arePaused || this.spentNs > MOST_OWN_NS) return undefined;
+      this.began.readClock();
+      const result = pass(info);
+      return isPromise(result) ? result.then(this.count) : this.count();
+    };
+  }
+
+  private readonly count = (): void => {
+    this.spentNs += this.now.readClock().since(this.began);
+  };
 }

@@ -47,6 +47,7 @@ export class Samples {
   }
 
   percentile(percent: number): number {
+    if (this.min === this.max) return this.max;
     return Math.min(Math.max(this.histogram?.getValueAtPercentile(percent) ?? 0, this.min), this.max);
   }
 

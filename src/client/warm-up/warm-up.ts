@@ -9,6 +9,7 @@ import { Stall } from '../../runtime/stall.js';
 import { CALLS_TO_BE_HOT, optimise } from '../../v8/compiling.js';
 import { V8Helpers } from '../../v8/helpers.js';
 import { takeRarePaths } from '../../v8/rare-paths.js';
+import type { CpuRunnable } from '../api.js';
 import { Executor } from '../loop/executor.js';
 import { Registry, type Spares, ThreadTrace } from '../registry.js';
 import { Announcer } from './announcer.js';
@@ -52,7 +53,7 @@ export async function warmUp(setup: WarmUpSetup): Promise<void> {
     takeRarePaths();
     const trace = new ThreadTrace();
     const spares = await setup.registry.makeSpares?.(trace);
-    await new WarmUp(setup, helpers, trace, spares?.runnables).run().finally(spares?.end);
+    await new WarmUp(setup, helpers, trace, spares).run().finally(spares?.end);
   } finally {
     optimise('asUsual');
     helpers.close();
@@ -74,9 +75,10 @@ class WarmUp {
     { settings, collectsInSlack, plan, registry: real }: WarmUpSetup,
     private readonly helpers: V8Helpers,
     trace: ThreadTrace,
-    spares: Spares['runnables'] = new Map(),
+    private readonly spares: Spares | undefined,
   ) {
-    this.announcer = new Announcer([...spares.keys()], streamsOf(plan.domains).length > 0);
+    const further = spares?.runnables ?? new Map<string, CpuRunnable>();
+    this.announcer = new Announcer([...further.keys()], streamsOf(plan.domains).length > 0);
     this.parks = plan.domains.every(({ periodNs }) => periodNs > PARKING_NS);
     const { board, channel, domains } = this.announcer;
     const registry = new Registry(real.client, ['stream'], trace);
@@ -86,7 +88,7 @@ class WarmUp {
     registry.registerCpuRunnable('first', (info) => void info.sinceReleaseNs());
     registry.registerCpuRunnable('second', (info) => (awaits && info.epochIterations % 4 < 2 ? Promise.resolve() : 0));
     registry.registerSubmitter('submit', (stream) => stream.enqueue(job));
-    for (const [name, runnable] of spares) registry.registerCpuRunnable(name, runnable);
+    for (const [name, runnable] of further) registry.registerCpuRunnable(name, runnable);
     registry.registerCpuRunnable('last', (info) => {
       if (info.epochIterations === this.announcer.frame) this.goOn();
     });
@@ -161,6 +163,7 @@ class WarmUp {
     this.quietRounds = isQuiet ? this.quietRounds + 1 : Math.min(this.quietRounds, QUIET_ROUNDS - LAST_QUIET_ROUNDS);
     if (this.stage > 0 && this.quietRounds < QUIET_ROUNDS && ++this.rounds < MOST_ROUNDS) return false;
     if (this.stage === STAGES.length) return true;
+    this.spares?.pauseOwn(STAGES[this.stage] === 'smallSoon');
     optimise(STAGES[this.stage++]);
     this.quietRounds = this.rounds = 0;
     return false;

@@ -1,10 +1,9 @@
-// What `stm run` sets going before it loads the master, since all of it happens in other processes and threads.
+// What `stm run` sets going before it loads the master, since all of it happens in other processes.
 import { existsSync, mkdtempSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { type Precompiled, precompile } from '../base/precompile.js';
 import { isTypeScript } from '../base/typescript.js';
-import { startPacerWorker } from '../master/pacer-worker.js';
 import { requireLinux } from '../os/libc.js';
 import { Children } from '../supervisor/children.js';
 
@@ -32,7 +31,6 @@ export async function withHeadStart(
     precompiled.set(file, job);
     last = job;
   }
-  startPacerWorker();
   try {
     await run({ children, precompiled });
   } finally {

@@ -1,5 +1,4 @@
 #!/usr/bin/env node
-import { startPacerWorker } from '../master/pacer-worker.js';
 import { type MasterFlags, withMasterFlags } from './flags/master.js';
 import { createProgram, runProgram } from './program.js';
 
@@ -8,7 +7,6 @@ const program = withMasterFlags(
 );
 
 program.action(async (flags: MasterFlags) => {
-  if (process.platform === 'linux') startPacerWorker();
   const [{ runMaster }, { toMasterOptions }] = await Promise.all([
     import('./commands/master.js'),
     import('./flags/master-options.js'),

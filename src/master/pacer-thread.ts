@@ -1,11 +1,10 @@
-import type { Worker } from 'node:worker_threads';
+import { Worker } from 'node:worker_threads';
 import { RecordFifo } from '../fifo/records.js';
 import { NORMAL_PRIORITY, setPriority, threadId } from '../os/scheduling.js';
 import type { Board } from '../protocol/board.js';
 import type { Shortfall } from '../protocol/control.js';
 import { PACER_BELL } from '../protocol/layout.js';
 import { type PacerCommand, type PacerReport, type PacerSetup, SIGNALS } from './pacer/messages.js';
-import { takePacerWorker } from './pacer-worker.js';
 
 export type PacerEnd = Extract<PacerReport, { type: 'ended' }>;
 export type Found = Extract<PacerReport, { type: 'found' }>;
@@ -15,7 +14,7 @@ export class PacerThread {
   readonly trace: RecordFifo;
   readonly droppedEvents: Int32Array;
   /** Resolves once the thread has its core and priority. */
-  readonly placed: Promise<{ shortfalls: Shortfall[]; thread: number }>;
+  readonly placed: Promise<Shortfall[]>;
   readonly ended: Promise<PacerEnd>;
   onMalformed: (client: number, what: string) => void = () => {};
   onFound: (report: Found) => void = () => {};
@@ -31,15 +30,14 @@ export class PacerThread {
     // The first write to each page is a fault, which the pacer has no time for.
     this.trace.memory.fill(0);
     this.droppedEvents = this.signals.subarray(SIGNALS.droppedEvents);
-    const whole: PacerSetup = {
+    const workerData: PacerSetup = {
       ...setup,
       signals: this.signals,
       traceMemory: this.trace.memory,
       mainThread: threadId(),
     };
-    this.worker = takePacerWorker();
-    this.worker.postMessage(whole);
-    this.placed = this.next('placed');
+    this.worker = new Worker(new URL('./pacer/worker.js', import.meta.url), { workerData, execArgv: [] });
+    this.placed = this.next('placed').then(({ shortfalls }) => shortfalls);
     this.ended = this.next('ended');
     this.ended.catch(() => {}); // Whoever runs the master awaits it, but perhaps only later.
     this.worker.on('message', (report: PacerReport) => {

@@ -12,10 +12,12 @@ import type { RunResources } from './resources.js';
 /** With a shorter period, the pacer's work on a batch of frames does not fit between two of them. */
 const LEAST_SHARED_PERIOD_NS = 1_000_000;
 
+/** Made before the pacer is, so that it can tell the process's ordinary threads from that. */
 export class MasterPlacement {
   /** Absent where it is not pinned. */
   readonly pacerCores?: number[];
   private readonly ordinaryCores?: readonly number[];
+  private readonly ordinaryThreads = isProcOurs() ? threadsOf(process.pid) : [];
   private readonly folded: Shortfall[] = [];
 
   constructor(
@@ -42,11 +44,10 @@ export class MasterPlacement {
   }
 
   /** Applies what concerns the whole process, and returns all that was refused, the pacer's part included. */
-  apply({ shortfalls: pacers, thread: pacer }: { shortfalls: Shortfall[]; thread: number }): Shortfall[] {
+  apply(pacers: Shortfall[]): Shortfall[] {
     const { ordinaryCores, folded } = this;
     if (ordinaryCores && confineTo(ordinaryCores))
-      for (const thread of isProcOurs() ? threadsOf(process.pid) : [])
-        if (thread !== pacer) pinTo(ordinaryCores, thread);
+      for (const thread of this.ordinaryThreads) pinTo(ordinaryCores, thread);
     const refusal = this.options.lockMemory ? lockMemory() : undefined;
     const memlock: Shortfall[] = refusal ? [{ kind: 'memlock', message: refusal }] : [];
     return [...folded, ...pacers.filter(({ kind }) => kind !== 'cores' || folded.length === 0), ...memlock];

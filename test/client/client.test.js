@@ -133,6 +133,6 @@ long(scenario)('between slow frames a client is not woken merely to hear of the 
   const totals = [...clients[1].stdout.matchAll(/sleeps (\d+)/g)].map(([, count]) => Number(count));
   const eachFrame = totals.slice(1).map((total, i) => total - totals[i]);
   assert.equal(eachFrame.length, 20);
-  // Once in the event loop, and once for the fence.
-  assert.ok(eachFrame.filter((sleeps) => sleeps <= 2).length >= 5, String(eachFrame));
+  // Once to give way to the last one, once in the event loop, and once for the fence.
+  assert.ok(eachFrame.filter((sleeps) => sleeps <= 3).length >= 5, String(eachFrame));
 });

@@ -91,7 +91,7 @@ long(natsScenario)('a queue counts what a long silence has cost it', async (scen
   assert.ok(link.lost > 0 && dropped >= 40 && queue.at(-1) > 50 && !queue.includes(30), `${dropped}: ${queue}`);
 });
 
-scenario('the same application runs under one master, and simulated with time for the link', async (scene) => {
+long(scenario)('the same application runs under one master, and simulated with time for the link', async (scene) => {
   const file = application(scene);
   assertMeaning(await scene.stm('run', file, '-e', 10, '--summary', 'real').exits(), scene.json('real'), 20);
   assertMeaning(

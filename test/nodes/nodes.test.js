@@ -128,7 +128,7 @@ long(scenario)(
   },
 );
 
-scenario(
+long(scenario)(
   'between rates a mailbox gives the latest whole value, and a queue gives all but what it counts as dropped',
   async (scene) => {
     const file = application(

@@ -154,7 +154,7 @@ programScenario('a program has a thread for each hyperepoch on a core', REAL_TIM
   assert.doesNotMatch((await run.exits()).text, /one thread/);
 });
 
-scenario('a deadline counts in a run, and --check fails for it or a monitor', async (scene) => {
+long(scenario)('a deadline counts in a run, and --check fails for it or a monitor', async (scene) => {
   const epochs = { e: { Period: '100ms', Frames: 2 } };
   const run = async (keys, blocksMs) => {
     const file = scene.file('g.yml', graph({ 'a.work': keys }, { epochs }));

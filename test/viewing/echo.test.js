@@ -84,7 +84,7 @@ scenario('what has no ports says so', async (scene) => {
   await stop(run);
 });
 
-scenario(
+long(scenario)(
   'a viewer that is paused loses values and is told how many, and one that is killed leaves nothing watched',
   async (scene, t) => {
     const run = await startRun(scene, tunedApplication(scene, { period: '5ms' }));

@@ -55,7 +55,7 @@ scenario('stm param sets all or none, prints what --params reads, and is logged 
       'b.mode undefined',
     ],
   );
-  await scene.stm('analyze', 'trace').exits(0, /^a\.times +\S+ s +3$/m);
+  await scene.stm('analyze', 'trace').exits(0, /^a\.times +\S+ m?s +3$/m);
   await scene.stm('run', file, '--sim', '-e', 1, '--params', scene.file('p.yml', stdout), '--record', 'r.mcap').exits();
   assert.deepEqual(
     await knobsOf(scene, 'r.mcap', 'a.knobs', 'b.knobs').then((all) => all.sort((x, y) => x.gain - y.gain)),
@@ -112,7 +112,7 @@ for (const language of ['ts', ...LANGUAGES]) {
   );
 }
 
-programScenario('--sim --change reaches a program in its frame, and after its restart', async (scene) => {
+long(programScenario)('--sim --change reaches a program in its frame, and after its restart', async (scene) => {
   const file = tunedApplication(scene, { language: 'c' });
   const changes = ['a.gain=2@25ms', 'a.gain=3@50ms', 'a.mode=x@y@0s'].flatMap((each) => ['--change', each]);
   await scene

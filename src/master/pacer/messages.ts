@@ -76,7 +76,7 @@ export type PacerFault =
 export type Finding = 'well' | 'dead' | 'inRunnable' | 'silent';
 
 export type PacerReport =
-  | { type: 'placed'; shortfalls: Shortfall[]; thread: number }
+  | { type: 'placed'; shortfalls: Shortfall[] }
   /** The last start, stop or rollover has taken effect. */
   | { type: 'settled' }
   | { type: 'malformed'; client: number; what: string }

@@ -1,9 +1,7 @@
-import { once } from 'node:events';
-import { parentPort, receiveMessageOnPort } from 'node:worker_threads';
+import { parentPort, receiveMessageOnPort, workerData } from 'node:worker_threads';
 import { must } from '../../base/errors.js';
 import { closeFd } from '../../os/libc.js';
 import { Mapping } from '../../os/memory.js';
-import { threadId } from '../../os/scheduling.js';
 import { Placement } from '../../protocol/placement.js';
 import { startsCold } from '../../v8/cold-start.js';
 import { allowIncrementalMarking, obtainCollect } from '../../v8/garbage.js';
@@ -12,8 +10,8 @@ import type { PacerSetup } from './messages.js';
 import { Pacer, type Surroundings } from './pacer.js';
 import { warmUp } from './warm-up.js';
 
+const setup: PacerSetup = workerData;
 const port = must(parentPort);
-const [setup]: PacerSetup[] = await once(port, 'message');
 const surroundings: Surroundings = {
   map(fd, bytes) {
     if (fd === setup.boardFd) return new Mapping(fd, bytes);
@@ -35,6 +33,6 @@ if (!startsCold()) {
   warmUp(setup);
 }
 const placement = new Placement(setup.cores, setup.priority);
-surroundings.report({ type: 'placed', shortfalls: placement.shortfalls, thread: threadId() });
+surroundings.report({ type: 'placed', shortfalls: placement.shortfalls });
 pacer.run();
 placement.undo();

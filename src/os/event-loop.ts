@@ -32,6 +32,7 @@ export class EventLoop {
   /** Whether a timer, an immediate, I/O or a signal is waiting. It cannot see promises. */
   hasWork(): boolean {
     updateTime(this.loop);
-    return backendTimeout(this.loop) === 0 || poll(this.address, 1, 0) !== 0;
+    const isTimerDue = backendTimeout(this.loop) === 0;
+    return poll(this.address, 1, 0) !== 0 || isTimerDue;
   }
 }

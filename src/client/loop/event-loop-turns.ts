@@ -27,9 +27,10 @@ export class EventLoopTurns {
 
   /** Asks the loop, which takes time, so `now` is moved on. */
   isWanted(now: Instant): boolean {
-    if (this.isOverdue(now) || this.loop.hasWork()) return true;
+    // No early return: in a warm-up the loop nearly always has work, and V8 would not see the rest.
+    const isWanted = this.isOverdue(now) || this.loop.hasWork();
     this.lastAsked.set(now);
     now.readClock();
-    return false;
+    return isWanted;
   }
 }

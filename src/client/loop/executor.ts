@@ -123,7 +123,9 @@ export class Executor {
     this.stopped = true;
     this.stopped = false;
     const [sleep, napIn, giveWay] = [apart(this, this.sleep), apart(this, this.napIn), apart(this, this.giveWay)];
-    const [isWanted, taken] = [apart(turns, turns.isWanted), apart(turns, turns.taken)];
+    const [isWanted, resumeFromLoop] = [apart(turns, turns.isWanted), apart(this, this.resumeFromLoop)];
+    // So that resuming does not run a frame inside this one.
+    this.turnIsQueued = true;
     for (let i = 0; i < rounds; i++) {
       exact.set(now.readClock()).add(i % 2 === 0 ? -APPROACH_NS : (4 * ASK_NS.inWait) >> (i % 10));
       this.outlook.isMidFrame = i % 3 === 0;
@@ -136,8 +138,9 @@ export class Executor {
       margin.observeLong(i % 64 === 0 ? 2 * margin.ns : 0);
       margin.observe(i % 16 === 0 ? 2 * margin.ns : 0);
       isWanted(i % 4 === 0 ? exact.set(now).add(ASK_NS.whileBusy) : now);
-      if (i % 2 === 0) taken();
+      resumeFromLoop();
     }
+    this.turnIsQueued = false;
   }
 
   start(isRealTime: boolean): void {

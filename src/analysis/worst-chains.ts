@@ -5,6 +5,8 @@ import { EVENT, type EventView } from '../trace/events.js';
 
 /** So many frames of each step are remembered. */
 const RECENT_FRAMES = 4096;
+/** How far apart the clocks of two SoCs' traces may be once they are merged. */
+const CLOCK_ERROR_NS = 1e6;
 
 /** Times count from the release of the frame that made the first value. */
 export interface ChainLeg {
@@ -27,6 +29,7 @@ export interface WorstChain {
 }
 
 interface Seen {
+  step: number;
   frame: number;
   madeIn: number;
   originNs: number;
@@ -47,24 +50,19 @@ export class WorstChains {
 
   add(event: EventView): void {
     const { subject, frame, value: madeIn, startNs: originNs, durationNs: endNs } = event;
-    const seen = { frame, madeIn, originNs, startNs: event.sinceStart(EVENT.third), endNs };
-    this.steps[subject].recent[frame % RECENT_FRAMES] = seen;
+    const seen = { step: subject, frame, madeIn, originNs, startNs: event.sinceStart(EVENT.third), endNs };
+    const { chain, recent } = this.steps[subject];
+    recent[frame % RECENT_FRAMES] = seen;
+    // Traces are written in batches, so in merged ones a step may come after the end of its chain.
+    if (this.worst[chain].at(-1)?.step === subject + 1) this.followBack(this.worst[chain]);
   }
 
-  /** Call it once the events of all steps before have been added. */
   consider({ step, frame, latencyNs }: ChainEnd): void {
     const { chain } = this.steps[step];
-    if (latencyNs <= (this.worst[chain][0]?.endNs ?? -1)) return;
-    const way: Seen[] = [];
-    for (let wanted = frame >>> 0; this.steps[step - way.length]?.chain === chain; ) {
-      const seen = this.steps[step - way.length].recent[wanted % RECENT_FRAMES];
-      // Frame numbers begin anew with each start of a schedule.
-      if (!seen || seen.frame >>> 0 !== wanted || seen.originNs + seen.endNs < (way[0]?.originNs ?? seen.originNs))
-        break;
-      way.push(seen);
-      wanted = seen.madeIn >>> 0;
-    }
-    if (way.length > 0) this.worst[chain] = way;
+    const last = this.find(step, frame);
+    if (!last || latencyNs <= (this.worst[chain][0]?.endNs ?? -1)) return;
+    this.worst[chain] = [last];
+    this.followBack(this.worst[chain]);
   }
 
   finish(): WorstChain[] {
@@ -85,5 +83,25 @@ export class WorstChains {
       });
       return { name, originNs, latencyNs, steps: legs.reverse() };
     });
+  }
+
+  private find(step: number, frame: number): Seen | undefined {
+    const seen = this.steps[step].recent[(frame >>> 0) % RECENT_FRAMES];
+    return seen && seen.frame >>> 0 === frame >>> 0 ? seen : undefined;
+  }
+
+  /** Adds the earlier steps that have been seen. */
+  private followBack(way: Seen[]): void {
+    const [last] = way;
+    const { chain } = this.steps[last.step];
+    for (let { step, madeIn } = way[way.length - 1]; this.steps[step - 1]?.chain === chain; step--) {
+      const seen = this.find(step - 1, madeIn);
+      if (!seen) return;
+      // Frame numbers begin anew with each start of a schedule.
+      const endNs = seen.originNs + seen.endNs - last.originNs;
+      if (endNs < -CLOCK_ERROR_NS || endNs > last.endNs + CLOCK_ERROR_NS) return;
+      way.push(seen);
+      madeIn = seen.madeIn;
+    }
   }
 }

@@ -16,8 +16,8 @@ async function simulated(seed, varies) {
 }
 
 for (const [name, seeds, define] of [
-  ['', [1, 25], test],
-  [', over more seeds', [26, 300], long(test)],
+  ['', [1, 12], test],
+  [', over more seeds', [13, 300], long(test)],
 ]) {
   define(
     `no simulated chain is over its planned worst case, and at full budgets it comes near that${name}`,

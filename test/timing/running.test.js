@@ -18,7 +18,7 @@ async function placesOf(run) {
   return pids.map((pid) => threadsOf(pid)[0]).map(({ level, cores }) => `${level} on ${cores}`);
 }
 
-scenario('a slower hyperepoch lies below a faster one only where they share a core', REAL_TIME, async (scene) => {
+long(scenario)('a slower hyperepoch lies below a faster one only where they share a core', REAL_TIME, async (scene) => {
   const anywhere = threadsOf(process.pid)[0].cores;
   for (const [core, expected] of [
     ['CPU0', '96 on 0'],

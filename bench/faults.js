@@ -15,6 +15,8 @@ const PERIOD_MS = 10;
 const LIMIT_MS = 50;
 /** `--restart` waits twice as long each time, so a run has only a few. */
 const FAULTS_EACH_RUN = 5;
+/** Single rounds differ by far more than the tenth that is judged. */
+const HEALTHY_ROUNDS = 20;
 const MASTER = [process.execPath, here('../dist/cli/stm-master.js')];
 const ROVER = [process.execPath, here('peers/rover.js')];
 
@@ -187,7 +189,10 @@ export default async function faults() {
   ]);
   for (const [what, each, most] of lost) judge(`frames lost when it ${what}`, Math.max(...each), 'at most', most, '');
 
-  const results = await interleave({ plain: () => measureHealth(false), guarded: () => measureHealth(true) });
+  const results = await interleave(
+    { plain: () => measureHealth(false), guarded: () => measureHealth(true) },
+    HEALTHY_ROUNDS,
+  );
   const [plain, guarded] = Object.values(results).map((rounds) => ({
     p50s: rounds.map(({ p50 }) => p50),
     cpuShare: median(rounds.map(({ cpuShare }) => cpuShare)),

@@ -7,7 +7,20 @@ import { scheduleManagerInit } from '../dist/index.js';
 import { cpuNsOf } from '../dist/os/process/proc.js';
 import { openTrace } from '../dist/trace/index.js';
 import { buildCClient } from './c-client.js';
-import { CORES, has, here, interleave, judge, median, printTable, STM, scratch, spread, start } from './support.js';
+import {
+  CORES,
+  formatShare,
+  has,
+  here,
+  interleave,
+  judge,
+  median,
+  printTable,
+  STM,
+  scratch,
+  spread,
+  start,
+} from './support.js';
 
 const FAULTS = Number(process.env.STM_BENCH_FAULTS ?? 50);
 const PERIOD_MS = 10;
@@ -195,16 +208,16 @@ export default async function faults() {
   );
   const [plain, guarded] = Object.values(results).map((rounds) => ({
     p50s: rounds.map(({ p50 }) => p50),
-    cpuShare: median(rounds.map(({ cpuShare }) => cpuShare)),
+    cpuShares: rounds.map(({ cpuShare }) => cpuShare),
   }));
   printTable([
-    ['a healthy run', 'release p50', 'of a core'],
+    [`a healthy run, ${HEALTHY_ROUNDS} rounds`, 'release p50', 'of a core', 'least', 'most'],
     ...Object.entries({ plain, 'with stalls, timeouts and an optional client': guarded }).map(([name, each]) => [
       name,
       spread(each.p50s),
-      `${(100 * each.cpuShare).toFixed(2)}%`,
+      ...[median(each.cpuShares), Math.min(...each.cpuShares), Math.max(...each.cpuShares)].map(formatShare),
     ]),
   ]);
   judge('release p50 with all of that on', median(guarded.p50s) / median(plain.p50s), 'at most', 1.1);
-  judge('CPU with all of that on', guarded.cpuShare / plain.cpuShare, 'at most', 1.1);
+  judge('CPU with all of that on', median(guarded.cpuShares) / median(plain.cpuShares), 'at most', 1.1);
 }
